@@ -30,6 +30,12 @@ type Request struct {
 
 	// ForceRefresh asks the service even if the cached token is valid.
 	ForceRefresh bool
+
+	// RefusedTokenHash goes with Claims. It is the SHA-256, in hex, of the
+	// access token that the API challenged. If the cache already holds another
+	// token that was got with the same Claims, that one is served, so calls that
+	// are challenged one after the other cause one request. [Transport] sets it.
+	RefusedTokenHash string
 }
 
 // Token is an access token. Treat it as opaque: only its API can read it.

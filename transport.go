@@ -3,6 +3,8 @@ package entra
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"net/http"
 	"net/url"
@@ -71,11 +73,11 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	case c.Claims == "":
 		return nil, t.challengeError(c, resp, "wants the user to sign in")
 	}
-	return t.answer(req, resp, c)
+	return t.answer(req, resp, c, token)
 }
 
-// answer sends req again with a token that has the claims of c.
-func (t *Transport) answer(req *http.Request, refusal *http.Response, c Challenge) (*http.Response, error) {
+// answer sends req again, with a token that has the claims of c in place of the refused one.
+func (t *Transport) answer(req *http.Request, refusal *http.Response, c Challenge, refused Token) (*http.Response, error) {
 	again := *req
 	if req.Body != nil && req.Body != http.NoBody {
 		const why = "wants other claims, and the request's body cannot be sent twice without a working GetBody"
@@ -89,7 +91,8 @@ func (t *Transport) answer(req *http.Request, refusal *http.Response, c Challeng
 			return nil, e
 		}
 	}
-	token, err := usableToken(req.Context(), t.Source, Request{Scopes: t.Scopes, Claims: c.Claims})
+	hash := sha256.Sum256([]byte(refused.AccessToken))
+	token, err := usableToken(req.Context(), t.Source, Request{Scopes: t.Scopes, Claims: c.Claims, RefusedTokenHash: hex.EncodeToString(hash[:])})
 	if err != nil {
 		return refuseRequest(&again, t.withClaims(err, c.Claims))
 	}

@@ -2,6 +2,7 @@ package entra_test
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
@@ -119,7 +120,8 @@ func TestTransportAnswersAClaimsChallenge(t *testing.T) {
 			status, err := transportDo(t, rig.transport(), req)
 			require.NoError(t, err)
 			assert.Equal(t, http.StatusOK, status)
-			assert.Equal(t, []entra.Request{{Scopes: transportScopes}, {Scopes: transportScopes, Claims: challengeJSON}}, rig.asked)
+			refused := fmt.Sprintf("%x", sha256.Sum256([]byte("secret-1")))
+			assert.Equal(t, []entra.Request{{Scopes: transportScopes}, {Scopes: transportScopes, Claims: challengeJSON, RefusedTokenHash: refused}}, rig.asked)
 			assert.Equal(t, []string{"Bearer secret-1", "Bearer secret-2"}, rig.auth)
 			assert.Equal(t, []string{"payload", "payload"}, rig.sent)
 			assert.Zero(t, rig.open)
