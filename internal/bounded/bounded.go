@@ -11,34 +11,55 @@ import (
 // Overhead is the heap that an entry takes beyond its key and its value.
 const Overhead = 128
 
+// sweptPerPut is how many expired entries a Put removes even when it needs no
+// room. That outpaces their arrival without a goroutine.
+const sweptPerPut = 16
+
+// Rank says how late an entry is evicted. Expired entries go first, whatever their rank.
+type Rank uint8
+
+const (
+	// Ordinary entries can be fetched again.
+	Ordinary Rank = iota
+	// Precious entries cannot. They are evicted after the ordinary ones, unless
+	// that would leave those less than a quarter of the budget.
+	Precious
+	// Vital entries are evicted only to make room for other vital ones.
+	Vital
+)
+
 // Weight is what the map knows of an entry.
 type Weight struct {
 	Cost  int       // against the budget
 	Until time.Time // after which it is of no use; zero for never
-	// Precious entries cannot be fetched again. Others are evicted first,
-	// until the precious take more than three quarters of the budget.
-	Precious bool
+	Rank  Rank
 }
 
-// Map evicts by the CLOCK rule: oldest first, but an entry that was read since
-// the last pass gets another round. Get may return an entry past its Until.
+// Map evicts within a rank by the CLOCK rule: oldest first, but an entry that was
+// read since the last pass gets another round. Get may return an entry past its Until.
 type Map[K comparable, V any] struct {
+	// OnDrop, if set before the first Put, hears of each entry that expires, is
+	// evicted or finds no room. It runs inside Put, and must not change the map.
+	OnDrop func(K, V)
+
 	index index[K, V]
 
-	mu              sync.Mutex
-	budget          int64
-	plain, precious queue[K, V]
-	evictions       int64
+	mu        sync.Mutex
+	budget    int64
+	ranks     [Vital + 1]queue[K, V]
+	expiries  expiries[K, V]
+	evictions int64
 }
 
 type node[K comparable, V any] struct {
 	read       atomic.Bool
-	precious   bool
+	rank       Rank
 	value      V
 	key        K
 	hash       uint64
 	prev, next *node[K, V]
-	until      int64
+	until      int64 // in milliseconds since 1970; zero for never
+	position   int   // in expiries, unless until is zero
 	cost       int64
 }
 
@@ -61,7 +82,13 @@ func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 	return n.value, true
 }
 
-// Put sets the value of key.
+// Has reports whether key is there. Unlike Get, it does not count as a use.
+func (m *Map[K, V]) Has(key K) bool {
+	n, _, _ := m.index.find(key)
+	return n != nil
+}
+
+// Put sets the value of key. If there can be no room for it, key is left with no value.
 func (m *Map[K, V]) Put(key K, value V, w Weight) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -88,131 +115,99 @@ func (m *Map[K, V]) Delete(key K) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if old, _, _ := m.index.find(key); old != nil {
-		m.remove(old)
+		m.unlink(old)
+		m.index.delete(old)
 	}
-}
-
-// Precious returns the keys of the precious entries, oldest first.
-func (m *Map[K, V]) Precious() []K {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	keys := make([]K, 0, m.precious.count)
-	for n := m.precious.head; n != nil; n = n.next {
-		keys = append(keys, n.key)
-	}
-	return keys
 }
 
 // Usage is a map's size.
 type Usage struct {
-	Entries, Precious int
-	Cost, Evictions   int64
+	Entries         int
+	Cost, Evictions int64
 }
 
 // Usage returns the map's size.
 func (m *Map[K, V]) Usage() Usage {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return Usage{m.plain.count + m.precious.count, m.precious.count, m.plain.cost + m.precious.cost, m.evictions}
+	return Usage{m.index.live, m.cost(), m.evictions}
+}
+
+func (m *Map[K, V]) cost() int64 {
+	return m.ranks[Ordinary].cost + m.ranks[Precious].cost + m.ranks[Vital].cost
 }
 
 func (m *Map[K, V]) put(key K, value V, w Weight) {
-	n := &node[K, V]{key: key, value: value, cost: int64(w.Cost), precious: w.Precious}
+	n := &node[K, V]{key: key, value: value, cost: int64(w.Cost), rank: w.Rank}
 	if !w.Until.IsZero() {
-		n.until = w.Until.Unix()
-	}
-	if n.cost > m.budget { // it would push out all the others, and then itself
-		if old, _, _ := m.index.find(key); old != nil {
-			m.remove(old)
-		}
-		m.evictions++
-		return
+		n.until = w.Until.UnixMilli()
 	}
 	if old := m.index.swap(n); old != nil {
-		m.queueOf(old).unlink(old)
+		m.unlink(old)
 	}
-	now := time.Now().Unix()
-	m.sweep(&m.plain, now)
-	m.sweep(&m.precious, now)
-	for m.plain.cost+m.precious.cost+n.cost > m.budget {
-		m.evict()
+	m.dropExpired(n.cost)
+	if n.cost > m.mostRoomFor(n.rank) {
+		m.evictions++
+		m.drop(n)
+		return
 	}
-	m.queueOf(n).push(n)
+	for m.cost()+n.cost > m.budget {
+		victim := m.victim()
+		m.evictions++
+		m.unlink(victim)
+		m.drop(victim)
+	}
+	m.ranks[n.rank].push(n)
+	m.expiries.add(n)
 }
 
-// sweep drops a few dead entries on each write, which outpaces their arrival
-// without a goroutine.
-func (m *Map[K, V]) sweep(q *queue[K, V], now int64) {
-	for range 4 {
-		if q.head == nil || q.head.until == 0 || q.head.until >= now {
+// dropExpired removes a few expired entries, and more while there is no room for cost.
+func (m *Map[K, V]) dropExpired(cost int64) {
+	now := time.Now().UnixMilli()
+	for swept := 0; swept < sweptPerPut || m.cost()+cost > m.budget; swept++ {
+		n := m.expiries.firstBefore(now)
+		if n == nil {
 			return
 		}
-		m.remove(q.head)
+		m.unlink(n)
+		m.drop(n)
 	}
 }
 
-func (m *Map[K, V]) evict() {
-	q := &m.plain
-	if q.head == nil || m.precious.cost > m.budget-m.budget/4 {
-		q = &m.precious
+// mostRoomFor is the room that evictions could make for an entry of a rank.
+func (m *Map[K, V]) mostRoomFor(rank Rank) int64 {
+	if rank == Vital {
+		return m.budget
 	}
-	// Readers keep marking entries, so the search for an unread one has a bound.
-	for range 64 {
-		n := q.head
-		if !n.read.Swap(false) {
-			break
-		}
-		q.unlink(n)
-		q.push(n)
-	}
-	m.remove(q.head)
-	m.evictions++
+	return m.budget - m.ranks[Vital].cost
 }
 
-func (m *Map[K, V]) remove(n *node[K, V]) {
+func (m *Map[K, V]) victim() *node[K, V] {
+	ordinary, precious, vital := &m.ranks[Ordinary], &m.ranks[Precious], &m.ranks[Vital]
+	ordinaryIsSqueezed := precious.cost+vital.cost > m.budget-m.budget/4
+	switch {
+	case ordinaryIsSqueezed && precious.head != nil:
+		return precious.oldestUnread()
+	case ordinary.head != nil:
+		return ordinary.oldestUnread()
+	case precious.head != nil:
+		return precious.oldestUnread()
+	}
+	return vital.oldestUnread()
+}
+
+// unlink takes n out of the orders of eviction and expiry. Readers still find it.
+func (m *Map[K, V]) unlink(n *node[K, V]) {
+	m.ranks[n.rank].unlink(n)
+	m.expiries.remove(n)
+}
+
+// drop forgets a node that is not linked.
+func (m *Map[K, V]) drop(n *node[K, V]) {
 	m.index.delete(n)
-	m.queueOf(n).unlink(n)
-}
-
-func (m *Map[K, V]) queueOf(n *node[K, V]) *queue[K, V] {
-	if n.precious {
-		return &m.precious
+	if m.OnDrop != nil {
+		m.OnDrop(n.key, n.value)
 	}
-	return &m.plain
-}
-
-// queue is linked through its nodes: container/list would add an allocation to each entry.
-type queue[K comparable, V any] struct {
-	head, tail *node[K, V]
-	count      int
-	cost       int64
-}
-
-func (q *queue[K, V]) push(n *node[K, V]) {
-	if n.prev = q.tail; q.tail == nil {
-		q.head = n
-	} else {
-		q.tail.next = n
-	}
-	q.tail = n
-	q.count++
-	q.cost += n.cost
-}
-
-func (q *queue[K, V]) unlink(n *node[K, V]) {
-	if n.prev == nil {
-		q.head = n.next
-	} else {
-		n.prev.next = n.next
-	}
-	if n.next == nil {
-		q.tail = n.prev
-	} else {
-		n.next.prev = n.prev
-	}
-	n.prev, n.next = nil, nil
-	q.count--
-	q.cost -= n.cost
 }
 
 // Heap estimates the memory that the allocator gives n bytes, which it rounds

@@ -33,10 +33,38 @@ func TestTheOldestUnreadEntryGoesFirst(t *testing.T) {
 func TestPreciousEntriesKeepThreeQuartersOfTheBudget(t *testing.T) {
 	m := bounded.New[int, int](4)
 	for key := range 100 {
-		m.Put(key, key, bounded.Weight{Cost: 1, Precious: key < 4})
+		weight := bounded.Weight{Cost: 1}
+		if key < 4 {
+			weight.Rank = bounded.Precious
+		}
+		m.Put(key, key, weight)
 	}
-	assert.Equal(t, []int{1, 2, 3}, m.Precious())
 	assert.Equal(t, []int{1, 2, 3, 99}, held(m))
+}
+
+func TestVitalEntriesGiveWayOnlyToEachOther(t *testing.T) {
+	m := bounded.New[int, int](2)
+	var dropped []int
+	m.OnDrop = func(key, _ int) { dropped = append(dropped, key) }
+	for key, rank := range []bounded.Rank{bounded.Vital, bounded.Precious, bounded.Vital, bounded.Precious, bounded.Ordinary, bounded.Vital} {
+		m.Put(key, key, bounded.Weight{Cost: 1, Rank: rank})
+	}
+	assert.Equal(t, []int{1, 3, 4, 0}, dropped)
+	assert.Equal(t, []int{2, 5}, held(m))
+}
+
+func TestExpiredEntriesGoBeforeLiveOnesWhereverTheySit(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m := bounded.New[int, int](99)
+		m.Put(0, 0, bounded.Weight{Cost: 1, Until: time.Now().Add(time.Hour)})
+		for key := 1; key < 99; key++ {
+			m.Put(key, key, bounded.Weight{Cost: 1, Until: time.Now().Add(time.Second), Rank: bounded.Rank(key % 3)})
+		}
+		time.Sleep(time.Minute)
+		m.Put(99, 99, bounded.Weight{Cost: 98})
+		assert.Equal(t, []int{0, 99}, held(m))
+		assert.Zero(t, m.Usage().Evictions)
+	})
 }
 
 func TestWritesSweepOutTheDead(t *testing.T) {
@@ -56,7 +84,9 @@ func TestItKeepsToItsBudgetAndNeverHoldsAnOldValue(t *testing.T) {
 		t.Repeat(map[string]func(*rapid.T){
 			"put": func(t *rapid.T) {
 				key, cost := keys.Draw(t, "key"), rapid.IntRange(1, 22).Draw(t, "cost")
-				m.Put(key, cost, bounded.Weight{Cost: cost, Precious: rapid.Bool().Draw(t, "precious")})
+				rank := bounded.Rank(rapid.IntRange(0, 2).Draw(t, "rank"))
+				until := time.Now().Add(time.Duration(rapid.IntRange(-2, 5).Draw(t, "hours")) * time.Hour)
+				m.Put(key, cost, bounded.Weight{Cost: cost, Rank: rank, Until: until})
 				latest[key] = cost
 			},
 			"delete": func(t *rapid.T) {
@@ -72,6 +102,7 @@ func TestItKeepsToItsBudgetAndNeverHoldsAnOldValue(t *testing.T) {
 					total += int64(cost)
 				}
 				require.Equal(t, total, m.Usage().Cost)
+				require.Len(t, held(m), m.Usage().Entries)
 				require.LessOrEqual(t, total, int64(20))
 			},
 		})
