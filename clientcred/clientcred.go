@@ -95,13 +95,8 @@ func (c *Client) ask(ctx context.Context, req entra.Request) (source.Ask, error)
 	if a.Scopes, err = defaultScope(a.Scopes); err != nil {
 		return a, err
 	}
-	if w := c.tokens.Wire; a.TenantID == "" && w.AllowTenant != nil {
-		// The GUID is cached with the token, so that a hit can ask the filter.
-		if a.TenantID, err = w.TenantID(ctx, a.At); err != nil {
-			return a, err
-		}
-	}
-	return a, c.tokens.Admit(ctx, a, entra.ErrDenied)
+	err = c.tokens.AdmitFor(ctx, c.owner(a.Tenant), &a)
+	return a, err
 }
 
 // defaultScope returns the one scope that Microsoft's services take. Those for

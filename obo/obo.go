@@ -71,7 +71,7 @@ func (s *assertionSource) Token(ctx context.Context, req entra.Request) (entra.T
 	if token, ok := c.tokens.Hit(ctx, owner, "", &req); ok {
 		return token, nil
 	}
-	x, err := c.prepare(ctx, s.assertion, req)
+	x, err := c.prepare(ctx, owner, s.assertion, req)
 	if err != nil {
 		return entra.Token{}, err
 	}
@@ -95,7 +95,7 @@ type exchange struct {
 }
 
 // prepare finds what is wrong with an exchange before it is sent, and where to send it.
-func (c *Client) prepare(ctx context.Context, assertion string, req entra.Request) (exchange, error) {
+func (c *Client) prepare(ctx context.Context, owner cache.Owner, assertion string, req entra.Request) (exchange, error) {
 	tenantID, expiry, err := c.read(assertion)
 	if err != nil {
 		return exchange{}, err
@@ -105,7 +105,7 @@ func (c *Client) prepare(ctx context.Context, assertion string, req entra.Reques
 		err = c.tokens.Wire.Admit(ctx, tenantID, fault.ErrRefusedTenant)
 	}
 	if err == nil && (tenantID == "" || a.TenantID != tenantID) {
-		err = c.tokens.Admit(ctx, a, entra.ErrDenied)
+		err = c.tokens.AdmitFor(ctx, owner, &a)
 		a.TenantID = "" // a hit would ask the filter about one tenant, and there are two
 	}
 	if a.Tenant == tenantID {

@@ -55,7 +55,8 @@ func (c *Client) SAML(ctx context.Context, assertion, entityID string, v SAMLVer
 	if words := scope.Clean([]string{entityID}); len(words) != 1 || words[0] != entityID {
 		return SAMLAssertion{}, fault.Config("obo: the entity ID is empty or has white space in it: copy the Identifier from the SAML app's single sign-on page")
 	}
-	x, err := c.prepare(ctx, assertion, entra.Request{Scopes: []string{samlScope(entityID)}})
+	owner := c.assertions.Holder(assertion)
+	x, err := c.prepare(ctx, owner, assertion, entra.Request{Scopes: []string{samlScope(entityID)}})
 	if err != nil {
 		return SAMLAssertion{}, err
 	}
@@ -69,7 +70,7 @@ func (c *Client) SAML(ctx context.Context, assertion, entityID string, v SAMLVer
 		_, err := decodeSAML(reply.Token.AccessToken)
 		return err
 	}
-	token, err := c.tokens.Exchange(ctx, c.assertions.Holder(assertion), x.ask, x.proof)
+	token, err := c.tokens.Exchange(ctx, owner, x.ask, x.proof)
 	if err != nil {
 		return SAMLAssertion{}, err
 	}

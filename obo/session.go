@@ -26,7 +26,7 @@ func (c *Client) StartSession(ctx context.Context, key, assertion string, req en
 	if err := checkKey(key); err != nil {
 		return entra.Token{}, err
 	}
-	x, err := c.prepare(ctx, assertion, req)
+	x, err := c.prepare(ctx, cache.Owner{}, assertion, req) // no cached token answers it
 	if err != nil {
 		return entra.Token{}, err
 	}
@@ -76,7 +76,7 @@ func (sessionSource) Format(f fmt.State, _ rune) {
 
 func (s *sessionSource) Token(ctx context.Context, req entra.Request) (entra.Token, error) {
 	tokens := s.client.tokens
-	in, err := tokens.Cache.SignedIn(ctx, s.owner, false)
+	ctx, in, err := tokens.Cache.SignedInFirst(ctx, s.owner)
 	if err == nil {
 		err = tokens.AdmitOrigin(ctx, in.Account.TenantID, &req)
 	}
@@ -88,7 +88,7 @@ func (s *sessionSource) Token(ctx context.Context, req entra.Request) (entra.Tok
 	}
 	a, err := s.client.ask(req, in.Account.TenantID)
 	if err == nil {
-		err = tokens.Admit(ctx, a, entra.ErrDenied)
+		err = tokens.AdmitFor(ctx, s.owner, &a)
 	}
 	if err != nil {
 		return entra.Token{}, err

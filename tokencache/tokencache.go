@@ -34,10 +34,12 @@ type Config struct {
 	Keys [][]byte
 
 	// MaxBytes bounds the cache's memory. Zero means 256 MiB. With no Store, a
-	// user whose record is evicted must sign in again.
+	// user whose record is evicted must sign in again. With one, it also bounds
+	// the writes that wait out an outage.
 	MaxBytes int64
 
-	// StoreTimeout bounds each call to the Store. Zero means two seconds.
+	// StoreTimeout bounds each call to the Store, and all the time that one of
+	// your calls waits for the Store. Zero means two seconds.
 	StoreTimeout time.Duration
 
 	// Logger hears of failures that no caller sees. Nil means the App.Logger
@@ -61,7 +63,8 @@ func (c Config) Format(f fmt.State, _ rune) { redact.Format(f, c) }
 func (c Config) LogValue() slog.Value { return slog.StringValue(c.String()) }
 
 // Cache holds the tokens of any number of clients and users. It is safe for
-// concurrent use.
+// concurrent use. Clients with the same authority and client ID share their
+// tokens in it, whatever their credentials.
 type Cache cache.Cache
 
 // New returns an empty cache. It does not touch the Store.
@@ -83,7 +86,8 @@ func New(cfg Config) (*Cache, error) {
 
 // Flush waits for the refreshes and writes under way, and stores what an
 // outage kept from the Store. Call it before the program exits. An error
-// means that some sign-ins, refresh tokens or sign-outs are in memory only.
+// means that some sign-ins, refresh tokens or sign-outs are in memory only, or
+// that pending ones were dropped since Flush last reported that.
 func (c *Cache) Flush(ctx context.Context) error {
 	if !c.ready() {
 		return nil
@@ -101,6 +105,7 @@ type Stats struct {
 	StoreErrors       int64 // calls to the Store that failed or timed out
 	UnreadableRecords int64 // reads of a damaged record, or one of another key or a newer release
 	PendingWrites     int   // records waiting for the Store to return
+	DroppedWrites     int64 // pending writes that were lost, mostly to MaxBytes
 }
 
 // Stats returns the cache's size and counts.

@@ -96,7 +96,7 @@ func (s *Site) refuseReply(w http.ResponseWriter, r *http.Request, err error, re
 
 // admit replaces the browser's session with a new one.
 func (s *Site) admit(w http.ResponseWriter, r *http.Request, a attempt, result *signin.Result) {
-	ctx := context.WithoutCancel(r.Context())
+	ctx := s.users.Cache.OneCall(context.WithoutCancel(r.Context()))
 	t, err := s.sessions.start(ctx, result)
 	if err == nil {
 		err = writeCookie(s.cookies, w, trailCookie, a.Trail, trailLife)
@@ -109,7 +109,7 @@ func (s *Site) admit(w http.ResponseWriter, r *http.Request, a attempt, result *
 		return
 	}
 	if old, ok := s.cookies.priorTicket(r); ok {
-		s.sessions.end(ctx, old.ID)
+		s.sessions.end(ctx, old)
 	}
 	redirect(w, r, a.ReturnTo)
 }

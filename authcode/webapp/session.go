@@ -56,7 +56,7 @@ func (s *sessions) start(ctx context.Context, result *signin.Result) (ticket, er
 			return ticket{}, err
 		}
 		for _, id := range dropped {
-			s.end(ctx, id)
+			s.endUntil(ctx, id, ends)
 		}
 	}
 	result.Kept.IDToken = result.IDToken
@@ -66,11 +66,11 @@ func (s *sessions) start(ctx context.Context, result *signin.Result) (ticket, er
 // user returns whose session t names, if it is alive and its tenant is still served.
 func (s *sessions) user(ctx context.Context, t ticket) (User, error) {
 	// The record ends by itself, but the lifetime may have been shortened since.
-	if t.ID == "" || time.Since(time.Unix(t.Began+1, 0)) >= s.lifetime {
+	if t.ID == "" || !time.Now().Before(s.endOf(t)) {
 		return User{}, errSignedOut
 	}
 	owner := s.owner(t.ID)
-	in, err := s.users.Cache.SignedIn(ctx, owner, false)
+	in, err := s.users.Cache.SignedIn(ctx, owner)
 	if err != nil {
 		return User{}, err
 	}
@@ -102,11 +102,20 @@ func (s *sessions) identity(id string, in cache.SignIn) (entra.Identity, error) 
 	return identity, nil
 }
 
-// end ends a session and returns what it held. If the Store fails, the end
-// holds in this process, and the cache stores it when it can.
-func (s *sessions) end(ctx context.Context, id string) (was cache.SignIn, stored bool) {
+// end ends the session of a browser's cookie, and returns what it held.
+func (s *sessions) end(ctx context.Context, t ticket) cache.SignIn {
+	was, _ := s.endUntil(ctx, t.ID, s.endOf(t))
+	return was
+}
+
+// endOf is when a session ends by itself. Began is rounded down to a second.
+func (s *sessions) endOf(t ticket) time.Time { return time.Unix(t.Began+1, 0).Add(s.lifetime) }
+
+// endUntil ends a session that cannot last beyond latestEnd. If the Store fails,
+// the end holds in this process, and the cache stores it when it can.
+func (s *sessions) endUntil(ctx context.Context, id string, latestEnd time.Time) (was cache.SignIn, stored bool) {
 	s.identities.Delete(id)
-	was, err := s.users.Cache.SignOut(context.WithoutCancel(ctx), s.owner(id))
+	was, err := s.users.Cache.SignOutUntil(context.WithoutCancel(ctx), s.owner(id), latestEnd)
 	if err != nil {
 		s.users.Wire.Log.WarnContext(ctx, "webapp: other instances may not know yet that a session has ended", "error", err)
 	}
@@ -114,20 +123,34 @@ func (s *sessions) end(ctx context.Context, id string) (was cache.SignIn, stored
 }
 
 // endAll ends the sessions that came from one session at the service, and from
-// issuer unless that is empty. It writes nothing unless it finds one.
+// issuer unless that is empty. If the Store is too slow for that, it reports
+// false and goes on in the background: the service does not send a logout twice.
 func (s *sessions) endAll(ctx context.Context, sid, issuer string) (complete bool) {
-	linked, err := s.users.Cache.SignedIn(ctx, s.sid.Owner(sid, ""), true)
+	complete = s.endLinked(s.users.Cache.OneCall(ctx), sid, issuer)
+	if !complete {
+		s.users.Cache.InBackground(ctx, func(ctx context.Context) { s.endLinked(ctx, sid, issuer) })
+	}
+	return complete
+}
+
+// endLinked is one try at endAll. It writes nothing for a sid that no session has.
+func (s *sessions) endLinked(ctx context.Context, sid, issuer string) (complete bool) {
+	linked, err := s.users.Cache.LatestSignIn(ctx, s.sid.Owner(sid, ""))
 	complete = err == nil || errors.Is(err, cache.ErrNoSignIn)
 	for _, id := range linked.Sessions {
-		in, err := s.users.Cache.SignedIn(ctx, s.owner(id), false)
-		if err != nil {
-			complete = complete && errors.Is(err, cache.ErrNoSignIn)
+		in, err := s.users.Cache.LatestSignIn(ctx, s.owner(id))
+		if errors.Is(err, cache.ErrSignedOut) {
 			continue
 		}
-		if identity, _ := s.identity(id, in); issuer == "" || issuer == identity.Issuer {
-			_, stored := s.end(ctx, id)
-			complete = complete && stored
+		// A session that is not found may be pending on another instance, or in a
+		// part of the Store that is down. It is ended whatever its issuer.
+		identity, unreadable := s.identity(id, in)
+		fromAnotherIssuer := unreadable == nil && issuer != "" && issuer != identity.Issuer
+		if fromAnotherIssuer {
+			continue
 		}
+		_, stored := s.endUntil(ctx, id, time.Now().Add(s.lifetime))
+		complete = complete && stored
 	}
 	return complete
 }

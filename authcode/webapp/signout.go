@@ -24,7 +24,7 @@ func (s *Site) serveSignOut(w http.ResponseWriter, r *http.Request) {
 	}
 	var was cache.SignIn
 	if t, ok := s.cookies.priorTicket(r); ok {
-		was, _ = s.sessions.end(r.Context(), t.ID)
+		was = s.sessions.end(r.Context(), t)
 	}
 	s.cookies.evictPages(w)
 	s.cookies.removeAll(w, r)

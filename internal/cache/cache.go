@@ -1,20 +1,14 @@
-// Package cache keeps one record of tokens for each owner, in memory and
-// perhaps in a Store, and sees that one request serves all who miss.
-//
-// A hit reads an immutable state from a lock-free map. Every change goes
-// through the owner's desk, which merges it with the Store's copy.
 package cache
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
-	"unique"
 
-	"github.com/entra/entra"
 	"github.com/entra/entra/internal/bounded"
 	"github.com/entra/entra/internal/flight"
 	"github.com/entra/entra/internal/seal"
@@ -43,55 +37,39 @@ type Config struct {
 
 // Cache is the underlying type of tokencache.Cache.
 type Cache struct {
-	states  *bounded.Map[Owner, entry]
-	store   *store // nil without one
-	holder  string // this process's name in leases
-	log     atomic.Pointer[slog.Logger]
-	flights flight.Group[task, entra.Token]
-	serial  atomic.Uint64
-	fetches atomic.Int64
+	memory   *bounded.Map[Owner, entry] // changed only under mu
+	maxBytes int64
+	store    *store // nil without one
+	holder   string // this process's name in leases
+	log      atomic.Pointer[slog.Logger]
+	requests atomic.Int64
+	serial   atomic.Uint64 // numbers generations and background work
 
-	mu         sync.Mutex
-	desks      map[Owner]*desk
-	retryArmed bool
-}
+	background flight.Group[uint64, struct{}]
 
-// state is an owner's record as this process knows it. It never changes.
-type state struct {
-	record
-	trustUntil instant // when the Store must be asked again
-	unsaved    bool    // it has a sign-in, refresh token or sign-out that the Store lacks
-	aside      bool    // it began while the Store held a newer release's record
-}
-
-// task names a call in flight. Only calls with equal tasks are shared.
-type task struct {
-	owner   Owner
-	variant unique.Handle[string] // zero for a recheck
-	epoch   instant               // that the caller saw: the result for one sign-in is not for the next
-	claims  string
-	force   bool
-	serial  uint64 // of a write, which is never shared
+	// mu also guards every openRecord. It is never held across I/O, encryption
+	// or a user's code.
+	mu             sync.Mutex
+	opened         map[Owner]*openRecord
+	retries        retries
+	overflowTokens int
+	droppedWrites  struct{ total, logged, flushed int64 }
 }
 
 // New returns an empty cache.
 func New(cfg Config) *Cache {
-	if cfg.MaxBytes == 0 {
-		cfg.MaxBytes = DefaultMaxBytes
-	}
-	if cfg.StoreTimeout == 0 {
-		cfg.StoreTimeout = DefaultStoreTimeout
-	}
-	c := &Cache{states: bounded.New[Owner, entry](cfg.MaxBytes), holder: rand.Text()}
+	c := &Cache{maxBytes: cmp.Or(cfg.MaxBytes, DefaultMaxBytes), holder: rand.Text()}
+	c.memory = bounded.New[Owner, entry](c.maxBytes)
+	c.memory.OnDrop = c.onDrop
 	c.log.Store(cfg.Log)
 	if cfg.Store != nil {
-		c.store = &store{backend: cfg.Store, keys: cfg.Keys, timeout: cfg.StoreTimeout, warn: c.warn}
+		c.store = &store{backend: cfg.Store, keys: cfg.Keys, timeout: cmp.Or(cfg.StoreTimeout, DefaultStoreTimeout), warn: c.warn}
 	}
 	return c
 }
 
 // Ready reports whether New made c.
-func (c *Cache) Ready() bool { return c.states != nil }
+func (c *Cache) Ready() bool { return c.memory != nil }
 
 // OfferLogger gives the cache an app's logger, unless it has one.
 func (c *Cache) OfferLogger(log *slog.Logger) {
@@ -115,15 +93,20 @@ type Stats struct {
 	StoreErrors       int64
 	UnreadableRecords int64
 	PendingWrites     int
+	DroppedWrites     int64
 }
 
 // Stats returns the cache's size and counters.
 func (c *Cache) Stats() Stats {
-	usage := c.states.Usage()
-	stats := Stats{Owners: usage.Entries, Bytes: usage.Cost, Evictions: usage.Evictions, Fetches: c.fetches.Load()}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	usage := c.memory.Usage()
+	stats := Stats{
+		Owners: usage.Entries - c.overflowTokens, Bytes: usage.Cost, Evictions: usage.Evictions, Fetches: c.requests.Load(),
+		PendingWrites: c.retries.pendingWrites(), DroppedWrites: c.droppedWrites.total,
+	}
 	if c.store != nil {
 		stats.StoreErrors, stats.UnreadableRecords = c.store.errors.Load(), c.store.unreadable.Load()
-		stats.PendingWrites = usage.Precious
 	}
 	return stats
 }

@@ -2,206 +2,165 @@ package cache
 
 import (
 	"context"
-	"errors"
+	"sync/atomic"
 	"time"
 	"unique"
 
-	"github.com/entra/entra"
-	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/flight"
 )
 
-const (
-	// earlyRetry is the pause after a failed refresh of a token that is still valid.
-	earlyRetry = 30 * time.Second
-	// winnerGrace is how long a refused refresh token's successor, which
-	// another process may have just been given, has to reach the Store.
-	winnerGrace = 300 * time.Millisecond
-	// outageGrace replaces it after an outage, when that process must first
-	// reconnect and work through its pending writes. It is well within leaseLife.
-	outageGrace = 5 * time.Second
-	maxRounds   = 3
-)
+// renewalPause is the pause after a failed renewal of a token that is still valid.
+const renewalPause = 30 * time.Second
 
-// errOvertaken means that a new sign-in or another process replaced the
-// refresh token while a request with the old one was under way.
-var errOvertaken = fault.New(entra.ErrUnavailable, "entra: the sign-in kept changing during its refresh: try again")
-
-// fetcher is one job's way from a miss to a stored token.
-type fetcher struct {
-	*desk
+// fetch is one request to the service, shared by all callers with the same fetchKey.
+type fetch struct {
+	*openRecord
 	job     *Job
-	variant unique.Handle[string]
-	lease   string
-	need    need
+	key     fetchKey
+	queue   *fetchQueue
+	waiters atomic.Int64
+
+	done   chan struct{}
+	result fetchResult // set before done is closed
 }
 
-func (c *Cache) fetch(ctx context.Context, job *Job, variant unique.Handle[string]) (entra.Token, error) {
-	f := fetcher{desk: c.openDesk(job.Owner), job: job, variant: variant, lease: variant.Value()}
-	defer f.close()
-	if job.Owner.signsIn() {
-		// A provider may take each refresh token once, so all scopes take turns.
-		f.lease = ""
-		arrived := time.Now()
-		select {
-		case f.turn <- struct{}{}:
-			defer func() { <-f.turn }()
-		case <-ctx.Done():
-			return entra.Token{}, fault.Abandoned(ctx)
-		}
-		if c.store != nil && time.Since(arrived) < c.store.timeout {
-			f.need = required
-		}
-	}
-	for range maxRounds {
-		if token, err := f.round(ctx); !errors.Is(err, errOvertaken) {
-			return token, err
-		}
-	}
-	return entra.Token{}, errOvertaken
+type fetchKey struct {
+	variant         unique.Handle[string]
+	claims, refused string
+	force           bool
 }
 
-// ready returns a token that makes the request needless.
-func (f *fetcher) ready(r *record) *slot {
-	now := time.Now()
-	if s := r.valid(f.variant, now); s != nil && !s.due(now) && !f.job.bypasses() {
-		return s
-	}
-	return nil
+type fetchResult struct {
+	sent bool // false if the request had become needless
+	Tokens
+	err        error
+	generation uint64        // that the tokens belong to
+	storeTime  time.Duration // that the Store took after another process's lease ended
+	save       *operation    // that stores them
 }
 
-// stuck reports whether the request needs a refresh token that is not there.
-func (f *fetcher) stuck(r *record) bool {
-	return f.owner.signsIn() && (r.grant == nil || r.grant.refreshToken == "")
+// startFetch joins the fetch under way for the job, or else begins one with ctx's values.
+func (o *openRecord) startFetch(ctx context.Context, job *Job, variant unique.Handle[string]) (f *fetch, joined bool) {
+	o.cache.mu.Lock()
+	defer o.cache.mu.Unlock()
+	key := fetchKey{variant, job.Claims, job.Refused, job.Force}
+	if f := o.fetches[key]; f != nil {
+		return f, true
+	}
+	f = &fetch{openRecord: o, job: job, key: key, queue: o.joinQueueLocked(variant), done: make(chan struct{})}
+	if o.fetches == nil {
+		o.fetches = map[fetchKey]*fetch{}
+	}
+	o.fetches[key] = f
+	o.users++
+	go f.run(context.WithoutCancel(ctx))
+	return f, false
 }
 
-func (f *fetcher) round(ctx context.Context) (entra.Token, error) {
-	before, err := f.acquire(ctx, f.lease, f.need, func(r *record) bool { return f.ready(r) != nil || f.stuck(r) })
-	if err != nil {
-		return entra.Token{}, err
-	}
-	if s := f.ready(&before.record); s != nil {
-		return s.token(), nil
-	}
-	if f.stuck(&before.record) {
-		return f.orValid(&before.record, before.whyStuck())
-	}
+func (f *fetch) run(ctx context.Context) {
+	queued := time.Now()
+	f.queue.turn <- struct{}{}
+	defer func() { <-f.queue.turn }()
 
+	// A queue must not grow without bound behind a slow service.
+	abandoned := f.waiters.Load() == 0 && time.Since(queued) > flight.Timeout
+	if !abandoned && f.cache.store != nil {
+		f.acquireLease(ctx)
+	}
+	before := f.current()
+	replaced := f.cache.validToken(&before, f.key.variant)
+	if !abandoned && !f.needless(&before) {
+		f.send(ctx, &before)
+	}
+	if f.result.err != nil && f.cache.answerTo(f.job, f.key.variant, &before) != nil {
+		f.cache.warn(ctx, "entra: a token could not be renewed early, and is served until it expires", f.result.err)
+	}
+	f.finish(ctx, &before, replaced)
+}
+
+// needless reports whether the token has come by another way, or cannot be asked for.
+func (f *fetch) needless(s *state) bool {
+	if token := f.cache.answerTo(f.job, f.key.variant, s); token != nil && !token.due(time.Now()) {
+		return true
+	}
+	return f.owner.signsIn() && !s.hasRefreshToken()
+}
+
+// send asks the service, and renews the lease for as long as that takes. The
+// request's time limit starts here, so time in the queue does not count against it.
+func (f *fetch) send(ctx context.Context, before *state) {
 	var spent grant
 	if before.grant != nil {
 		spent = *before.grant
 	}
-	var got Tokens
-	f.cache.fetches.Add(1)
-	f.holding(ctx, f.lease, func() { got, err = f.job.Fetch(ctx, spent.SignIn, spent.refreshToken) })
-	if got.Dead && f.cache.store != nil {
-		if doubt := f.awaitSuccessor(ctx, &before); doubt != nil {
-			got.Dead, err = false, storeDown(doubt)
+	f.cache.requests.Add(1)
+	request := flight.Launch(ctx, flight.Timeout, func(ctx context.Context) (Tokens, error) {
+		return f.job.Fetch(ctx, spent.SignIn, spent.refreshToken)
+	}, func() {})
+	f.renewLeaseUntil(ctx, request.Done())
+	f.result.Tokens, f.result.err = request.Wait(ctx)
+	f.result.sent, f.result.generation = true, before.generation
+}
+
+// finish puts the result into memory, and starts the save that also gives up the lease.
+func (f *fetch) finish(ctx context.Context, before *state, replaced *slot) {
+	f.cache.mu.Lock()
+	defer f.cache.mu.Unlock()
+	unchanged := f.currentLocked().record
+	if f.result.sent {
+		f.changeLocked(f.withResultLocked(before, replaced))
+	}
+	released := f.leaveQueueLocked(f.queue)
+	if released || !sameRecord(&unchanged, &f.state.record) {
+		f.result.save = f.saveLocked(ctx)
+	}
+	delete(f.fetches, f.key)
+	close(f.done)
+	f.closeLocked()
+}
+
+// withResultLocked returns the record with what the service answered. The request
+// was made from before, to replace the token replaced, which may be nil.
+func (f *fetch) withResultLocked(before *state, replaced *slot) record {
+	s, got, now := f.currentLocked(), &f.result.Tokens, time.Now()
+	if s.generation != before.generation {
+		return s.withRotationOf(before.afterRefresh(before.grant, got, now))
+	}
+	next := s.afterRefresh(before.grant, got, now)
+	if f.result.err != nil {
+		return f.withRenewalPostponedLocked(next, f.key.variant)
+	}
+	var lastIssued instant
+	if latest := f.cache.validToken(&s, f.key.variant); latest != nil {
+		cameMeanwhile := replaced == nil || replaced.issued != latest.issued
+		if cameMeanwhile && f.job.Claims == "" {
+			return next // that token may meet a challenge, which this one does not
 		}
+		lastIssued = latest.issued
 	}
-
-	overtaken := false
-	after := f.edit(ctx, optional, func(r *record) {
-		r.release(f.lease, f.cache.holder)
-		switch overtaken = r.epoch != before.epoch || got.Dead && f.rotated(r, &spent); {
-		case !overtaken:
-			f.keepGrant(r, &spent, &got)
-			f.keepToken(r, &before.record, &got, err)
-		case !f.stuck(r) && !f.rotated(r, &spent): // the new sign-in brought no refresh token of its own
-			f.keepGrant(r, r.grant, &got)
-		}
-	})
-	switch {
-	case overtaken:
-		return entra.Token{}, errOvertaken
-	case err != nil:
-		if after.valid(f.variant, time.Now()) != nil && !f.job.bypasses() {
-			f.cache.warn(ctx, "entra: a token could not be renewed early, and is served until it expires", err)
-		}
-		return f.orValid(&after.record, err)
-	case !got.Token.Expiry.IsZero() && passed(got.Token.Expiry, time.Now()):
-		return entra.Token{}, fault.New(entra.ErrUnavailable, "entra: the token expired while it was being stored: try again")
+	token, ok := got.slot(f.key.variant, lastIssued.after(now))
+	if !ok {
+		return next
 	}
-	return got.Token, nil
+	token.claims = f.job.claimsHash()
+	next.ends = max(next.ends, at(f.job.Ends))
+	return f.withTokenLocked(next, token)
 }
 
-// rotated reports whether r holds another refresh token than spent.
-func (f *fetcher) rotated(r *record, spent *grant) bool {
-	return r.grant != nil && r.grant.refreshToken != "" && r.grant.refreshToken != spent.refreshToken
+// postponeRenewal lets a due token be served as a hit for a while.
+func (o *openRecord) postponeRenewal(variant unique.Handle[string]) {
+	o.cache.mu.Lock()
+	defer o.cache.mu.Unlock()
+	o.changeLocked(o.withRenewalPostponedLocked(o.currentLocked().record, variant))
 }
 
-// awaitSuccessor gives another process, which may have spent the refused
-// refresh token, time to store the next. It returns the Store's failure if that
-// could be hiding one, as an outage must not sign the user out.
-func (f *fetcher) awaitSuccessor(ctx context.Context, before *outcome) error {
-	giveUp := time.Now()
-	if f.cache.store.failedLately() {
-		giveUp = giveUp.Add(outageGrace)
-	}
-	for {
-		late := flight.Sleep(ctx, winnerGrace) != nil || !time.Now().Before(giveUp)
-		switch latest := f.edit(ctx, required, func(*record) {}); {
-		case latest.blind():
-			return latest.unread
-		case latest.epoch != before.epoch || f.rotated(&latest.record, before.grant):
-			return nil
-		case late && before.failed():
-			return before.err
-		case late:
-			return nil
-		}
-	}
-}
-
-// orValid makes a failure nobody's error while the old token lasts.
-func (f *fetcher) orValid(r *record, err error) (entra.Token, error) {
-	if s := r.valid(f.variant, time.Now()); s != nil && !f.job.bypasses() {
-		return s.token(), nil
-	}
-	return entra.Token{}, err
-}
-
-func (f *fetcher) keepGrant(r *record, spent *grant, got *Tokens) {
-	if r.grant == nil || !got.Dead && got.RefreshToken == "" {
-		return
-	}
-	next := *spent
-	if next.refreshToken = got.RefreshToken; !got.Dead {
-		next.rotated, next.until = spent.rotated.after(), got.keepUntil()
-	}
-	if compareGrants(r.grant, &next) < 0 {
-		r.grant = &next
-	}
-}
-
-func (f *fetcher) keepToken(r, before *record, got *Tokens, failure error) {
+func (o *openRecord) withRenewalPostponedLocked(r record, variant unique.Handle[string]) record {
 	now := time.Now()
-	old, seen := r.valid(f.variant, now), before.valid(f.variant, now)
-	switch {
-	case old != nil && f.job.Claims == "" && (seen == nil || seen.issued != old.issued):
-		// A newer token came meanwhile, perhaps one that meets a challenge.
-	case failure == nil:
-		var last instant
-		if old != nil {
-			last = old.issued
-		}
-		if s, ok := got.slot(f.variant, last.after()); ok {
-			r.put(s)
-			r.ends = max(r.ends, at(f.job.Ends))
-		}
-	case old != nil && old.due(now):
-		paused := *old
-		paused.retryAt = at(now.Add(earlyRetry))
-		r.put(paused)
+	token := o.cache.validToken(&o.state, variant)
+	if token == nil || !token.due(now) {
+		return r
 	}
-}
-
-func (o *outcome) whyStuck() error {
-	switch {
-	case o.blind() && (!o.signedOut || o.lapsed):
-		return storeDown(o.unread)
-	case o.grant != nil:
-		return fault.New(entra.ErrInteractionRequired, "entra: the sign-in has no refresh token, or it has expired or was revoked: sign the user in again")
-	}
-	return notSignedIn()
+	postponed := *token
+	postponed.retryAt = at(now.Add(renewalPause))
+	return o.withTokenLocked(r, postponed)
 }

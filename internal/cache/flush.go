@@ -2,80 +2,130 @@ package cache
 
 import (
 	"context"
-	"errors"
-	"math/rand/v2"
-	"time"
+	"sync"
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
 )
 
-const (
-	retryEvery = time.Second
-	// maxFailuresInRow tells a Store that is down from one that refuses a record or two.
-	maxFailuresInRow = 3
-)
+// InBackground runs work that no caller waits for, but Flush does. Each of its
+// calls to the cache has a budget of its own.
+func (c *Cache) InBackground(ctx context.Context, work func(context.Context)) {
+	ctx = context.WithValue(ctx, budgetKey{c}, nil)
+	c.background.Start(ctx, c.serial.Add(1), func(ctx context.Context) (struct{}, error) {
+		work(ctx)
+		return struct{}{}, nil
+	})
+}
 
 // Flush waits for the work under way, and writes what the Store lacks.
 func (c *Cache) Flush(ctx context.Context) error {
 	if ctx == nil {
 		return fault.NilContext("entra")
 	}
-	if err := c.flights.Drain(ctx); err != nil {
+	if err := c.background.Drain(ctx); err != nil {
 		return err
 	}
-	return c.writeUnsaved(ctx)
-}
-
-func (c *Cache) writeUnsaved(ctx context.Context) error {
-	if c.store == nil {
-		return nil
-	}
-	var failure error
-	inRow := 0
-	for _, owner := range c.states.Precious() {
-		out, err := c.write(ctx, owner, func(*record) {})
-		if err != nil {
-			return err
-		}
-		if !out.failed() {
-			inRow = 0
-			continue
-		}
-		failure = out.err
-		if inRow++; inRow == maxFailuresInRow {
-			break
-		}
-	}
-	if failure == nil {
-		return nil
-	}
-	return fault.New(entra.ErrUnavailable, "entra: %d records are not yet in the cache's store (%w): flush again when it is back", c.states.Usage().Precious, failure)
-}
-
-// retryLater arms a timer, which unlike a waiting goroutine needs no Close. A
-// write that fails again arms the next one.
-func (c *Cache) retryLater() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.retryArmed {
-		return
-	}
-	c.retryArmed = true
-	time.AfterFunc(retryEvery, func() {
-		// A read comes first, at no desk, so that a hung Store keeps no caller out of one.
-		// Its key is chosen by chance, as only some shards may be down.
-		if pending := c.states.Precious(); len(pending) > 0 {
-			ctx := context.Background()
-			if _, err := c.store.read(ctx, pending[rand.N(len(pending))].storeKey()); err == nil || errors.Is(err, errNewer) {
-				_ = c.writeUnsaved(ctx) // the store has logged and counted it
+	// Fetches and loads can end by starting a save, which the second pass waits for.
+	for range 2 {
+		for _, done := range c.workUnderWay() {
+			select {
+			case <-done:
+			case <-ctx.Done():
+				return fault.Abandoned(ctx)
 			}
 		}
-		c.mu.Lock()
-		c.retryArmed = false
-		c.mu.Unlock()
-		if c.states.Usage().Precious > 0 {
-			c.retryLater()
+	}
+	for _, class := range []retryClass{retrySignOut, retrySignIn} {
+		if err := c.flushClass(ctx, class); err != nil {
+			return err
 		}
-	})
+	}
+	return c.flushResult()
+}
+
+// workUnderWay leaves out the saves and loads of owners that are queued for a
+// retry, as Flush goes on to write those itself.
+func (c *Cache) workUnderWay() (done []<-chan struct{}) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for owner, o := range c.opened {
+		for _, f := range o.fetches {
+			done = append(done, f.done)
+		}
+		if c.retries.byOwner[owner] != nil {
+			continue
+		}
+		for _, op := range []*operation{o.loading, o.saving, o.nextSave} {
+			if op != nil {
+				done = append(done, op.done)
+			}
+		}
+	}
+	return done
+}
+
+// flushClass tries each queued write once. It gives up on the rest when the
+// Store has taken none for three timeouts.
+func (c *Cache) flushClass(ctx context.Context, class retryClass) error {
+	owners, workers := c.queued(class)
+	if workers == 0 {
+		return nil
+	}
+	var lastSuccess moment
+	lastSuccess.mark()
+	var running sync.WaitGroup
+	for range workers {
+		running.Go(func() {
+			for owner := range owners {
+				if ctx.Err() != nil || !lastSuccess.within(3*c.store.timeout) {
+					return
+				}
+				if c.retryNow(ctx, owner, class).ok() {
+					lastSuccess.mark()
+				}
+			}
+		})
+	}
+	done := make(chan struct{})
+	go func() {
+		running.Wait()
+		close(done)
+	}()
+	select {
+	case <-done:
+		return nil
+	case <-ctx.Done():
+		return fault.Abandoned(ctx)
+	}
+}
+
+// queued returns the owners of a class as a closed channel, and how many workers they get.
+func (c *Cache) queued(class retryClass) (<-chan Owner, int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	waiting := &c.retries.queues[class].waiting
+	owners := make(chan Owner, waiting.Len())
+	for element := waiting.Front(); element != nil; element = element.Next() {
+		owners <- element.Value.(*retry).owner
+	}
+	close(owners)
+	return owners, c.retries.workersFor(class)
+}
+
+// flushResult reports dropped writes until a Flush has found nothing else to report.
+func (c *Cache) flushResult() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	pending, dropped := c.retries.pendingWrites(), c.droppedWrites.total-c.droppedWrites.flushed
+	switch {
+	case pending > 0 && dropped > 0:
+		return fault.New(entra.ErrUnavailable, "entra: %d records are not yet in the cache's store, and %w", pending, errDropped(dropped))
+	case pending > 0:
+		return fault.New(entra.ErrUnavailable, "entra: %d records are not yet in the cache's store (%w): flush again when it is back", pending, c.store.lastCause())
+	case dropped > 0:
+		c.droppedWrites.flushed = c.droppedWrites.total
+		return fault.New(entra.ErrUnavailable, "entra: pending writes were dropped: %w", errDropped(dropped))
+	}
+	return nil
 }

@@ -107,7 +107,11 @@ func TestSignedInFollowsTheStoreAndTheClock(t *testing.T) {
 				p := s.process(t)
 				require.NoError(t, p.Save(t.Context(), profile, signInOf("alice"), variant("first"), s.issue("alice"), ends))
 				tt.end(s.process(t))
-				_, err := p.SignedIn(t.Context(), profile, tt.latest)
+				signedIn := p.SignedIn
+				if tt.latest {
+					signedIn = p.LatestSignIn
+				}
+				_, err := signedIn(t.Context(), profile)
 				assert.ErrorIs(t, err, cache.ErrNoSignIn)
 				_, _, hit := p.Hit(profile, new(variant("first")))
 				assert.False(t, hit)

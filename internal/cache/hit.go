@@ -2,6 +2,7 @@ package cache
 
 import (
 	"time"
+	"unique"
 
 	"github.com/entra/entra"
 )
@@ -10,40 +11,80 @@ import (
 // each pointer that a hit follows is a wait for memory.
 type entry struct {
 	*state
-	trusted, void instant // the state's trustUntil and ends
-	first         slot    // of its slots; zero if it has none
+	recheckAt instant
+	first     hit // of its first token; zero if it has none
+}
+
+// hit is the part of a slot that a hit reads.
+type hit struct {
+	variant, scope, tenantID unique.Handle[string]
+	accessToken              string
+	expiry                   time.Time
+	until                    instant // when the token is due, or its record ends
 }
 
 func newEntry(s *state) entry {
-	e := entry{state: s, trusted: s.trustUntil, void: s.ends}
+	e := entry{state: s, recheckAt: s.recheckAt()}
 	if len(s.slots) > 0 {
-		e.first = s.slots[0]
+		e.first = s.hitOf(&s.slots[0])
 	}
 	return e
+}
+
+func (s *state) hitOf(token *slot) hit {
+	h := hit{token.variant, token.scope, token.tenantID, token.accessToken, token.expiry, token.dueAt()}
+	if s.ends != 0 {
+		h.until = min(h.until, s.ends)
+	}
+	return h
 }
 
 // Hit returns a token that can be served with nothing else to do, and its
 // tenant. It takes no lock and allocates nothing.
 func (c *Cache) Hit(owner Owner, v *Variant) (token entra.Token, tenantID string, ok bool) {
-	e, _ := c.states.Get(owner)
+	e, _ := c.memory.Get(owner)
 	if e.first.accessToken == "" {
 		return entra.Token{}, "", false
 	}
-	key, s := v.append(make([]byte, 0, 512)), &e.first
-	for i := 1; s.variant.Value() != string(key); i++ {
-		if i == len(e.slots) {
+	key, h := v.append(make([]byte, 0, 512)), &e.first
+	if h.variant.Value() != string(key) {
+		other := e.slotOf(key)
+		if other == nil {
 			return entra.Token{}, "", false
 		}
-		s = &e.slots[i]
+		*h = e.hitOf(other)
 	}
-	if now := time.Now(); !c.trusts(e.trusted, now) || e.void.reached(now) || s.expired(now) || s.due(now) {
+	now := time.Now()
+	if c.needsRecheck(e.recheckAt, now) || at(now) >= h.until || passed(h.expiry, now) {
 		return entra.Token{}, "", false
 	}
-	return s.token(), s.tenantID.Value(), true
+	return entra.Token{AccessToken: h.accessToken, Expiry: h.expiry.Round(0), Scope: h.scope.Value()}, h.tenantID.Value(), true
 }
 
-// trusts reports whether a copy may be used without asking the Store.
-func (c *Cache) trusts(until instant, now time.Time) bool {
-	left := time.Duration(until - at(now))
-	return c.store == nil || left > 0 && left <= recheckAfter // beyond that, the clock was set back
+// slotOf returns the token of an encoded variant, or nil.
+func (r *record) slotOf(variant []byte) *slot {
+	for i := range r.slots {
+		if r.slots[i].variant.Value() == string(variant) {
+			return &r.slots[i]
+		}
+	}
+	return nil
+}
+
+// signInHit returns the owner's sign-in, if there is nothing else to do. It takes no lock.
+func (c *Cache) signInHit(owner Owner) (SignIn, bool) {
+	e, ok := c.memory.Get(owner)
+	if !ok || e.grant == nil {
+		return SignIn{}, false
+	}
+	if now := time.Now(); c.needsRecheck(e.recheckAt, now) || at(now) >= e.until() {
+		return SignIn{}, false
+	}
+	return e.grant.SignIn, true
+}
+
+// Holds reports whether memory has a valid token of the variant, due or not.
+func (c *Cache) Holds(owner Owner, v *Variant) bool {
+	e, ok := c.memory.Get(owner)
+	return ok && c.validToken(e.state, v.key()) != nil
 }

@@ -1,83 +1,72 @@
 package cache
 
 import (
-	"context"
+	"cmp"
 	"slices"
 	"time"
-
-	"github.com/entra/entra/internal/flight"
 )
 
 const (
-	leaseLife  = 10 * time.Second // how long a dead holder blocks the others
-	leaseBeat  = 3 * time.Second  // how often a live one renews
-	leaseWait  = 40 * time.Second // after which a lease is taken, whatever its holder's clock says
-	firstPoll  = 10 * time.Millisecond
-	steadyPoll = 250 * time.Millisecond
+	leaseLife    = 10 * time.Second // how long a dead holder blocks the others
+	leaseRenewal = 3 * time.Second  // how often a live one renews
 )
 
-// lease is one process's claim to make a request. It lives in the record, so
+// The names of leases. Any other is a variant, which has line breaks in it.
+const (
+	refreshLease = ""
+	// nextLease is held by the process that gets the refresh lease next. Without
+	// it, a process with a long queue would keep the others out.
+	nextLease = "next"
+)
+
+// lease is one process's right to make a request. It lives in the record, so
 // the swap that takes it also proves that the holder has the latest refresh token.
 type lease struct {
-	name   string // the variant, or empty for the refresh token
+	name   string
 	holder string
 	until  instant
 }
 
-func (r *record) leasedToOther(name, holder string) bool {
-	return slices.ContainsFunc(r.leases, func(l lease) bool { return l.name == name && l.holder != holder })
+// claim is a lease that this process wants. Each save takes or renews it if it can.
+type claim struct {
+	name      string
+	overrules string // the holder whose lease is taken even though it has not ended
 }
 
-func (r *record) take(name, holder string) {
-	others := without(r.leases, func(l lease) bool { return l.name == name })
-	r.leases = append(slices.Clip(others), lease{name, holder, at(time.Now().Add(leaseLife))})
-}
-
-func (r *record) release(name, holder string) {
-	r.leases = without(r.leases, func(l lease) bool { return l.name == name && l.holder == holder })
-}
-
-// acquire returns once this process holds the lease, or settled says that no
-// request is needed, or the Store fails and each process is on its own.
-func (d *desk) acquire(ctx context.Context, name string, n need, settled func(*record) bool) (outcome, error) {
-	giveUp := time.Now().Add(leaseWait)
-	for pause := firstPoll; ; pause = min(2*pause, steadyPoll) {
-		var blocked bool
-		out := d.edit(ctx, n, func(r *record) {
-			if blocked = false; d.cache.store == nil || settled(r) {
-				return
-			}
-			if blocked = r.leasedToOther(name, d.cache.holder) && time.Now().Before(giveUp); !blocked {
-				r.take(name, d.cache.holder)
-			}
-		})
-		if !blocked || out.unread != nil {
-			return out, nil //nolint:nilerr // the outcome carries the Store's failure
+// blocker returns the other process that stands between self and a lease, or "".
+func blocker(leases []lease, name, self string, now time.Time) string {
+	holderOf := func(name string) string {
+		i := slices.IndexFunc(leases, func(l lease) bool { return l.name == name && l.holder != self && l.until > at(now) })
+		if i < 0 {
+			return ""
 		}
-		if err := flight.Sleep(ctx, pause); err != nil {
-			return out, err
+		return leases[i].holder
+	}
+	if name == refreshLease {
+		return cmp.Or(holderOf(refreshLease), holderOf(nextLease))
+	}
+	return holderOf(name)
+}
+
+// nextLeases returns the leases to store in place of the unexpired ones in old.
+func nextLeases(old []lease, self string, claims []claim, now time.Time) []lease {
+	claimed := func(l lease) bool { return slices.ContainsFunc(claims, func(c claim) bool { return c.name == l.name }) }
+	next := slices.DeleteFunc(slices.Clone(old), func(l lease) bool { return l.holder == self && !claimed(l) })
+	for _, c := range claims {
+		fresh := lease{c.name, self, at(now.Add(leaseLife))}
+		i := slices.IndexFunc(next, func(l lease) bool { return l.name == c.name })
+		other := blocker(next, c.name, self, now)
+		switch {
+		case i >= 0 && next[i].holder == self:
+			if fresh.until-next[i].until >= instant(leaseRenewal/2) {
+				next[i] = fresh
+			}
+		case other != "" && other != c.overrules:
+		case i >= 0:
+			next[i] = fresh
+		default:
+			next = append(next, fresh)
 		}
 	}
-}
-
-// holding runs request, and renews the lease for as long as that takes.
-func (d *desk) holding(ctx context.Context, name string, request func()) {
-	if d.cache.store == nil {
-		request()
-		return
-	}
-	beating, stop := context.WithCancel(ctx)
-	stopped := make(chan struct{})
-	go func() {
-		defer close(stopped)
-		for flight.Sleep(beating, leaseBeat) == nil {
-			d.edit(ctx, optional, func(r *record) {
-				if !r.leasedToOther(name, d.cache.holder) {
-					r.take(name, d.cache.holder)
-				}
-			})
-		}
-	}()
-	defer func() { stop(); <-stopped }()
-	request()
+	return next
 }

@@ -32,26 +32,26 @@ func TestMergeAgreesInEitherOrder(t *testing.T) {
 
 func TestASignOutOrdersAfterASignInByAFastClock(t *testing.T) {
 	ahead := signedIn("alice", at(time.Now().Add(time.Hour)))
-	assert.True(t, merge(ahead, record{epoch: ahead.epoch.after(), signedOut: true}).signedOut)
+	assert.True(t, merge(ahead, record{epoch: ahead.epoch.after(time.Now()), signedOut: true}).signedOut)
 }
 
 func TestALateResultLeavesANewerRefreshToken(t *testing.T) {
 	newer := &grant{refreshToken: "newer", rotated: 2}
-	r := record{grant: newer}
-	new(fetcher).keepGrant(&r, &grant{refreshToken: "spent", rotated: 1}, &Tokens{Dead: true})
+	r := record{grant: newer}.afterRefresh(&grant{refreshToken: "spent", rotated: 1}, &Tokens{Dead: true}, time.Now())
 	assert.Same(t, newer, r.grant)
 }
 
 func TestOnlyItsHolderReleasesALease(t *testing.T) {
-	var r record
-	r.take("", "successor")
-	r.release("", "overdue")
-	assert.True(t, r.leasedToOther("", "overdue"))
+	now := time.Now()
+	taken := nextLeases(nil, "successor", []claim{{name: refreshLease}}, now)
+	assert.Equal(t, "successor", blocker(nextLeases(taken, "overdue", nil, now), refreshLease, "overdue", now))
+	assert.Empty(t, nextLeases(taken, "successor", nil, now))
 }
 
 func TestAClockSetBackDoesNotPutOffTheRecheck(t *testing.T) {
 	c, now := &Cache{store: new(store)}, time.Now()
-	s := &state{trustUntil: at(now.Add(recheckAfter))}
-	require.True(t, c.trusts(s.trustUntil, now))
-	assert.False(t, c.trusts(s.trustUntil, now.Add(-time.Hour)))
+	s := &state{checked: at(now)}
+	require.False(t, c.needsRecheck(s.recheckAt(), now))
+	assert.True(t, c.needsRecheck(s.recheckAt(), now.Add(-time.Hour)))
+	assert.Equal(t, maxAge, s.age(now.Add(-time.Hour)))
 }

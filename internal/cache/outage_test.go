@@ -15,7 +15,7 @@ import (
 )
 
 func TestOneOwnersCallersDoNotAddUpTheirWaits(t *testing.T) {
-	lookUp := func(p *process, _ int) { _, _ = p.SignedIn(p.t.Context(), profile, true) }
+	lookUp := func(p *process, _ int) { _, _ = p.LatestSignIn(p.t.Context(), profile) }
 	for name, tt := range map[string]struct {
 		delay time.Duration
 		call  func(*process, int)
@@ -56,7 +56,7 @@ func TestAfterAnOutageARefusedRefreshWaitsForItsSuccessor(t *testing.T) {
 		require.ErrorIs(t, err, entra.ErrUnavailable)
 
 		loser.set(nil)
-		time.AfterFunc(2*time.Second, func() { winner.set(nil) })
+		time.AfterFunc(900*time.Millisecond, func() { winner.set(nil) }) // three times the usual wait
 		loser.requireToken("files", "alice")
 	})
 }

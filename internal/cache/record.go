@@ -16,7 +16,8 @@ const (
 	// grantLife is how long an unused refresh token is kept, which is as long
 	// as Entra's last. A tombstone lasts as long, to outlive every copy.
 	grantLife = 90 * 24 * time.Hour
-	// maxTokens is how many access tokens one owner keeps.
+	// maxTokens is how many access tokens a record holds. The first release
+	// takes a stored record with more for a damaged one.
 	maxTokens = 128
 )
 
@@ -41,7 +42,7 @@ func (i instant) reached(now time.Time) bool { return i != 0 && at(now) >= i }
 
 // after returns now, or just later than i if the clocks disagree, so that a
 // change always orders after the state that it was made from.
-func (i instant) after() instant { return max(at(time.Now()), i+1) }
+func (i instant) after(now time.Time) instant { return max(at(now), i+1) }
 
 // SignIn is what is kept of a user's sign-in beside the tokens.
 type SignIn struct {
@@ -60,6 +61,7 @@ type grant struct {
 	rotated      instant // orders the refresh tokens of one sign-in
 	until        instant
 	outlive      instant // how long copies of what this sign-in replaced may last
+	refusedAt    instant // when the service told this process that the token is dead; not stored
 }
 
 // slot is one access token. Its strings are interned, as most owners have the same.
@@ -72,6 +74,7 @@ type slot struct {
 	refreshAt   instant
 	retryAt     instant // after a failed early refresh; not stored
 	issued      instant
+	claims      uint64 // the hash of those that it was asked with, or zero; not stored
 }
 
 // passed asks both clocks: one may have slept, and the other been set back.
@@ -79,7 +82,9 @@ func passed(t, now time.Time) bool { return !now.Before(t) || at(now) >= at(t) }
 
 func (s *slot) expired(now time.Time) bool { return passed(s.expiry, now) }
 
-func (s *slot) due(now time.Time) bool { return at(now) >= max(s.refreshAt, s.retryAt) }
+func (s *slot) dueAt() instant { return max(s.refreshAt, s.retryAt) }
+
+func (s *slot) due(now time.Time) bool { return at(now) >= s.dueAt() }
 
 func (s *slot) token() entra.Token {
 	return entra.Token{AccessToken: s.accessToken, Expiry: s.expiry.Round(0), Scope: s.scope.Value()}
@@ -96,6 +101,11 @@ type record struct {
 	slots     []slot // sorted by variant
 	leases    []lease
 }
+
+// empty reports whether there is nothing to keep.
+func (r *record) empty() bool { return r.until() == 0 }
+
+func (r *record) hasRefreshToken() bool { return r.grant != nil && r.grant.refreshToken != "" }
 
 // valid returns the unexpired token of a variant, or nil.
 func (r *record) valid(variant unique.Handle[string], now time.Time) *slot {
@@ -177,7 +187,7 @@ func without[T any](list []T, drop func(T) bool) []T {
 // heap estimates the memory that the record's parts take. It counts interned
 // strings as if nobody shared them.
 func (r *record) heap() int {
-	const slotSize, grantSize, internedSize = 96, 224, 64
+	const slotSize, grantSize, internedSize = 96, 240, 64
 	size := cap(r.slots) * slotSize
 	for i := range r.slots {
 		s := &r.slots[i]

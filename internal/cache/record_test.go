@@ -43,7 +43,7 @@ func TestATokenExpiresByEitherClock(t *testing.T) {
 	assert.True(t, s.expired(setBack))
 }
 
-func TestAnOwnerKeepsItsNewest128Tokens(t *testing.T) {
+func TestTokensBeyond128StayOutsideTheRecord(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c := New(Config{})
 		variant := func(i int) *Variant { return &Variant{Scopes: []string{strconv.Itoa(i)}} }
@@ -56,10 +56,13 @@ func TestAnOwnerKeepsItsNewest128Tokens(t *testing.T) {
 			time.Sleep(time.Second)
 		}
 		for i := range 128 + 1 {
-			token, _, ok := c.Hit(owner, variant(i))
-			require.Equal(t, i > 0, ok)
-			require.True(t, !ok || token.AccessToken == strconv.Itoa(i))
+			token, err := c.Token(t.Context(), Job{Owner: owner, Variant: *variant(i)})
+			require.NoError(t, err)
+			require.Equal(t, strconv.Itoa(i), token.AccessToken)
 		}
+		e, _ := c.memory.Get(owner)
+		assert.Len(t, e.slots, 128)
+		assert.Equal(t, 1, c.Stats().Owners)
 	})
 }
 

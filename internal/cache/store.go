@@ -11,14 +11,26 @@ import (
 	"github.com/entra/entra/internal/seal"
 )
 
-// shunFor is how long calls that can do without the Store skip it after it
-// timed out, so that a hung Store does not add its timeout to each of them.
-const shunFor = 5 * time.Second
+// status says what the Store did with a load or a save.
+type status struct {
+	outcome outcome
+	cause   error // nil if the Store answered
+}
 
-// doubtFor is how long after a failure other processes may still hold writes that it kept back.
-const doubtFor = 30 * time.Second
+type outcome uint8
 
-var errShunned = errors.New("it timed out moments ago")
+const (
+	answered     outcome = iota // the record was read, or is stored
+	newerRelease                // the Store holds a newer release's record, which must stay
+	failed                      // the Store gave an error
+	timedOut                    // the Store gave no answer within StoreTimeout
+	late                        // the caller stopped waiting, and the work goes on
+)
+
+func (s status) ok() bool { return s.outcome == answered }
+
+// unanswered reports whether the Store might hold something that this process has not seen.
+func (s status) unanswered() bool { return s.outcome >= failed }
 
 // store is a user's Store with a time limit, sealing and counters.
 type store struct {
@@ -27,86 +39,119 @@ type store struct {
 	timeout time.Duration
 	warn    func(context.Context, string, error)
 
-	errors, unreadable                 atomic.Int64
-	shunUntil, doubtUntil, silentUntil atomic.Int64
+	errors, unreadable               atomic.Int64
+	lastAnswer, lastFailure, lastLog moment
+	cause                            atomic.Pointer[error] // of the last failure
+	lastSilence                      moment                // see [store.silent]
+}
+
+// moment is when something last happened. It is safe for concurrent use.
+type moment struct{ instant atomic.Int64 }
+
+func (m *moment) mark() { m.instant.Store(int64(at(time.Now()))) }
+
+// within reports whether the moment lies in the last d.
+func (m *moment) within(d time.Duration) bool {
+	ago := time.Since(instant(m.instant.Load()).time())
+	return 0 <= ago && ago < d
 }
 
 // stored is what a Store held for a key.
 type stored struct {
-	record record
-	value  []byte // exactly, for Swap
-	plain  []byte // its JSON; nil if the value should be replaced even by an equal record
+	record  record
+	value   []byte // exactly, for Swap
+	replace bool   // the value is damaged, or sealed with an old key
 }
 
-func (s *store) shunned() bool { return time.Now().UnixNano() < s.shunUntil.Load() }
-
-func (s *store) failedLately() bool { return time.Now().UnixNano() < s.doubtUntil.Load() }
-
 // read treats a damaged record as an absent one, which the next write replaces.
-func (s *store) read(ctx context.Context, key string) (stored, error) {
+func (s *store) read(ctx context.Context, key string) (stored, status) {
 	value, err := flight.Within(ctx, s.timeout, func(ctx context.Context) ([]byte, error) { return s.backend.Get(ctx, key) })
-	if err != nil || value == nil {
-		return stored{}, s.failed(ctx, err)
+	if result := s.statusOf(ctx, err); !result.ok() || value == nil {
+		return stored{}, result
 	}
 	found := stored{value: value}
-	plain, stale, err := unwrap(s.keys, key, value)
+	plain, oldKey, err := unwrap(s.keys, key, value)
 	if err == nil {
 		found.record, err = unmarshal(key, plain)
 	}
 	if err != nil {
 		s.unreadable.Add(1)
 		s.report(ctx, "entra: a record in the cache's store cannot be read", fmt.Errorf("record %s: %w", key, err))
-		if errors.Is(err, errNewer) {
-			return stored{}, err
-		}
-	} else if !stale {
-		found.plain = plain
 	}
-	return found, nil
+	if errors.Is(err, errNewer) {
+		return stored{}, status{newerRelease, err}
+	}
+	found.replace = oldKey || err != nil
+	return found, status{}
 }
 
-// write replaces old with next unless they are equal, and reports false if
-// another process wrote first.
-func (s *store) write(ctx context.Context, key string, old stored, next *record) (bool, error) {
-	var value []byte
+// swap replaces old with next, and returns what the Store then holds. It
+// reports false with no failure if another process wrote first.
+func (s *store) swap(ctx context.Context, key string, old stored, next record) (stored, bool, status) {
+	written := stored{record: next}
 	var ttl time.Duration
-	if next.until() != 0 {
-		plain, err := marshal(key, next)
-		if err != nil || string(plain) == string(old.plain) {
-			return err == nil, err
+	if !next.empty() {
+		plain, err := marshal(key, &next)
+		if err == nil {
+			written.value, err = wrap(s.keys, key, plain)
 		}
-		if value, err = wrap(s.keys, key, plain); err != nil {
-			return false, err
+		if err != nil {
+			return stored{}, false, s.statusOf(ctx, err)
 		}
 		ttl = max(time.Until(next.storedUntil().time()), time.Second)
-	} else if old.plain == nil {
-		// Nothing is there, or nothing that this process can read: other keys may open it.
-		return true, nil
 	}
 	swapped, err := flight.Within(ctx, s.timeout, func(ctx context.Context) (bool, error) {
-		return s.backend.Swap(ctx, key, old.value, value, ttl)
+		return s.backend.Swap(ctx, key, old.value, written.value, ttl)
 	})
-	return swapped, s.failed(ctx, err)
+	return written, swapped && err == nil, s.statusOf(ctx, err)
 }
 
-func (s *store) failed(ctx context.Context, err error) error {
+// statusOf turns the end of a call into a status, and counts and logs a failure.
+func (s *store) statusOf(ctx context.Context, err error) status {
 	if err == nil {
-		return nil
+		s.lastAnswer.mark()
+		return status{}
+	}
+	result := status{failed, err}
+	if errors.Is(err, context.DeadlineExceeded) {
+		result = status{timedOut, s.noAnswer()}
 	}
 	s.errors.Add(1)
-	s.doubtUntil.Store(time.Now().Add(doubtFor).UnixNano())
-	if errors.Is(err, context.DeadlineExceeded) {
-		s.shunUntil.Store(time.Now().Add(shunFor).UnixNano())
-		err = fmt.Errorf("no answer within %s", s.timeout)
-	}
-	s.report(ctx, "entra: the cache's store failed", err)
-	return err
+	s.lastFailure.mark()
+	s.cause.Store(&result.cause)
+	s.report(ctx, "entra: the cache's store failed", result.cause)
+	return result
 }
 
-// report logs at most once a second: an outage fails every request.
+func (s *store) noAnswer() error { return fmt.Errorf("no answer within %s", s.timeout) }
+
+// lastCause is the likely reason why a write is pending.
+func (s *store) lastCause() error {
+	if cause := s.cause.Load(); cause != nil {
+		return *cause
+	}
+	return s.noAnswer()
+}
+
+// silent reports whether the whole Store seems to hang: the read for an app or
+// an assertion has just timed out, and nothing else has been answered since it
+// began. Misses of such owners then ask the Store without waiting for it. At
+// worst that costs a request, so it is never applied to owners that can sign out.
+func (s *store) silent() bool {
+	return s.lastSilence.within(5*time.Second) && s.lastAnswer.instant.Load() < s.lastSilence.instant.Load()
+}
+
+// noteSilence is called when the read for an app or an assertion has timed out.
+func (s *store) noteSilence() {
+	if !s.lastAnswer.within(s.timeout) {
+		s.lastSilence.mark()
+	}
+}
+
+// report logs about once a second at most: an outage fails every request.
 func (s *store) report(ctx context.Context, message string, err error) {
-	now := time.Now()
-	if until := s.silentUntil.Load(); now.UnixNano() >= until && s.silentUntil.CompareAndSwap(until, now.Add(time.Second).UnixNano()) {
+	if !s.lastLog.within(time.Second) {
+		s.lastLog.mark()
 		s.warn(ctx, message, err)
 	}
 }

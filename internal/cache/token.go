@@ -11,75 +11,21 @@ import (
 	"github.com/entra/entra/internal/flight"
 )
 
-// Job is a wish for a token, with the means to get one.
-type Job struct {
-	Owner   Owner
-	Variant Variant
-	Claims  string // bypasses the cached token, as Force does
-	Force   bool
-	Ends    time.Time // when the proof behind the owner runs out, if it does
+const maxLooks = 8
 
-	// Fetch asks the service. For an owner who signs in, it gets the sign-in
-	// and its refresh token, and runs for one variant at a time. What it
-	// returns beside an error is kept too.
-	Fetch func(ctx context.Context, in SignIn, refreshToken string) (Tokens, error)
-}
+// errLookAgain means that the record changed while a caller waited. It reaches
+// the user only after maxLooks such changes in a row.
+var errLookAgain = fault.New(entra.ErrUnavailable, "entra: the sign-in kept changing during its refresh: try again")
 
-// Tokens is what a service issued.
-type Tokens struct {
-	Token        entra.Token // not kept without an expiry
-	TenantID     string      // that issued Token, if known
-	RefreshAt    time.Time   // zero for never
-	RefreshToken string      // empty keeps the old one
-	RefreshLife  time.Duration
-	Dead         bool // the service said that the refresh token is
-}
-
-func (j *Job) bypasses() bool { return j.Claims != "" || j.Force }
-
-func (t *Tokens) slot(variant unique.Handle[string], issued instant) (slot, bool) {
-	s := slot{
-		variant: variant, scope: unique.Make(t.Token.Scope), tenantID: unique.Make(t.TenantID), accessToken: t.Token.AccessToken,
-		expiry: t.Token.Expiry, refreshAt: at(t.RefreshAt), issued: issued,
-	}
-	if now := time.Now(); !s.expiry.IsZero() {
-		s.expiry = now.Add(s.expiry.Round(0).Sub(now)) // the same time, on both clocks
-	}
-	if t.RefreshAt.IsZero() {
-		s.refreshAt = at(s.expiry)
-	}
-	return s, s.accessToken != "" && !s.expiry.IsZero()
-}
-
-// keepUntil is when the refresh token is of no more use.
-func (t *Tokens) keepUntil() instant {
-	life := grantLife
-	if t.RefreshLife > 0 {
-		life = min(life, t.RefreshLife+time.Hour) // let the service be the one to refuse it
-	}
-	return at(time.Now().Add(life))
-}
-
-// check finds the caller's mistakes in a call for o.
-func (o Owner) check(ctx context.Context) error {
-	if ctx == nil {
-		return fault.NilContext("entra")
-	}
-	if o.empty() {
-		return fault.Config("entra: the account, assertion or key is empty: pass the one that the sign-in or the caller gave you")
-	}
-	return nil
-}
-
-// ErrNoSignIn is the cause when the cache holds no sign-in for an owner.
-var ErrNoSignIn = errors.New("the user signed out, or the cache no longer has the sign-in")
-
-func notSignedIn() error {
-	return fault.New(entra.ErrInteractionRequired, "entra: %w: sign the user in again", ErrNoSignIn)
-}
-
-func storeDown(err error) error {
-	return fault.New(entra.ErrUnavailable, "entra: the cache's store failed (%w): try again when it is back", err)
+// tokenCall is one caller's way to a token.
+type tokenCall struct {
+	*openRecord
+	job      *Job
+	variant  unique.Handle[string]
+	budget   *budget
+	arrived  time.Time
+	renewing instant // when the due token that this call renews was issued
+	refusal  error   // the service's, if it told this call that the refresh token is dead
 }
 
 // Token returns the job's token: from memory, the Store or the service.
@@ -87,62 +33,174 @@ func (c *Cache) Token(ctx context.Context, job Job) (entra.Token, error) {
 	if err := job.Owner.check(ctx); err != nil {
 		return entra.Token{}, err
 	}
-	patience := time.Now().Add(flight.Patience)
-	t := task{owner: job.Owner, variant: job.Variant.key(), claims: job.Claims, force: job.Force}
-	cached := func() *slot {
-		if s, ok := c.states.Get(job.Owner); ok && !job.bypasses() {
-			return s.valid(t.variant, time.Now())
-		}
-		return nil
+	t := tokenCall{openRecord: c.open(job.Owner), job: &job, variant: job.Variant.key(), budget: c.budgetOf(ctx), arrived: time.Now()}
+	defer t.close()
+	if c.store != nil && !job.Owner.signsIn() && c.store.silent() {
+		t.budget = &budget{store: c.store}
 	}
-	if cached() != nil {
-		if err := c.recheck(ctx, job.Owner); err != nil {
+	for range maxLooks {
+		token, err := t.look(ctx)
+		if !errors.Is(err, errLookAgain) {
+			return token, err
+		}
+	}
+	return entra.Token{}, errLookAgain
+}
+
+func (t *tokenCall) look(ctx context.Context) (entra.Token, error) {
+	cached, err := t.servable(ctx)
+	switch {
+	case err != nil:
+		return entra.Token{}, err
+	case cached != nil && !cached.due(time.Now()):
+		return cached.token(), nil
+	case cached != nil:
+		t.renewing = cached.issued
+		return t.renewEarly(ctx)
+	case t.lacksRefreshToken():
+		return entra.Token{}, t.findRefreshToken(ctx)
+	case ctx.Err() != nil:
+		return entra.Token{}, fault.Abandoned(ctx)
+	}
+	f, _ := t.startFetch(ctx, t.job, t.variant)
+	token, err := t.await(ctx, f)
+	if err != nil && t.cached() != nil {
+		return entra.Token{}, errLookAgain // a token came by another way meanwhile
+	}
+	return token, err
+}
+
+// cached returns the valid token in memory that answers the job, or nil.
+func (t *tokenCall) cached() *slot {
+	s := t.current()
+	return t.cache.answerTo(t.job, t.variant, &s)
+}
+
+func (c *Cache) answerTo(job *Job, variant unique.Handle[string], s *state) *slot {
+	if token := c.validToken(s, variant); token != nil && job.accepts(token) {
+		return token
+	}
+	return nil
+}
+
+// servable is cached, after the recheck that may show a sign-out.
+func (t *tokenCall) servable(ctx context.Context) (*slot, error) {
+	if t.cached() == nil {
+		return nil, nil
+	}
+	if err := t.recheck(ctx, t.budget); err != nil {
+		return nil, err
+	}
+	return t.cached(), nil
+}
+
+func (t *tokenCall) lacksRefreshToken() bool {
+	s := t.current()
+	return t.owner.signsIn() && !s.hasRefreshToken()
+}
+
+// renewEarly starts the renewal of a token that is due but valid. Only the caller
+// that starts it waits, and briefly. A failure is nobody's error.
+func (t *tokenCall) renewEarly(ctx context.Context) (entra.Token, error) {
+	if t.lacksRefreshToken() {
+		t.postponeRenewal(t.variant)
+	} else if f, joined := t.startFetch(ctx, t.job, t.variant); !joined && t.mayWaitForRenewal() {
+		brief, cancel := halfOf(ctx)
+		defer cancel()
+		brief, cancel = context.WithDeadline(brief, t.arrived.Add(flight.Patience))
+		defer cancel()
+		if token, err := t.await(brief, f); err == nil {
+			return token, nil
+		}
+	}
+	// Meanwhile the token may have expired, or its user signed out.
+	if cached := t.cached(); cached != nil {
+		return cached.token(), nil
+	}
+	return entra.Token{}, errLookAgain
+}
+
+// mayWaitForRenewal is false where that would be a wait for the Store that a
+// caller with a valid token is spared.
+func (t *tokenCall) mayWaitForRenewal() bool {
+	if t.cache.store == nil {
+		return true
+	}
+	return t.owner.signsIn() && !t.current().readFailed
+}
+
+// await returns the result of a fetch, once that is stored or the budget is spent.
+func (t *tokenCall) await(ctx context.Context, f *fetch) (entra.Token, error) {
+	if err := t.waitUntilDone(ctx, f); err != nil {
+		return entra.Token{}, err
+	}
+	result := &f.result
+	if !result.sent {
+		return entra.Token{}, errLookAgain
+	}
+	t.budget.spend(result.storeTime)
+	if t.budget.waitIfTime(ctx, result.save).outcome == late {
+		t.retryLater()
+	}
+	if t.owner.signsIn() && result.err == nil {
+		if err := t.recheck(ctx, t.budget); err != nil {
 			return entra.Token{}, err
 		}
 	}
-	old := cached()
+	expiry := result.Token.Expiry
 	switch {
-	case old != nil && !old.due(time.Now()):
-		return old.token(), nil
-	case old == nil && ctx.Err() != nil:
-		return entra.Token{}, fault.Abandoned(ctx)
+	case t.current().generation != result.generation:
+		return entra.Token{}, errLookAgain
+	case result.Dead:
+		t.refusal = result.err
+		return entra.Token{}, errLookAgain
+	case result.err != nil:
+		return entra.Token{}, result.err
+	case !expiry.IsZero() && passed(expiry, time.Now()):
+		return entra.Token{}, fault.New(entra.ErrUnavailable, "entra: the token expired while it was being stored: try again")
 	}
-	if s, ok := c.states.Get(job.Owner); ok {
-		t.epoch = s.epoch
-	}
-	call, began := c.flights.Start(ctx, t, func(ctx context.Context) (entra.Token, error) { return c.fetch(ctx, &job, t.variant) })
-	if old != nil {
-		if began {
-			if token, err := call.WaitUntil(ctx, patience); err == nil {
-				return token, nil
-			}
-		}
-		// Look again: meanwhile the token may have expired, or its user signed out.
-		if old = cached(); old != nil {
-			return old.token(), nil
-		}
-	}
-	return call.Wait(ctx)
+	return result.Token, nil
 }
 
-// recheck brings the copy in memory up to date with the Store, if that is due.
-// A Store that fails leaves the copy as it is.
-func (c *Cache) recheck(ctx context.Context, owner Owner) error {
-	due := func() bool {
-		s, ok := c.states.Get(owner)
-		return ok && !c.trusts(s.trustUntil, time.Now())
+// waitUntilDone waits for a fetch, or until a load brings the token or a sign-out.
+func (t *tokenCall) waitUntilDone(ctx context.Context, f *fetch) error {
+	f.waiters.Add(1)
+	defer f.waiters.Add(-1)
+	if t.cache.store != nil {
+		defer f.queue.limitFirstTry(t.budget)()
 	}
-	if !due() {
-		return nil
-	}
-	call, _ := c.flights.Start(ctx, task{owner: owner}, func(ctx context.Context) (entra.Token, error) {
-		d := c.openDesk(owner)
-		defer d.close()
-		if due() {
-			d.edit(ctx, optional, func(*record) {})
+	for {
+		news, changed := t.watch(f)
+		if changed {
+			return errLookAgain
 		}
-		return entra.Token{}, nil
-	})
-	_, err := call.Wait(ctx)
-	return err
+		select {
+		case <-f.done:
+			return nil
+		case <-news:
+		case <-ctx.Done():
+			return fault.Abandoned(ctx)
+		}
+	}
+}
+
+// watch reports whether the caller has no more need of f, which is still under
+// way. Otherwise it returns a channel that is closed when that may have changed.
+func (t *tokenCall) watch(f *fetch) (news <-chan struct{}, changed bool) {
+	t.cache.mu.Lock()
+	defer t.cache.mu.Unlock()
+	if isClosed(f.done) {
+		return nil, false
+	}
+	s := t.currentLocked()
+	if cached := t.cache.answerTo(t.job, t.variant, &s); cached != nil && cached.issued != t.renewing {
+		return nil, true
+	}
+	if t.owner.signsIn() && s.grant == nil {
+		return nil, true
+	}
+	if t.news == nil {
+		t.news = make(chan struct{})
+	}
+	return t.news, false
 }

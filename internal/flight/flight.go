@@ -110,6 +110,9 @@ func Launch[V any](ctx context.Context, limit time.Duration, run func(context.Co
 	return call
 }
 
+// Done is closed when the call has ended.
+func (c *Call[V]) Done() <-chan struct{} { return c.done }
+
 // Wait returns the call's result, or an error once ctx ends.
 func (c *Call[V]) Wait(ctx context.Context) (V, error) {
 	select {

@@ -102,7 +102,7 @@ func (p *Profile) Token(ctx context.Context, req entra.Request) (entra.Token, er
 // meet asks the person for what a silent request lacked. It changes neither
 // who is signed in nor the tenant of requests that name none.
 func (p *Profile) meet(ctx context.Context, a source.Ask, need *entra.Error) (entra.SignIn, error) {
-	before, err := p.users.Cache.SignedIn(ctx, p.owner, false)
+	before, err := p.users.Cache.SignedIn(ctx, p.owner)
 	if err != nil && !errors.Is(err, cache.ErrNoSignIn) {
 		return entra.SignIn{}, err
 	}
@@ -171,7 +171,7 @@ func (p *Profile) Account(ctx context.Context) (entra.Account, error) {
 	if err := p.ready(ctx); err != nil {
 		return entra.Account{}, err
 	}
-	in, err := p.users.Cache.SignedIn(ctx, p.owner, false)
+	in, err := p.users.Cache.SignedIn(ctx, p.owner)
 	return in.Account, err
 }
 

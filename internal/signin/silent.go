@@ -33,11 +33,11 @@ func (s *accountSource) Token(ctx context.Context, req entra.Request) (entra.Tok
 // interaction. A zero account means whoever that is.
 func (u *Users) Token(ctx context.Context, owner cache.Owner, account entra.Account, req entra.Request) (entra.Token, error) {
 	if account.TenantID == "" && (account.ID == "" || u.Wire.Authority.Kind != authority.OIDC) {
-		in, err := u.Cache.SignedIn(ctx, owner, false)
+		withBudget, in, err := u.Cache.SignedInFirst(ctx, owner)
 		if err != nil {
 			return entra.Token{}, u.failed(req, err)
 		}
-		account = in.Account
+		ctx, account = withBudget, in.Account
 	}
 	if err := u.AdmitOrigin(ctx, account.TenantID, &req); err != nil {
 		return entra.Token{}, err
@@ -47,7 +47,7 @@ func (u *Users) Token(ctx context.Context, owner cache.Owner, account entra.Acco
 	}
 	a, err := u.Ask(req, strings.ToLower(account.TenantID), account.Policy)
 	if err == nil {
-		err = u.Admit(ctx, a, entra.ErrDenied)
+		err = u.AdmitFor(ctx, owner, &a)
 	}
 	if err != nil {
 		return entra.Token{}, err

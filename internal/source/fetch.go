@@ -80,12 +80,32 @@ func (c *Client) Refresh(ctx context.Context, owner cache.Owner, a Ask, r Renewa
 	})
 }
 
-func (c *Client) run(ctx context.Context, owner cache.Owner, a Ask, ends time.Time, fetch func(context.Context, cache.SignIn, string) (cache.Tokens, error)) (entra.Token, error) {
-	token, err := c.Cache.Token(ctx, cache.Job{Owner: owner, Variant: a.Variant, Claims: a.Claims, Force: a.Force, Ends: ends, Fetch: fetch})
+type fetchFunc = func(ctx context.Context, in cache.SignIn, refreshToken string) (cache.Tokens, error)
+
+func (c *Client) run(ctx context.Context, owner cache.Owner, a Ask, ends time.Time, fetch fetchFunc) (entra.Token, error) {
+	if a.admitAgain {
+		fetch = c.admitFirst(a, fetch)
+	}
+	token, err := c.Cache.Token(ctx, cache.Job{Owner: owner, Variant: a.Variant, Claims: a.Claims, Force: a.Force, Refused: a.Refused, Ends: ends, Fetch: fetch})
 	if err != nil {
 		return entra.Token{}, a.Failed(err)
 	}
 	return token, nil
+}
+
+// admitFirst looks the tenant up again before fetch, as its domain may have moved to another.
+func (c *Client) admitFirst(a Ask, fetch fetchFunc) fetchFunc {
+	return func(ctx context.Context, in cache.SignIn, refreshToken string) (cache.Tokens, error) {
+		tenantID, err := c.lookUpAndAdmit(ctx, a.At)
+		if err != nil {
+			return cache.Tokens{}, err
+		}
+		got, err := fetch(ctx, in, refreshToken)
+		if got.TenantID != "" {
+			got.TenantID = tenantID
+		}
+		return got, err
+	}
 }
 
 // Grant is the request that sends form for a.

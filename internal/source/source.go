@@ -106,11 +106,14 @@ func (c *Client) Hit(ctx context.Context, owner cache.Owner, ownTenant string, r
 // Ask is a Request that has been checked and cleaned.
 type Ask struct {
 	cache.Variant
-	Claims string
-	Force  bool
+	Claims  string
+	Force   bool
+	Refused string // the hash of the token that an API challenged
 
 	At       authority.Spec // where to ask
 	TenantID string         // At's GUID, if known
+
+	admitAgain bool // the tenant was admitted by a remembered GUID, which is not enough for a request
 }
 
 // Ask checks req for an owner of ownTenant, which is a GUID or empty, under a
@@ -125,7 +128,7 @@ func (c *Client) Ask(req entra.Request, ownTenant, policy string) (Ask, error) {
 	}
 	a := Ask{
 		Variant: cache.Variant{Capabilities: c.capabilities, Scopes: scopes, Tenant: ownTenant},
-		Claims:  strings.TrimSpace(req.Claims), Force: req.ForceRefresh, TenantID: ownTenant,
+		Claims:  strings.TrimSpace(req.Claims), Force: req.ForceRefresh, Refused: req.RefusedTokenHash, TenantID: ownTenant,
 	}
 	if _, err := c.Wire.Claims(a.Claims); err != nil {
 		return Ask{}, err
@@ -161,6 +164,30 @@ func (c *Client) Admit(ctx context.Context, a Ask, refusal error) error {
 		return c.Wire.Admit(ctx, a.TenantID, refusal)
 	}
 	return c.Wire.AdmitAt(ctx, a.At, refusal)
+}
+
+// AdmitFor is Admit before Exchange or Refresh. For a tenant that is named by
+// its domain, it puts the GUID into a, so that it is cached with the token and a
+// hit can ask the filter. While owner has a valid token, it sends no request.
+func (c *Client) AdmitFor(ctx context.Context, owner cache.Owner, a *Ask) error {
+	if a.TenantID != "" || !c.Wire.Filters(a.At) {
+		return c.Admit(ctx, *a, entra.ErrDenied)
+	}
+	if known := c.Wire.LastTenantID(a.At); known != "" && c.Cache.Holds(owner, &a.Variant) {
+		a.TenantID, a.admitAgain = known, true
+		return c.Admit(ctx, *a, entra.ErrDenied)
+	}
+	tenantID, err := c.lookUpAndAdmit(ctx, a.At)
+	a.TenantID = tenantID
+	return err
+}
+
+func (c *Client) lookUpAndAdmit(ctx context.Context, at authority.Spec) (tenantID string, err error) {
+	tenantID, err = c.Wire.TenantID(ctx, at)
+	if err != nil {
+		return "", err
+	}
+	return tenantID, c.Wire.Admit(ctx, tenantID, entra.ErrDenied)
 }
 
 // AdmitOrigin asks the filter about the tenant that a user signed in to, when

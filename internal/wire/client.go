@@ -16,6 +16,9 @@ import (
 	"github.com/entra/entra/internal/scope"
 )
 
+// maxTenantIDs is how many domain names a client remembers the GUID of.
+const maxTenantIDs = 100_000
+
 // Client is an entra.App that has been checked and cleaned.
 type Client struct {
 	// Package begins the messages of the errors found on the flow's behalf.
@@ -32,6 +35,7 @@ type Client struct {
 	authenticate func(context.Context, entra.TokenRequest) error // nil for a public client
 	customKeys   bool
 	documents    *bounded.Map[Document, *remote.Value[Metadata]]
+	tenantIDs    *bounded.Map[string, string] // by domain name
 }
 
 // New checks app for the flow named pkg. It sends nothing.
@@ -51,6 +55,7 @@ func New(pkg string, app entra.App) (*Client, error) {
 		HTTP:          NewHTTP(app.HTTPClient),
 		customKeys:    app.CustomSigningKeys,
 		documents:     bounded.New[Document, *remote.Value[Metadata]](MaxDocuments),
+		tenantIDs:     bounded.New[string, string](maxTenantIDs),
 	}
 	if spec.Kind == authority.OIDC { // other providers' client IDs have a case
 		c.ClientID = authority.Trim(app.ClientID)
@@ -127,10 +132,15 @@ func (c *Client) Admit(ctx context.Context, tenantID string, refusal error) erro
 	return nil
 }
 
+// Filters reports whether there is an AllowTenant, and at names one tenant to ask it about.
+func (c *Client) Filters(at authority.Spec) bool {
+	return c.AllowTenant != nil && !at.MultiTenant() && at.Kind != authority.OIDC
+}
+
 // AdmitAt asks AllowTenant about the one tenant that at names, before anything
 // is sent there.
 func (c *Client) AdmitAt(ctx context.Context, at authority.Spec, refusal error) error {
-	if c.AllowTenant == nil || at.MultiTenant() || at.Kind == authority.OIDC {
+	if !c.Filters(at) {
 		return nil
 	}
 	tenantID, err := c.TenantID(ctx, at)
@@ -150,7 +160,16 @@ func (c *Client) TenantID(ctx context.Context, at authority.Spec) (string, error
 	if err != nil {
 		return "", err
 	}
+	if c.LastTenantID(at) != metadata.TenantID {
+		c.tenantIDs.Put(strings.Clone(at.Tenant), strings.Clone(metadata.TenantID), bounded.Weight{Cost: 1})
+	}
 	return metadata.TenantID, nil
+}
+
+// LastTenantID returns what TenantID last found for a domain name, or "".
+func (c *Client) LastTenantID(at authority.Spec) string {
+	tenantID, _ := c.tenantIDs.Get(at.Tenant)
+	return tenantID
 }
 
 // NeedTenantFilter refuses an app that would let in every tenant by oversight.

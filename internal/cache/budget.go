@@ -1,0 +1,108 @@
+package cache
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/entra/entra/internal/flight"
+)
+
+// budget is how much longer one call may wait for the Store. It starts at StoreTimeout.
+type budget struct {
+	store *store
+	left  atomic.Int64
+}
+
+type budgetKey struct{ cache *Cache }
+
+// OneCall returns a context under which all calls to the cache share one
+// budget. It is for a public call that makes several.
+func (c *Cache) OneCall(ctx context.Context) context.Context {
+	if ctx == nil || c.store == nil {
+		return ctx
+	}
+	return context.WithValue(ctx, budgetKey{c}, c.budgetOf(ctx))
+}
+
+func (c *Cache) budgetOf(ctx context.Context) *budget {
+	if shared, ok := ctx.Value(budgetKey{c}).(*budget); ok {
+		return shared
+	}
+	return c.newBudget()
+}
+
+func (c *Cache) newBudget() *budget {
+	b := &budget{store: c.store}
+	if c.store != nil {
+		b.left.Store(int64(c.store.timeout))
+	}
+	return b
+}
+
+func (b *budget) remaining() time.Duration { return max(time.Duration(b.left.Load()), 0) }
+
+func (b *budget) spend(d time.Duration) { b.left.Add(-int64(d)) }
+
+// wait returns the status of op, which is late if the budget or ctx ends first.
+// A nil op is one that was not needed.
+func (b *budget) wait(ctx context.Context, op *operation) status {
+	if op == nil {
+		return status{}
+	}
+	began := time.Now()
+	timer := time.NewTimer(b.remaining())
+	defer timer.Stop()
+	select {
+	case <-op.done:
+	case <-timer.C:
+	case <-ctx.Done():
+	}
+	b.spend(time.Since(began))
+	if op.overdue() {
+		<-op.done // it is timing out just now, and the caller's next step should see that
+	}
+	switch {
+	case op.ended():
+		return op.status
+	case ctx.Err() != nil:
+		return status{late, ctx.Err()}
+	}
+	return status{late, b.store.noAnswer()}
+}
+
+// waitIfTime is wait for a caller that can do without op.
+func (b *budget) waitIfTime(ctx context.Context, op *operation) status {
+	if op == nil {
+		return status{}
+	}
+	ctx, cancel := halfOf(ctx)
+	defer cancel()
+	return b.wait(ctx, op)
+}
+
+// waitForRepair waits for the save that a load began, if it has begun one.
+func (b *budget) waitForRepair(ctx context.Context, load *operation) {
+	if load.ended() {
+		b.waitIfTime(ctx, load.repair)
+	}
+}
+
+// sleep pauses for d. It reports false if that is more than is left, or ctx ends.
+func (b *budget) sleep(ctx context.Context, d time.Duration) bool {
+	if b.remaining() <= d {
+		return false
+	}
+	b.spend(d)
+	return flight.Sleep(ctx, d) == nil
+}
+
+// halfOf returns a context that ends halfway to ctx's deadline, which leaves
+// the caller time to use its token.
+func halfOf(ctx context.Context) (context.Context, context.CancelFunc) {
+	deadline, ok := ctx.Deadline()
+	if !ok {
+		return ctx, func() {}
+	}
+	return context.WithTimeout(ctx, time.Until(deadline)/2)
+}

@@ -1,0 +1,46 @@
+package cache
+
+import (
+	"context"
+	"errors"
+
+	"github.com/entra/entra"
+	"github.com/entra/entra/internal/fault"
+)
+
+// ErrNoSignIn is the cause when the cache holds no sign-in for an owner.
+var ErrNoSignIn = errors.New("the user signed out, or the cache no longer has the sign-in")
+
+// ErrSignedOut is a cause beside ErrNoSignIn when a sign-out is why, and is stored.
+var ErrSignedOut = errors.New("the sign-out is stored")
+
+// check finds the caller's mistakes in a call for o.
+func (o Owner) check(ctx context.Context) error {
+	if ctx == nil {
+		return fault.NilContext("entra")
+	}
+	if o.empty() {
+		return fault.Config("entra: the account, assertion or key is empty: pass the one that the sign-in or the caller gave you")
+	}
+	return nil
+}
+
+func storeDown(ctx context.Context, cause error) error {
+	if ctx.Err() != nil {
+		return fault.Abandoned(ctx)
+	}
+	return fault.New(entra.ErrUnavailable, "entra: the cache's store failed (%w): try again when it is back", cause)
+}
+
+// whyNoSignIn is the error for a state that has no sign-in after a load.
+func (s *state) whyNoSignIn(ctx context.Context, load status) error {
+	sawSignOut := s.signedOut && !s.lapsed
+	if load.unanswered() && !sawSignOut {
+		return storeDown(ctx, load.cause)
+	}
+	kind := entra.ErrInteractionRequired
+	if sawSignOut && s.pending == nothingPending {
+		kind = errors.Join(kind, ErrSignedOut)
+	}
+	return fault.New(kind, "entra: %w: sign the user in again", ErrNoSignIn)
+}

@@ -1,0 +1,86 @@
+package cache
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"hash/maphash"
+	"strings"
+	"time"
+	"unique"
+
+	"github.com/entra/entra"
+)
+
+// Job is a wish for a token, with the means to get one.
+type Job struct {
+	Owner   Owner
+	Variant Variant
+	Claims  string // bypasses the cached token, as Force does
+	Force   bool
+	Refused string    // entra.Request.RefusedTokenHash
+	Ends    time.Time // when the proof behind the owner runs out, if it does
+
+	// Fetch asks the service. For an owner who signs in, it gets the sign-in
+	// and its refresh token, and runs for one variant at a time. What it
+	// returns beside an error is kept too.
+	Fetch func(ctx context.Context, in SignIn, refreshToken string) (Tokens, error)
+}
+
+// accepts reports whether a cached token can answer the job.
+func (j *Job) accepts(token *slot) bool {
+	switch {
+	case j.Force:
+		return false
+	case j.Claims == "":
+		return true
+	case j.Refused == "" || token.claims != j.claimsHash():
+		return false
+	}
+	hash := sha256.Sum256([]byte(token.accessToken))
+	return !strings.EqualFold(j.Refused, hex.EncodeToString(hash[:]))
+}
+
+var claimsSeed = maphash.MakeSeed()
+
+// claimsHash is zero only for no claims.
+func (j *Job) claimsHash() uint64 {
+	if j.Claims == "" {
+		return 0
+	}
+	return maphash.String(claimsSeed, j.Claims) | 1
+}
+
+// Tokens is what a service issued.
+type Tokens struct {
+	Token        entra.Token // not kept without an expiry
+	TenantID     string      // that issued Token, if known
+	RefreshAt    time.Time   // zero for never
+	RefreshToken string      // empty keeps the old one
+	RefreshLife  time.Duration
+	Dead         bool // the service said that the refresh token is
+}
+
+// slot reports false for a token that cannot be cached.
+func (t *Tokens) slot(variant unique.Handle[string], issued instant) (slot, bool) {
+	s := slot{
+		variant: variant, scope: unique.Make(t.Token.Scope), tenantID: unique.Make(t.TenantID), accessToken: t.Token.AccessToken,
+		expiry: t.Token.Expiry, refreshAt: at(t.RefreshAt), issued: issued,
+	}
+	if now := time.Now(); !s.expiry.IsZero() {
+		s.expiry = now.Add(s.expiry.Round(0).Sub(now)) // the same time, on both clocks
+	}
+	if t.RefreshAt.IsZero() {
+		s.refreshAt = at(s.expiry)
+	}
+	return s, s.accessToken != "" && !s.expiry.IsZero()
+}
+
+// keepUntil is when the refresh token is of no more use.
+func (t *Tokens) keepUntil(now time.Time) instant {
+	life := grantLife
+	if t.RefreshLife > 0 {
+		life = min(life, t.RefreshLife+time.Hour) // let the service be the one to refuse it
+	}
+	return at(now.Add(life))
+}

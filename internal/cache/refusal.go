@@ -1,0 +1,70 @@
+package cache
+
+import (
+	"context"
+	"time"
+
+	"github.com/entra/entra"
+	"github.com/entra/entra/internal/fault"
+)
+
+// A provider may take each refresh token once. When it refuses one, another
+// process may just have spent it, and its successor may be on the way to the Store.
+const (
+	// successorWait is how long the successor has to arrive, and the pause between looks for it.
+	successorWait = 300 * time.Millisecond
+	// outageMemory is how long after a failure of the Store that other process may
+	// still hold writes back. The successor then has as long as StoreTimeout.
+	outageMemory = 30 * time.Second
+)
+
+// findRefreshToken looks in the Store for the sign-in or refresh token that memory
+// lacks. It returns errLookAgain if it finds one, and else says why there is none.
+func (t *tokenCall) findRefreshToken(ctx context.Context) error {
+	found := func() bool { return !t.lacksRefreshToken() || t.cached() != nil }
+	load := t.loadLatest(ctx, t.budget, found)
+	for load.ok() && !found() && t.successorMayCome() {
+		if !t.budget.sleep(ctx, successorWait) {
+			break
+		}
+		again := t.loadLatest(ctx, t.budget, found)
+		if again.outcome == late {
+			break
+		}
+		load = again
+	}
+	if found() {
+		return errLookAgain
+	}
+	return t.whyNoRefreshToken(ctx, load)
+}
+
+func (t *tokenCall) successorMayCome() bool {
+	store, g := t.cache.store, t.current().grant
+	if store == nil || g == nil {
+		return false
+	}
+	wait := successorWait
+	if store.lastFailure.within(outageMemory) {
+		wait = store.timeout
+	}
+	return time.Since(g.refusedAt.time()) < wait
+}
+
+// whyNoRefreshToken asks for a sign-in only if no fault of the Store could be
+// hiding a refresh token, as an outage must not sign the user out.
+func (t *tokenCall) whyNoRefreshToken(ctx context.Context, load status) error {
+	s := t.current()
+	switch {
+	case s.grant == nil:
+		return s.whyNoSignIn(ctx, load)
+	case load.unanswered():
+		return storeDown(ctx, load.cause)
+	case s.grant.refusedAt != 0 && s.pending != nothingPending:
+		// A Store that does not take this process's write may not have taken the successor either.
+		return storeDown(ctx, t.cache.store.lastCause())
+	case t.refusal != nil:
+		return t.refusal
+	}
+	return fault.New(entra.ErrInteractionRequired, "entra: the sign-in has no refresh token, or it has expired or was revoked: sign the user in again")
+}

@@ -1,0 +1,137 @@
+package cache
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"time"
+)
+
+const maxSwaps = 20
+
+var errContended = errors.New("it refused 20 swaps in a row")
+
+// save makes the Store hold all that memory holds now. It returns nil without a Store.
+func (o *openRecord) save(ctx context.Context) *operation {
+	o.cache.mu.Lock()
+	defer o.cache.mu.Unlock()
+	return o.saveLocked(ctx)
+}
+
+func (o *openRecord) saveLocked(ctx context.Context) *operation {
+	switch {
+	case o.cache.store == nil:
+		return nil
+	case o.saving == nil:
+		o.saving = newOperation()
+		o.users++
+		go o.runSaves(context.WithoutCancel(ctx))
+		return o.saving
+	case o.nextSave == nil:
+		// The save under way may have taken its copy already. All later changes share the next.
+		o.nextSave = newOperation()
+	}
+	return o.nextSave
+}
+
+func (o *openRecord) runSaves(ctx context.Context) {
+	for more := true; more; {
+		result := o.swapUntilStored(ctx)
+		o.cache.mu.Lock()
+		if result.unanswered() {
+			o.retryLaterLocked()
+		}
+		o.saving.end(result)
+		o.saving, o.nextSave = o.nextSave, nil
+		more = o.saving != nil
+		if !more {
+			o.closeLocked()
+		}
+		o.cache.mu.Unlock()
+	}
+}
+
+// swapUntilStored is the one place that writes to the Store.
+func (o *openRecord) swapUntilStored(ctx context.Context) status {
+	store, key := o.cache.store, o.owner.storeKey()
+	for lost := 0; lost < maxSwaps; {
+		plan := o.planSwap()
+		if !plan.known {
+			load, _ := o.load(ctx)
+			<-load.done
+			if !load.status.ok() {
+				return load.status
+			}
+			continue
+		}
+		if !plan.needed {
+			return status{}
+		}
+		began := time.Now()
+		written, swapped, result := store.swap(ctx, key, plan.old, plan.next)
+		o.afterSwap(written, swapped, began)
+		if swapped || !result.ok() {
+			return result
+		}
+		// Another process wrote first. The next round merges what it wrote.
+		lost++
+		time.Sleep(rand.N(time.Duration(lost) * time.Millisecond))
+	}
+	return store.statusOf(ctx, errContended)
+}
+
+type swapPlan struct {
+	known  bool // what the Store holds
+	needed bool
+	old    stored
+	next   record
+}
+
+func (o *openRecord) planSwap() swapPlan {
+	o.cache.mu.Lock()
+	defer o.cache.mu.Unlock()
+	if !o.knowsStored {
+		return swapPlan{}
+	}
+	next, differs := o.nextToStoreLocked()
+	if !differs && o.state.pending != nothingPending {
+		o.state.pending = nothingPending
+		o.publishLocked()
+	}
+	return swapPlan{known: true, needed: differs, old: o.stored, next: next}
+}
+
+// nextToStoreLocked returns what the Store should hold, and whether that differs from what it does.
+func (o *openRecord) nextToStoreLocked() (next record, differs bool) {
+	now, old := time.Now(), o.stored.record
+	old.prune(now)
+	next = o.currentLocked().record
+	if !next.signedOut {
+		next.leases = nextLeases(old.leases, o.cache.holder, o.claimsLocked(), now)
+	}
+	// A value that this process cannot read is not deleted: other keys may open it.
+	mustReplace := o.stored.replace && !next.empty()
+	return next, mustReplace || !sameRecord(&old, &next)
+}
+
+func (o *openRecord) afterSwap(written stored, swapped bool, began time.Time) {
+	o.cache.mu.Lock()
+	defer o.cache.mu.Unlock()
+	o.swaps++
+	o.knowsStored = swapped
+	if !swapped {
+		return
+	}
+	o.stored = written
+	// The swap also proves that nobody else had changed the record.
+	o.state.markChecked(began, status{})
+	o.noteStoredLocked(written.record)
+	o.publishLocked()
+}
+
+// noteStoredLocked ends a pending write if the Store is seen to hold it.
+func (o *openRecord) noteStoredLocked(inStore record) {
+	if sameSignIn(&inStore, &o.state.record) {
+		o.state.pending = nothingPending
+	}
+}
