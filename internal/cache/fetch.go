@@ -28,6 +28,7 @@ type fetchKey struct {
 	variant         unique.Handle[string]
 	claims, refused string
 	force           bool
+	generation      uint64 // that the caller saw
 }
 
 type fetchResult struct {
@@ -43,7 +44,7 @@ type fetchResult struct {
 func (o *openRecord) startFetch(ctx context.Context, job *Job, variant unique.Handle[string]) (f *fetch, joined bool) {
 	o.cache.mu.Lock()
 	defer o.cache.mu.Unlock()
-	key := fetchKey{variant, job.Claims, job.Refused, job.Force}
+	key := fetchKey{variant, job.Claims, job.Refused, job.Force, o.state.generation}
 	if f := o.fetches[key]; f != nil {
 		return f, true
 	}

@@ -56,7 +56,7 @@ func (c *Cache) workUnderWay() (done []<-chan struct{}) {
 		if c.retries.byOwner[owner] != nil {
 			continue
 		}
-		for _, op := range []*operation{o.loading, o.saving, o.nextSave} {
+		for _, op := range append([]*operation{o.loading, o.nextSave}, o.plannedSaves...) {
 			if op != nil {
 				done = append(done, op.done)
 			}

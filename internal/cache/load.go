@@ -106,7 +106,7 @@ func (o *openRecord) mergeLocked(found record, result status, began time.Time) {
 // after a loss of data or a change of keys. It returns the save if a caller should
 // wait for it, which it should not for a write that has failed before.
 func (o *openRecord) repairLocked(ctx context.Context) *operation {
-	if o.saving != nil || !o.knowsStored {
+	if o.savingLocked() || !o.knowsStored {
 		return nil
 	}
 	if _, differs := o.nextToStoreLocked(); !differs {

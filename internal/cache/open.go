@@ -15,9 +15,10 @@ type openRecord struct {
 	knowsStored bool   // false at first, and after a failure or a lost swap
 	swaps       int    // that have ended, to tell a load that a swap has outdated
 
-	loading          *operation
-	saving, nextSave *operation
-	news             chan struct{} // closed when a load changes the record; nil if nobody listens
+	loading      *operation
+	plannedSaves []*operation  // whose changes are in the swap under way
+	nextSave     *operation    // shared by the changes since that swap was planned
+	news         chan struct{} // closed when a load changes the record; nil if nobody listens
 
 	fetches      map[fetchKey]*fetch
 	refreshQueue *fetchQueue            // of an owner that signs in

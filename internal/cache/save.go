@@ -19,36 +19,43 @@ func (o *openRecord) save(ctx context.Context) *operation {
 }
 
 func (o *openRecord) saveLocked(ctx context.Context) *operation {
-	switch {
-	case o.cache.store == nil:
+	if o.cache.store == nil {
 		return nil
-	case o.saving == nil:
-		o.saving = newOperation()
+	}
+	if !o.savingLocked() {
 		o.users++
 		go o.runSaves(context.WithoutCancel(ctx))
-		return o.saving
-	case o.nextSave == nil:
-		// The save under way may have taken its copy already. All later changes share the next.
+	}
+	if o.nextSave == nil {
 		o.nextSave = newOperation()
 	}
 	return o.nextSave
 }
 
+func (o *openRecord) savingLocked() bool { return o.nextSave != nil || len(o.plannedSaves) > 0 }
+
 func (o *openRecord) runSaves(ctx context.Context) {
 	for more := true; more; {
 		result := o.swapUntilStored(ctx)
-		o.cache.mu.Lock()
-		if result.unanswered() {
-			o.retryLaterLocked()
-		}
-		o.saving.end(result)
-		o.saving, o.nextSave = o.nextSave, nil
-		more = o.saving != nil
-		if !more {
-			o.closeLocked()
-		}
-		o.cache.mu.Unlock()
+		more = o.endSaves(result)
 	}
+}
+
+// endSaves ends the saves that the last swap was for, and reports whether another waits.
+func (o *openRecord) endSaves(result status) (more bool) {
+	o.cache.mu.Lock()
+	defer o.cache.mu.Unlock()
+	if result.unanswered() {
+		o.retryLaterLocked()
+	}
+	for _, save := range o.plannedSaves {
+		save.end(result)
+	}
+	o.plannedSaves = nil
+	if o.nextSave == nil {
+		o.closeLocked()
+	}
+	return o.nextSave != nil
 }
 
 // swapUntilStored is the one place that writes to the Store.
@@ -90,6 +97,9 @@ type swapPlan struct {
 func (o *openRecord) planSwap() swapPlan {
 	o.cache.mu.Lock()
 	defer o.cache.mu.Unlock()
+	if o.nextSave != nil {
+		o.plannedSaves, o.nextSave = append(o.plannedSaves, o.nextSave), nil
+	}
 	if !o.knowsStored {
 		return swapPlan{}
 	}
