@@ -148,6 +148,9 @@ func TestTheCacheFollowsItsModel(t *testing.T) {
 		require.NoError(t, flag.Set("rapid.seed", "1"))
 	}
 	rapid.Check(t, func(t *rapid.T) {
-		rapid.SyncTest(t, func(t *rapid.T) { t.Repeat(newModel(t).actions()) })
+		rapid.SyncTest(t, func(t *rapid.T) {
+			defer time.Sleep(time.Minute) // for renewals that no caller waits for
+			t.Repeat(newModel(t).actions())
+		})
 	})
 }

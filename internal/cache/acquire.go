@@ -18,65 +18,84 @@ const (
 // acquireLease returns once the queue holds its lease, or the request has become
 // needless, or the Store has failed and each process is on its own.
 func (f *fetch) acquireLease(ctx context.Context) {
-	q := f.queue
 	if !f.needsLease() {
 		return
 	}
-	if !f.claimsLease() {
-		loaded := f.knows() || f.loadWithin(ctx, q.firstTry, q.budget)
-		if !f.needsLease() {
-			return
-		}
-		if f.leaseBlocker() == "" || !loaded {
-			f.setClaim(&claim{name: q.lease})
-		}
-		if loaded && f.claimsLease() {
-			q.budget.wait(q.firstTry, f.save(ctx))
-		}
-		q.endFirstTry()
+	q := f.queue
+	if !f.claimsLease() && !q.wasBlocked {
+		f.tryFirst(ctx)
 	}
-	if f.leaseBlocker() != "" {
+	stillWaiting := q.wasBlocked && !f.claimsLease()
+	blocked := stillWaiting || f.leaseBlocker() != ""
+	if blocked && f.needsLease() {
+		q.wasBlocked = true
 		f.waitForLease(ctx)
+	}
+}
+
+// tryFirst is the queue's first try for its lease, whose time counts as the Store's.
+func (f *fetch) tryFirst(ctx context.Context) {
+	q := f.queue
+	loaded := f.knows() || f.loadWithin(ctx, q.firstTry, q.budget)
+	if !f.needsLease() {
+		return // the next turn goes on with the try
+	}
+	defer q.endFirstTry()
+	if f.leaseBlocker() != "" {
+		q.wasBlocked = true
+		return
+	}
+	f.setClaim(&claim{name: q.lease})
+	if loaded {
+		q.budget.wait(q.firstTry, f.save(ctx))
 	}
 }
 
 // waitForLease polls while another process has the lease. That counts as the
 // service's time, so each poll starts a new budget.
 func (f *fetch) waitForLease(ctx context.Context) {
-	q, began := f.queue, time.Now()
 	if f.claimsLease() {
-		f.setClaim(nil) // it may be this process that must give way
-		f.save(ctx)
+		f.setClaim(nil)
+		f.save(ctx) // which gives way, if this process holds the lease and another is next
 	}
+	began := time.Now()
 	progress, lastProgress := f.leaseProgress(), began
 	for pause := firstPoll; ; pause = min(2*pause, steadyPoll) {
 		time.Sleep(pause)
 		b, polled := f.cache.newBudget(), time.Now()
 		loaded := f.loadWithin(ctx, ctx, b)
-		if latest := f.leaseProgress(); latest != progress {
-			progress, lastProgress = latest, time.Now()
-		}
 		if !f.needsLease() {
 			return
 		}
-		mine := claim{name: q.lease}
-		if time.Since(lastProgress) >= overruleAfter {
-			mine.overrules = progress.blocker
+		if latest := f.leaseProgress(); latest != progress {
+			progress, lastProgress = latest, time.Now()
 		}
-		if !loaded || progress.blocker == mine.overrules {
-			f.setClaim(&mine)
-			gaveUp := !loaded || !b.wait(ctx, f.save(ctx)).ok()
-			if gaveUp || f.leaseBlocker() == "" {
-				f.setClaim(&claim{name: q.lease})
-				f.result.storeTime = time.Since(polled)
-				return
-			}
-			f.setClaim(nil) // another process was quicker
+		mayTake := progress.blocker == "" || time.Since(lastProgress) >= overruleAfter
+		goAhead := !loaded
+		if loaded && mayTake {
+			goAhead = f.take(ctx, b, progress.blocker)
 		}
-		if q.lease == refreshLease && time.Since(began) >= askNextAfter {
+		if goAhead {
+			f.setClaim(&claim{name: f.queue.lease})
+			f.result.storeTime = time.Since(polled)
+			return
+		}
+		if f.queue.lease == refreshLease && time.Since(began) >= askNextAfter {
 			f.setClaim(&claim{name: nextLease}) // the next poll stores it
 		}
 	}
+}
+
+// take tries for the lease, even against the holder in overrules. It reports
+// false only if another process was quicker.
+func (f *fetch) take(ctx context.Context, b *budget, overrules string) bool {
+	f.setClaim(&claim{f.queue.lease, overrules})
+	saved := b.wait(ctx, f.save(ctx))
+	if saved.ok() && f.leaseBlocker() != "" {
+		f.setClaim(nil)
+		return false
+	}
+	return true
 }
 
 // needsLease is false for a request that is needless, or whose token the Store

@@ -24,6 +24,8 @@ type fetchQueue struct {
 	stopFirstTry  context.CancelFunc
 	firstTryEnded time.Time // under cache.mu
 	budget        *budget   // of the first try, for when no caller waits
+
+	wasBlocked bool // by another process's lease; only the fetch whose turn it is uses this
 }
 
 func (o *openRecord) joinQueueLocked(variant unique.Handle[string]) *fetchQueue {

@@ -11,7 +11,7 @@ import (
 const (
 	// recheckAfter is the age at which a caller starts a load, and does not wait for it.
 	recheckAfter = 40 * time.Second
-	// recheckFailedAfter replaces it after a read that failed.
+	// recheckFailedAfter replaces it for a sign-in whose read failed.
 	recheckFailedAfter = 5 * time.Second
 	// waitAfter is the age at which callers wait for the load if they have time.
 	// The rest of the minute is for another process to store a pending sign-out
@@ -22,7 +22,7 @@ const (
 )
 
 func (s *state) recheckAt() instant {
-	if s.readFailed {
+	if s.readFailed && s.grant != nil {
 		return s.checked + instant(recheckFailedAfter)
 	}
 	return s.checked + instant(recheckAfter)

@@ -28,7 +28,7 @@ var retryRules = [noRetry]struct {
 	roundsApart            int // between two tries for one owner
 	giveUpAfter            int // rounds; zero for never
 }{
-	retrySignOut: {minWorkers: 4, maxWorkers: 256, failuresPerRound: 1024, roundsApart: 1},
+	retrySignOut: {minWorkers: 8, maxWorkers: 256, failuresPerRound: 1024, roundsApart: 1},
 	retrySignIn:  {minWorkers: 8, maxWorkers: 8, failuresPerRound: 64, roundsApart: 1},
 	retryRead:    {minWorkers: 4, maxWorkers: 4, failuresPerRound: 16, roundsApart: 10, giveUpAfter: 600},
 }
@@ -42,9 +42,10 @@ type retries struct {
 }
 
 type retryQueue struct {
-	waiting  list.List // of *retry, the longest untried first
-	workers  int
-	failures int // in this round
+	waiting    list.List // of *retry, the longest untried first
+	workers    int
+	lateRounds int // in a row that found the workers still busy
+	failures   int // in this round
 }
 
 type retry struct {
@@ -116,11 +117,13 @@ func (r *retries) pendingWrites() int {
 	return r.queues[retrySignOut].waiting.Len() + r.queues[retrySignIn].waiting.Len()
 }
 
-// workersFor grows with a long queue of sign-outs, so that all of them are tried
-// within three timeouts even if most keys hang.
+// workersFor doubles with each round that a queue of sign-outs does not get
+// through, until each worker has three. So all are tried soon, even if most keys hang.
 func (r *retries) workersFor(class retryClass) int {
-	rule, queued := retryRules[class], r.queues[class].waiting.Len()
-	return min(max(rule.minWorkers, (queued+2)/3), rule.maxWorkers, queued)
+	rule, q := retryRules[class], &r.queues[class]
+	queued := q.waiting.Len()
+	grown := min(rule.minWorkers<<min(q.lateRounds, 8), (queued+2)/3, rule.maxWorkers)
+	return min(max(grown, rule.minWorkers), queued)
 }
 
 // next returns the owner whose turn it is in a class, or nil if the round is over.
@@ -158,7 +161,13 @@ func (c *Cache) startRound() {
 	r.round++
 	r.scheduled = false
 	for class := range r.queues {
-		r.queues[class].failures = 0
+		q := &r.queues[class]
+		q.failures = 0
+		if q.workers > 0 {
+			q.lateRounds++
+		} else {
+			q.lateRounds = 0
+		}
 	}
 	unlogged := c.droppedWrites.logged < c.droppedWrites.total
 	if len(r.byOwner) > 0 || unlogged {

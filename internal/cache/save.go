@@ -82,7 +82,9 @@ func (o *openRecord) swapUntilStored(ctx context.Context) status {
 		}
 		// Another process wrote first. The next round merges what it wrote.
 		lost++
-		time.Sleep(rand.N(time.Duration(lost) * time.Millisecond))
+		if lost > 2 {
+			time.Sleep(rand.N(time.Duration(lost) * time.Millisecond)) // so that rivals fall out of step
+		}
 	}
 	return store.statusOf(ctx, errContended)
 }

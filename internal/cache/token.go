@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -114,10 +115,11 @@ func (t *tokenCall) renewEarly(ctx context.Context) (entra.Token, error) {
 		}
 	}
 	// Meanwhile the token may have expired, or its user signed out.
-	if cached := t.cached(); cached != nil {
-		return cached.token(), nil
+	cached, err := t.servable(ctx)
+	if cached == nil {
+		return entra.Token{}, cmp.Or[error](err, errLookAgain)
 	}
-	return entra.Token{}, errLookAgain
+	return cached.token(), nil
 }
 
 // mayWaitForRenewal is false where that would be a wait for the Store that a
