@@ -2,6 +2,7 @@ package redisstore
 
 import (
 	"context"
+	_ "embed" // for swap.lua
 
 	"github.com/redis/go-redis/v9"
 )
@@ -10,18 +11,11 @@ import (
 // answer them from a cache of their own. It returns 0 for an absent key.
 var getScript = newScript(true, `return redis.call('GET', KEYS[1]) or 0`)
 
-// swapScript takes: whether there is an old value, that value, whether there
-// is a next one, that value, and its ttl in milliseconds.
-var swapScript = newScript(false, `
-if redis.call('GET', KEYS[1]) ~= (ARGV[1] == '1' and ARGV[2]) then
-	return 0
-end
-if ARGV[3] == '1' then
-	redis.call('SET', KEYS[1], ARGV[4], 'PX', ARGV[5])
-else
-	redis.call('DEL', KEYS[1])
-end
-return 1`)
+// swapScript is in a file of its own, which says what it takes and returns.
+var swapScript = newScript(false, swapSource)
+
+//go:embed swap.lua
+var swapSource string
 
 // script is Lua that touches one key, as a Cluster requires. redis.Script would
 // do, but it has no way to forbid a retry.

@@ -3,6 +3,7 @@ package redisstore
 import (
 	"cmp"
 	"context"
+	"errors"
 	"reflect"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/flight"
 	"github.com/entra/entra/tokencache/internal/contract"
 )
 
@@ -29,6 +31,10 @@ type Store struct {
 
 // New returns a Store that uses client, which stays yours to close. It sends
 // nothing. A Config is optional; of several, the last to set a field counts.
+//
+// If a hook of the client panics during one of the Store's commands, that call
+// returns [entra.ErrUnavailable]. The Store cannot catch a panic in work that
+// go-redis does on its own goroutines, such as reloading a Cluster's slots.
 func New(client redis.UniversalClient, cfg ...Config) *Store {
 	s := &Store{prefix: "entra:"}
 	for _, c := range cfg {
@@ -74,21 +80,30 @@ func (s *Store) Swap(ctx context.Context, key string, old, next []byte, ttl time
 	return cmd.Val() == int64(1), nil
 }
 
-// run returns when ctx ends. By default go-redis would not: once a command is
-// sent, it waits out its own ReadTimeout.
+// run returns when ctx ends, or after two minutes. By default go-redis would
+// not: once a command is sent, it waits out its own ReadTimeout, if it has one.
 func (s *Store) run(ctx context.Context, sc script, key string, args ...any) (*redis.Cmd, error) {
 	if s == nil || s.process == nil {
 		return nil, fault.Config("redisstore: the client is nil: pass New the result of redis.NewUniversalClient")
 	}
-	done := make(chan *redis.Cmd, 1)
-	go func() { done <- sc.run(ctx, s.process, s.prefix+key, args) }()
-	select {
-	case cmd := <-done:
-		if err := cmd.Err(); err != nil {
-			return nil, fault.New(entra.ErrUnavailable, "redisstore: %w: check that Redis is up and lets this user run scripts", err)
-		}
-		return cmd, nil
-	case <-ctx.Done():
-		return nil, fault.New(entra.ErrUnavailable, "redisstore: Redis has not answered: %w", ctx.Err())
+	cmd, err := flight.Within(ctx, flight.Timeout, func(ctx context.Context) (*redis.Cmd, error) {
+		return sc.run(ctx, s.process, s.prefix+key, args), nil
+	})
+	switch {
+	case errors.Is(err, context.DeadlineExceeded):
+		return nil, unanswered(context.DeadlineExceeded)
+	case errors.Is(err, context.Canceled):
+		return nil, unanswered(context.Canceled)
+	case err != nil:
+		return nil, fault.New(entra.ErrUnavailable, "redisstore: the go-redis client panicked or exited: fix the hooks and callbacks that it was given")
+	case redis.IsOOMError(cmd.Err()):
+		return nil, fault.New(entra.ErrUnavailable, "redisstore: Redis is full (%w): raise its maxmemory, or delete other data from it", cmd.Err())
+	case cmd.Err() != nil:
+		return nil, fault.New(entra.ErrUnavailable, "redisstore: %w: check that Redis is up, and that this user has the ACL in redisstore's documentation", cmd.Err())
 	}
+	return cmd, nil
+}
+
+func unanswered(cause error) error {
+	return fault.New(entra.ErrUnavailable, "redisstore: Redis has not answered: %w", cause)
 }

@@ -9,6 +9,7 @@ import (
 	"log"
 	"net"
 	"os"
+	"runtime"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -134,6 +135,50 @@ func TestAStalledServerHoldsNobodyPastTheDeadline(t *testing.T) {
 		require.ErrorIs(t, err, context.DeadlineExceeded)
 		assert.Equal(t, time.Second, time.Since(began))
 	})
+}
+
+// hook runs in place of every command.
+type hook func()
+
+func (hook) DialHook(next redis.DialHook) redis.DialHook { return next }
+
+func (hook) ProcessPipelineHook(next redis.ProcessPipelineHook) redis.ProcessPipelineHook {
+	return next
+}
+
+func (h hook) ProcessHook(redis.ProcessHook) redis.ProcessHook {
+	return func(context.Context, redis.Cmder) error {
+		h()
+		return nil
+	}
+}
+
+func TestABrokenHookIsAnError(t *testing.T) {
+	for _, tt := range []struct {
+		name string
+		hook hook
+		want string
+	}{
+		{"a panic does not end the process", func() { panic("hunter2") }, "hooks"},
+		{"a hook that ends its goroutine leaves nobody waiting", runtime.Goexit, "hooks"},
+		{"a hook that hangs is given up, even with no deadline", func() { time.Sleep(time.Hour) }, "has not answered"},
+	} {
+		t.Run(tt.name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				_, client := serve(t)
+				client.AddHook(tt.hook)
+				store := redisstore.New(client)
+				_, getErr := store.Get(t.Context(), "k")
+				_, swapErr := store.Swap(t.Context(), "k", nil, []byte("v"), time.Hour)
+				for _, err := range []error{getErr, swapErr} {
+					require.ErrorIs(t, err, entra.ErrUnavailable)
+					assert.ErrorContains(t, err, tt.want)
+					assert.NotContains(t, fmt.Sprintf("%v %+v %#v", err, err, err), "hunter2")
+				}
+				time.Sleep(time.Hour) // for the hooks that hang
+			})
+		})
+	}
 }
 
 func TestBadInputIsRefused(t *testing.T) {

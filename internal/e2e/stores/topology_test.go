@@ -25,7 +25,11 @@ func newCache(t *testing.T, client redis.UniversalClient) *tokencache.Cache {
 }
 
 func newInstance(t *testing.T, w *world, client redis.UniversalClient) *authcode.Client {
-	users, err := authcode.New(w.fake.App(), authcode.Config{RedirectURI: entratest.RedirectURI, Scopes: w.scopes(0), Cache: newCache(t, client)})
+	return newInstanceWith(t, w, newCache(t, client))
+}
+
+func newInstanceWith(t *testing.T, w *world, cache *tokencache.Cache) *authcode.Client {
+	users, err := authcode.New(w.fake.App(), authcode.Config{RedirectURI: entratest.RedirectURI, Scopes: w.scopes(0), Cache: cache})
 	require.NoError(t, err)
 	return users
 }
@@ -99,26 +103,10 @@ func TestSentinelAcrossAFailover(t *testing.T) {
 }
 
 func TestCluster(t *testing.T) {
-	const size, slots = 3, 16384
-	ctx := t.Context()
-	var nodes []*redis.Client
-	var addrs []string
-	for i := range size {
-		bus := freePort(t)
-		s := startRedis(t, []string{"cluster-enabled yes", "cluster-port " + bus})
-		node := s.client()
-		require.NoError(t, node.ClusterAddSlotsRange(ctx, i*slots/size, (i+1)*slots/size-1).Err())
-		for _, other := range nodes {
-			require.NoError(t, other.Do(ctx, "cluster", "meet", "127.0.0.1", s.port, bus).Err())
-		}
-		nodes, addrs = append(nodes, node), append(addrs, s.addr())
-	}
-	for _, node := range nodes {
-		eventually(t, func() error { return says(node.ClusterInfo(ctx), "cluster_state:ok") })
-	}
-	exercise(t, redis.NewClusterClient(&redis.ClusterOptions{Addrs: addrs}), func() {
-		for _, node := range nodes {
-			assert.Positive(t, node.DBSize(ctx).Val(), "records spread over the nodes")
+	c := startCluster(t)
+	exercise(t, redis.NewClusterClient(&redis.ClusterOptions{Addrs: c.addrs}), func() {
+		for _, node := range c.nodes {
+			assert.Positive(t, node.DBSize(t.Context()).Val(), "records spread over the nodes")
 		}
 	})
 }
