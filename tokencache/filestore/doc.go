@@ -16,8 +16,13 @@
 // leaves the old record or the new one. A lock ends with its process. A damaged
 // file counts as absent, and the next write replaces it.
 //
-// Nothing runs in the background. [New] and [Store.Swap] remove expired and
-// damaged records, about once an hour, and the temporary files of dead writers.
+// # Sweeping
+//
+// About once an hour, a sweep removes expired and damaged records. It also
+// removes the temporary files of dead writers. [New] looks at up to 500 records.
+// [Store.Swap] starts a goroutine for the rest, and does not wait for it. That
+// goroutine ends by itself, and the program may exit sooner: the next sweep, in
+// any process, goes on from where it stopped.
 //
 // # Format
 //
@@ -34,4 +39,7 @@
 //
 // Later versions will keep this frame. Until it expires, a record of a later
 // version is an error to read and is never overwritten.
+//
+// An unfinished sweep leaves an empty file in the folder, named "swept-" and the
+// last record that it looked at. Deleting that file only repeats some work.
 package filestore

@@ -96,6 +96,15 @@ func writeRecord(path string, data []byte) error {
 	return syncFolder(filepath.Dir(path))
 }
 
+// createEmpty leaves alone whatever is at path already.
+func createEmpty(path string) error {
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return err
+	}
+	return f.Close()
+}
+
 func removeRecord(path string) error {
 	if err := os.Remove(path); err != nil {
 		return unlessAbsent(err)

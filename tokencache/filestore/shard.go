@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
 	"time"
 
 	"github.com/gofrs/flock"
@@ -13,6 +14,9 @@ import (
 
 // A lock that blocks cannot be canceled, so waiters poll.
 const lockPoll = 2 * time.Millisecond
+
+// Windows cannot replace a file that is being read.
+const readsNeedLock = runtime.GOOS == "windows"
 
 // shard is a folder of records under one lock. Its lock file is never removed,
 // or two processes could each lock a different file of that name.
@@ -44,9 +48,16 @@ func (s *shard) lock(ctx context.Context) (unlock func(), err error) {
 	}, nil
 }
 
-// ifFree runs f under the lock, unless that would mean waiting.
+// ifFree runs f under the lock, unless that would mean waiting. It creates no
+// lock file, so that a sweep does not hinder someone who is deleting the folder.
 func (s *shard) ifFree(f func()) {
-	file := flock.New(s.lockPath())
+	select {
+	case s.turn <- struct{}{}:
+		defer func() { <-s.turn }()
+	default:
+		return
+	}
+	file := flock.New(s.lockPath(), flock.SetFlag(os.O_RDWR))
 	if locked, _ := file.TryLock(); locked {
 		defer file.Close()
 		f()

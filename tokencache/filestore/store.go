@@ -10,7 +10,6 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
-	"sync"
 	"time"
 
 	"github.com/entra/entra"
@@ -24,10 +23,8 @@ const shardCount = 64
 // Store is a tokencache.Store in a folder. Any number of goroutines, Stores and
 // processes may use one folder at once. It holds no file open and needs no Close.
 type Store struct {
-	shards []*shard
-
-	sweeping sync.Mutex
-	looked   time.Time
+	shards  []*shard
+	sweeper sweeper
 }
 
 // New returns a Store in dir, which it creates if need be. It leaves the mode
@@ -56,7 +53,8 @@ func New(dir string) (*Store, error) {
 	for i := range shardCount {
 		s.shards = append(s.shards, &shard{filepath.Join(abs, fmt.Sprintf("tokens-%02x", i)), make(chan struct{}, 1)})
 	}
-	s.sweep(context.Background())
+	s.sweeper.shards = s.shards
+	s.sweeper.run(filesInNew) // here, as a brief program may exit before a goroutine has run
 	return s, nil
 }
 
@@ -69,7 +67,7 @@ func (s *Store) Get(ctx context.Context, key string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if runtime.GOOS == "windows" { // which cannot replace a file that is being read
+	if readsNeedLock {
 		unlock, err := shard.lock(ctx)
 		if err != nil {
 			return nil, failure(err)
@@ -78,7 +76,7 @@ func (s *Store) Get(ctx context.Context, key string) ([]byte, error) {
 	}
 	value, dead, err := readRecord(path)
 	if dead {
-		shard.ifFree(func() { removeIfDead(path) })
+		shard.removeIfDead(path)
 	}
 	return value, failure(err)
 }
@@ -102,7 +100,7 @@ func (s *Store) Swap(ctx context.Context, key string, old, next []byte, ttl time
 	if err != nil {
 		return false, failure(err)
 	}
-	defer s.sweep(ctx) // after unlock, so that it can take this shard too
+	defer s.sweeper.start() // after unlock, so that it can take this shard too
 	defer unlock()
 
 	current, _, err := readRecord(path)

@@ -173,6 +173,7 @@ func TestDeadFilesAreRemoved(t *testing.T) {
 
 				time.Sleep(2 * time.Hour)
 				trigger(t, store, dir)
+				synctest.Wait()
 				assert.Equal(t, []string{filepath.Join(dir, goldenPath)}, records(t, dir))
 				assert.NoFileExists(t, temp)
 				assert.FileExists(t, foreign)

@@ -1,73 +1,164 @@
 package filestore
 
 import (
-	"context"
+	"cmp"
+	"math"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
+	"strings"
+	"sync"
 	"time"
 )
 
 const (
 	sweepEvery = time.Hour   // a shard, by any process
 	lookEvery  = time.Minute // for shards that are due, by one Store
-	sweepFiles = 500         // after so many, a call leaves the other shards to the next
+	filesInNew = 500         // New leaves the rest to a Swap, or to the next run
+	batchSize  = 100         // an interrupted sweep repeats at most so many files
+
+	// progressPrefix and a record's name are the name of an empty file, which
+	// says how far an unfinished sweep of its shard has come.
+	progressPrefix = "swept-"
 )
 
 var recordName = regexp.MustCompile(`^[0-9a-f]{64}$`)
 
-// sweep removes dead files. It waits for no lock and reports no error: what it
-// leaves does no harm, and is tried again.
-func (s *Store) sweep(ctx context.Context) {
-	if !s.sweeping.TryLock() {
+// sweeper removes dead files. It waits for no lock and reports no error: what
+// it leaves does no harm, and is tried again. Its progress is kept in the
+// folder, so the process may exit at any moment.
+type sweeper struct {
+	shards []*shard
+
+	mu       sync.Mutex
+	running  bool
+	finished time.Time // when no shard was last left due
+}
+
+// start sweeps on a goroutine that ends with the sweep.
+func (s *sweeper) start() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.running || time.Since(s.finished).Abs() < lookEvery {
 		return
 	}
-	defer s.sweeping.Unlock()
-	if time.Since(s.looked).Abs() < lookEvery {
-		return
-	}
-	files := 0
+	s.running = true
+	go s.run(math.MaxInt)
+}
+
+// run looks at no more than limit records.
+func (s *sweeper) run(limit int) {
 	for _, shard := range s.shards {
-		if files >= sweepFiles || ctx.Err() != nil {
+		shard.removeTemp()
+	}
+	for _, shard := range s.due() {
+		if limit == 0 {
+			break
+		}
+		limit -= shard.sweep(limit)
+	}
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.running = false
+	if limit > 0 {
+		s.finished = time.Now()
+	}
+}
+
+// due returns the shards to sweep. The one that has waited longest is first, or
+// a program that runs seldom and briefly would never reach the last ones. A lock
+// file's time is that of its shard's last whole sweep.
+func (s *sweeper) due() []*shard {
+	var due []*shard
+	waited := map[*shard]time.Duration{}
+	now := time.Now()
+	for _, shard := range s.shards {
+		info, err := os.Stat(shard.lockPath())
+		if err != nil {
+			continue
+		}
+		waited[shard] = now.Sub(info.ModTime()).Abs()
+		if waited[shard] >= sweepEvery {
+			due = append(due, shard)
+		}
+	}
+	slices.SortStableFunc(due, func(a, b *shard) int { return cmp.Compare(waited[b], waited[a]) })
+	return due
+}
+
+// removeTemp removes what a dead writer left. A live one holds the lock.
+func (s *shard) removeTemp() {
+	temp := filepath.Join(s.dir, tempName)
+	if _, err := os.Lstat(temp); err == nil {
+		s.ifFree(func() { _ = os.Remove(temp) })
+	}
+}
+
+// sweep goes on from where the last one stopped, and returns how many records it looked at.
+func (s *shard) sweep(limit int) int {
+	names, marks := s.unswept()
+	count := min(len(names), limit)
+	for i, name := range names[:count] {
+		s.sweepRecord(filepath.Join(s.dir, name))
+		done := i + 1
+		endsBatch := done%batchSize == 0 || done == limit
+		if endsBatch && done < len(names) {
+			mark := progressPrefix + name
+			_ = createEmpty(filepath.Join(s.dir, mark))
+			s.removeMarks(marks)
+			marks = []string{mark}
+		}
+	}
+	if count == len(names) {
+		_ = os.Chtimes(s.lockPath(), time.Time{}, time.Now())
+		s.removeMarks(marks)
+	}
+	return count
+}
+
+// unswept returns the records after the last mark of progress, in order, and all the marks.
+func (s *shard) unswept() (names, marks []string) {
+	entries, _ := os.ReadDir(s.dir)
+	var last string
+	for _, entry := range entries {
+		name, isMark := strings.CutPrefix(entry.Name(), progressPrefix)
+		if !recordName.MatchString(name) {
+			continue
+		}
+		if isMark {
+			marks = append(marks, entry.Name())
+			last = name
+		} else {
+			names = append(names, name)
+		}
+	}
+	return slices.DeleteFunc(names, func(name string) bool { return name <= last }), marks
+}
+
+func (s *shard) removeMarks(marks []string) {
+	for _, mark := range marks {
+		_ = os.Remove(filepath.Join(s.dir, mark))
+	}
+}
+
+// sweepRecord keeps out of writers' way: where the system allows, it takes the
+// lock only to remove a file that it has already found dead.
+func (s *shard) sweepRecord(path string) {
+	if !readsNeedLock {
+		if _, dead, _ := readRecord(path); !dead {
 			return
 		}
-		if shard.due() {
-			shard.ifFree(func() { files += shard.sweep(ctx) })
-		}
 	}
-	s.looked = time.Now()
+	s.removeIfDead(path)
 }
 
-// due goes by the lock file's time, which is that of the last sweep, so that
-// programs that run for a moment neither always sweep nor never do.
-func (s *shard) due() bool {
-	info, err := os.Stat(s.lockPath())
-	if err != nil {
-		return false
-	}
-	_, err = os.Lstat(filepath.Join(s.dir, tempName))
-	return err == nil || time.Since(info.ModTime()).Abs() >= sweepEvery
-}
-
-// sweep needs the lock, and returns how many files it looked at.
-func (s *shard) sweep(ctx context.Context) int {
-	_ = os.Remove(filepath.Join(s.dir, tempName))
-	entries, _ := os.ReadDir(s.dir)
-	for i, entry := range entries {
-		if ctx.Err() != nil {
-			return i
+// removeIfDead reads the file under the lock, or it could remove what a writer has just put there.
+func (s *shard) removeIfDead(path string) {
+	s.ifFree(func() {
+		if _, dead, _ := readRecord(path); dead {
+			_ = os.Remove(path)
 		}
-		if recordName.MatchString(entry.Name()) {
-			removeIfDead(filepath.Join(s.dir, entry.Name()))
-		}
-	}
-	_ = os.Chtimes(s.lockPath(), time.Time{}, time.Now())
-	return len(entries)
-}
-
-// removeIfDead needs the lock, or it could remove what a writer has just put there.
-func removeIfDead(path string) {
-	if _, dead, _ := readRecord(path); dead {
-		_ = os.Remove(path)
-	}
+	})
 }
