@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/gofrs/flock"
 	"github.com/stretchr/testify/assert"
@@ -14,6 +15,8 @@ import (
 	"github.com/zalando/go-keyring"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/clientcred"
+	"github.com/entra/entra/entratest"
 	"github.com/entra/entra/tokencache/filestore"
 )
 
@@ -81,9 +84,60 @@ func TestDesktopDoesNotWaitForever(t *testing.T) {
 	require.NoError(t, other.Lock())
 	defer other.Close()
 	synctest.Test(t, func(t *testing.T) {
+		began := time.Now()
 		_, err := filestore.Desktop(app)
 		assert.ErrorIs(t, err, entra.ErrUnavailable)
+		assert.ErrorContains(t, err, "keyring")
+		assert.Less(t, time.Since(began), time.Minute)
 	})
+}
+
+func TestAKeyThatIsStoredLateReplacesNoKeyInUse(t *testing.T) {
+	for _, tt := range []struct {
+		name       string
+		runsBefore int
+	}{
+		{"it arrives before the next run", 0},
+		{"it arrives after another run has made a key", 1},
+	} {
+		t.Run(tt.name, func(t *testing.T) {
+			newUser(t)
+			fake, err := entratest.New(entratest.Config{})
+			require.NoError(t, err)
+			defer fake.Close()
+			run := func() {
+				cache, err := filestore.Desktop(app)
+				require.NoError(t, err)
+				client, err := clientcred.New(fake.App(), clientcred.Config{Cache: cache})
+				require.NoError(t, err)
+				_, err = client.Token(t.Context(), entra.Request{Scopes: []string{fake.Registration().Scope(".default")}})
+				require.NoError(t, err)
+				require.NoError(t, cache.Flush(t.Context()))
+			}
+
+			keyring.MockInitWithError(keyring.ErrNotFound) // it has no key, and does not confirm a new one
+			_, err = filestore.Desktop(app)
+			require.Error(t, err)
+
+			keyring.MockInit()
+			for range tt.runsBefore {
+				run()
+			}
+			require.NoError(t, keyring.Set(app, account, strings.Repeat("ab", 32)))
+			run()
+			run()
+			assert.Equal(t, 1, fake.Count(entratest.TokenEndpoint), "every run opens the first run's record")
+		})
+	}
+}
+
+func TestADeletedKeyIsMadeAgainInTheSameAccount(t *testing.T) {
+	newUser(t)
+	for range 2 {
+		_, err := filestore.Desktop(app)
+		require.NoError(t, err)
+		require.NoError(t, keyring.Delete(app, account))
+	}
 }
 
 func TestDesktopWithoutAKeyringNamesTheAlternative(t *testing.T) {
