@@ -28,7 +28,8 @@ type App struct {
 	Capabilities []string
 
 	// HTTPClient reaches the authority. Nil means a client with timeouts. Its
-	// cookie jar and its redirect policy are never used.
+	// cookie jar and its redirect policy are never used. Without a Transport,
+	// it uses the shared pool that the function [HTTPClient] describes.
 	HTTPClient *http.Client
 
 	// Logger hears of failures that no caller sees. Nil means silence.

@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/entra/entra/internal/authority"
+	"github.com/entra/entra/internal/httppool"
 )
 
 // Transport is an [http.RoundTripper] that sends a bearer token with each
@@ -31,14 +32,38 @@ import (
 type Transport struct {
 	Source Source
 	Scopes []string          // empty: those of the Source's Config
-	Base   http.RoundTripper // nil: http.DefaultTransport
+	Base   http.RoundTripper // nil: the shared pool that HTTPClient describes
 }
 
 // HTTPClient returns a client whose [Transport] sends tokens from src. It is
-// cheap, and shares the connections of [http.DefaultTransport], so make one for
-// each user. It has no Timeout: set one, or give requests a deadline.
+// cheap, so make one for each user. It has no Timeout: set one, or give
+// requests a deadline.
+//
+// All of the library's default clients share one pool of connections. It is a
+// copy of [http.DefaultTransport], made at first use, that keeps more idle
+// connections and notices a dead HTTP/2 one. While the program has replaced
+// http.DefaultTransport, the replacement is used as it is.
 func HTTPClient(src Source, scopes ...string) *http.Client {
 	return &http.Client{Transport: &Transport{Source: src, Scopes: slices.Clone(scopes)}}
+}
+
+// CloseIdleConnections closes the idle connections of Base, if Base has such a
+// method. With a nil Base, it closes those of the shared pool.
+// [http.Client.CloseIdleConnections] calls it.
+func (t *Transport) CloseIdleConnections() {
+	if t == nil {
+		return
+	}
+	if base, ok := t.base().(interface{ CloseIdleConnections() }); ok {
+		base.CloseIdleConnections()
+	}
+}
+
+func (t *Transport) base() http.RoundTripper {
+	if t.Base != nil {
+		return t.Base
+	}
+	return httppool.Transport()
 }
 
 // RoundTrip implements [http.RoundTripper].
@@ -118,9 +143,9 @@ func (t *Transport) send(req *http.Request, token string) (*http.Response, error
 	if token != "" {
 		out.Header.Set("Authorization", "Bearer "+token)
 	}
-	base := t.Base
+	base := t.base()
 	if base == nil {
-		base = http.DefaultTransport
+		return refuseRequest(req, configError("Transport.Base and http.DefaultTransport are both nil: set one of them"))
 	}
 	resp, err := base.RoundTrip(out)
 	if err != nil {

@@ -57,7 +57,8 @@ type Config struct {
 	Cache *tokencache.Cache
 
 	// HTTPClient is nil for a client with timeouts. Its cookie jar is never
-	// used, and no redirect is followed.
+	// used, and no redirect is followed. Without a Transport, it uses the
+	// shared pool that [entra.HTTPClient] describes.
 	HTTPClient *http.Client
 
 	// Logger is nil for silence.

@@ -16,6 +16,7 @@ import (
 	"github.com/entra/entra/internal/bounded"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/flight"
+	"github.com/entra/entra/internal/httppool"
 )
 
 // Limits on a request.
@@ -117,7 +118,7 @@ func (h *HTTP) attempt(ctx context.Context, call Call) (_ Response, retry bool, 
 		return Response{}, false, failure
 	}
 	response := Response{Sent: time.Now()}
-	reply, err := h.client.Do(request)
+	reply, err := h.send(request)
 	if err == nil {
 		defer reply.Body.Close()
 		response.Status, response.Header = reply.StatusCode, reply.Header
@@ -145,6 +146,15 @@ func (h *HTTP) attempt(ctx context.Context, call Call) (_ Response, retry bool, 
 		retry = response.Status >= http.StatusInternalServerError && !call.Once
 	}
 	return Response{}, retry && failure.RetryAfter == 0, failure
+}
+
+// send uses the shared pool, unless the user's client has a transport.
+func (h *HTTP) send(request *http.Request) (*http.Response, error) {
+	client := h.client
+	if client.Transport == nil {
+		client.Transport = httppool.Transport()
+	}
+	return client.Do(request)
 }
 
 func (call Call) request(ctx context.Context) (*http.Request, secrets, *entra.Error) {
