@@ -8,6 +8,7 @@ import (
 	"errors"
 	"log/slog"
 	"maps"
+	"net/http"
 	"strings"
 	"sync"
 	"testing"
@@ -19,6 +20,8 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode"
+	"github.com/entra/entra/authcode/webapp"
+	"github.com/entra/entra/clientcred"
 	"github.com/entra/entra/entratest"
 	"github.com/entra/entra/obo"
 	"github.com/entra/entra/tokencache"
@@ -37,6 +40,7 @@ var (
 type world struct {
 	t            require.TestingT
 	fake         *entratest.Server
+	service      *scriptedService // nil unless the world is scripted
 	store        *faultyStore
 	apis         [2]*entratest.Registration
 	orders, mail entra.Request
@@ -46,7 +50,7 @@ type world struct {
 func newWorld(t require.TestingT, cfg entratest.Config) *world {
 	fake, err := entratest.New(cfg)
 	require.NoError(t, err)
-	w := &world{t: t, fake: fake, store: &faultyStore{written: map[string][]byte{}}}
+	w := &world{t: t, fake: fake, store: &faultyStore{written: map[string][]byte{}, keyFaults: map[string]storeFault{}}}
 	for i := range w.apis {
 		w.apis[i], err = fake.Tenant().AddApp(entratest.AppConfig{MultiTenant: true, Scopes: []string{"read", "write"}})
 		require.NoError(t, err)
@@ -66,15 +70,26 @@ func inWorld(t *testing.T, test func(*testing.T, *world)) {
 // instance is one process of an app.
 type instance struct {
 	*world
+	app   entra.App
 	cache *tokencache.Cache
 	users *authcode.Client
 	obo   *obo.Client
+	apps  *clientcred.Client
+	site  *webapp.Site // nil unless the world is scripted
 }
 
 func (w *world) instance(cfg tokencache.Config) *instance {
 	cache, err := tokencache.New(cfg)
 	require.NoError(w.t, err)
-	return w.instanceOf(w.fake.App(), cache)
+	return w.instanceOf(w.newApp(), cache)
+}
+
+func (w *world) newApp() entra.App {
+	app := w.fake.App()
+	if w.service != nil {
+		app.HTTPClient = &http.Client{Transport: w.service}
+	}
+	return app
 }
 
 func (w *world) instanceOf(app entra.App, cache *tokencache.Cache) *instance {
@@ -83,13 +98,23 @@ func (w *world) instanceOf(app entra.App, cache *tokencache.Cache) *instance {
 	require.NoError(w.t, err)
 	exchanger, err := obo.New(app, obo.Config{Cache: cache})
 	require.NoError(w.t, err)
-	return &instance{w, cache, users, exchanger}
+	apps, err := clientcred.New(app, clientcred.Config{Cache: cache})
+	require.NoError(w.t, err)
+	in := &instance{world: w, app: app, cache: cache, users: users, obo: exchanger, apps: apps}
+	if w.service != nil {
+		in.startSite(7 * 24 * time.Hour)
+	}
+	return in
 }
 
 func (w *world) inMemory() *instance { return w.instance(tokencache.Config{}) }
 
 func (w *world) onStore() *instance {
 	return w.instance(tokencache.Config{Store: w.store, Keys: [][]byte{keyA}})
+}
+
+func (w *world) onStoreWithin(maxBytes int64) *instance {
+	return w.instance(tokencache.Config{Store: w.store, Keys: [][]byte{keyA}, MaxBytes: maxBytes})
 }
 
 func (w *world) addUser() *entratest.User {
@@ -185,7 +210,14 @@ const (
 	hung       // and deaf to its context, for a minute
 	lostAnswer // a Swap works, but reports an error
 	panicking
+	slow     // each call takes 1.9 seconds, just within the default StoreTimeout
+	sluggish // each call takes 0.7 seconds, so that a third in a row passes it
+	remote   // each call takes 3 milliseconds
 )
+
+const storeTimeout = 2 * time.Second // the default
+
+var storeDelays = map[storeFault]time.Duration{slow: 1900 * time.Millisecond, sluggish: 700 * time.Millisecond, remote: 3 * time.Millisecond}
 
 // faultyStore also records what passes through it.
 type faultyStore struct {
@@ -193,9 +225,42 @@ type faultyStore struct {
 
 	mu               sync.Mutex
 	fault            storeFault
+	keyFaults        map[string]storeFault // each replaces fault for one key
 	written          map[string][]byte
 	calls, bytesRead int
 	lastTTL          time.Duration
+	traffic          storeTraffic
+}
+
+type storeTraffic struct {
+	reads, writes int // whether or not they worked
+	newKeys       []string
+	longestTTL    time.Duration
+}
+
+// takeTraffic returns what the store was asked since it was last called.
+func (s *faultyStore) takeTraffic() storeTraffic {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	traffic := s.traffic
+	s.traffic = storeTraffic{}
+	return traffic
+}
+
+func (s *faultyStore) setKeys(keys []string, f storeFault) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, key := range keys {
+		s.keyFaults[key] = f
+	}
+}
+
+// heal ends the faults of the whole store and of single keys.
+func (s *faultyStore) heal() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.fault = healthy
+	clear(s.keyFaults)
 }
 
 func (s *faultyStore) set(f storeFault) {
@@ -204,11 +269,17 @@ func (s *faultyStore) set(f storeFault) {
 	s.fault = f
 }
 
-func (s *faultyStore) enter() (storeFault, error) {
+// enter counts a call in counter, and plays the fault that applies to key.
+func (s *faultyStore) enter(key string, counter *int) (storeFault, error) {
 	s.mu.Lock()
-	fault := s.fault
+	fault, ok := s.keyFaults[key]
+	if !ok {
+		fault = s.fault
+	}
 	s.calls++
+	*counter++
 	s.mu.Unlock()
+	time.Sleep(storeDelays[fault])
 	switch fault {
 	case hung:
 		time.Sleep(time.Minute)
@@ -222,7 +293,7 @@ func (s *faultyStore) enter() (storeFault, error) {
 }
 
 func (s *faultyStore) Get(ctx context.Context, key string) ([]byte, error) {
-	if _, err := s.enter(); err != nil {
+	if _, err := s.enter(key, &s.traffic.reads); err != nil {
 		return nil, err
 	}
 	value, err := s.memory.Get(ctx, key)
@@ -233,7 +304,7 @@ func (s *faultyStore) Get(ctx context.Context, key string) ([]byte, error) {
 }
 
 func (s *faultyStore) Swap(ctx context.Context, key string, old, next []byte, ttl time.Duration) (bool, error) {
-	fault, err := s.enter()
+	fault, err := s.enter(key, &s.traffic.writes)
 	if err != nil || fault == readOnly {
 		return false, errStoreDown
 	}
@@ -241,6 +312,10 @@ func (s *faultyStore) Swap(ctx context.Context, key string, old, next []byte, tt
 	defer s.mu.Unlock()
 	swapped, err := s.memory.Swap(ctx, key, old, next, ttl)
 	if swapped {
+		s.traffic.longestTTL = max(s.traffic.longestTTL, ttl)
+		if old == nil {
+			s.traffic.newKeys = append(s.traffic.newKeys, key)
+		}
 		if s.written[key], s.lastTTL = next, ttl; next == nil {
 			delete(s.written, key)
 		}
