@@ -1,6 +1,7 @@
 package cache_test
 
 import (
+	"errors"
 	"strconv"
 	"sync"
 	"testing"
@@ -56,7 +57,9 @@ func TestAfterAnOutageARefusedRefreshWaitsForItsSuccessor(t *testing.T) {
 		require.ErrorIs(t, err, entra.ErrUnavailable)
 
 		loser.set(nil)
-		time.AfterFunc(900*time.Millisecond, func() { winner.set(nil) }) // three times the usual wait
+		time.AfterFunc(2*time.Second, func() { winner.set(nil) })
+		_, err = loser.token("files")
+		require.ErrorIs(t, err, entra.ErrUnavailable, "one call waits no longer than StoreTimeout")
 		loser.requireToken("files", "alice")
 	})
 }
@@ -71,6 +74,9 @@ func TestAfterAnOutageARevokedSignInStillEnds(t *testing.T) {
 		clear(s.live)
 		began := time.Now()
 		_, err := p.token("mail")
+		for tries := 0; errors.Is(err, entra.ErrUnavailable) && tries < 3; tries++ {
+			_, err = p.token("mail")
+		}
 		assert.ErrorIs(t, err, entra.ErrInteractionRequired)
 		assert.Less(t, time.Since(began), 6*time.Second)
 	})

@@ -13,8 +13,9 @@ import (
 const (
 	// successorWait is how long the successor has to arrive, and the pause between looks for it.
 	successorWait = 300 * time.Millisecond
-	// outageMemory is how long after a failure of the Store that other process may
-	// still hold writes back. The successor then has as long as StoreTimeout.
+	// outageWait replaces it within outageMemory of a failure of the Store, when the
+	// other process must first reconnect and work through its pending writes.
+	outageWait   = 5 * time.Second
 	outageMemory = 30 * time.Second
 )
 
@@ -44,11 +45,12 @@ func (t *tokenCall) successorMayCome() bool {
 	if store == nil || g == nil {
 		return false
 	}
-	wait := successorWait
-	if store.lastFailure.within(outageMemory) {
-		wait = store.timeout
-	}
-	return time.Since(g.refusedAt.time()) < wait
+	return time.Since(g.refusedAt.time()) < successorWait || t.outageMayHideSuccessor(g)
+}
+
+func (t *tokenCall) outageMayHideSuccessor(g *grant) bool {
+	store := t.cache.store
+	return store != nil && store.lastFailure.within(outageMemory) && time.Since(g.refusedAt.time()) < outageWait
 }
 
 // whyNoRefreshToken asks for a sign-in only if no fault of the Store could be
@@ -60,6 +62,8 @@ func (t *tokenCall) whyNoRefreshToken(ctx context.Context, load status) error {
 		return s.whyNoSignIn(ctx, load)
 	case load.unanswered():
 		return storeDown(ctx, load.cause)
+	case t.outageMayHideSuccessor(s.grant):
+		return storeDown(ctx, t.cache.store.lastCause())
 	case s.grant.refusedAt != 0 && s.pending != nothingPending:
 		// A Store that does not take this process's write may not have taken the successor either.
 		return storeDown(ctx, t.cache.store.lastCause())
