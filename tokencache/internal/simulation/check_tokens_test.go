@@ -1,0 +1,114 @@
+package simulation
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/entra/entra"
+)
+
+// checkToken judges what a call gave its caller.
+func (v *verdict) checkToken(c *call) {
+	if c.err != nil {
+		return
+	}
+	if c.kind == lookUpCall {
+		v.expect(rightToken, c.user == objectID(c.owner.user), c, "it found user %s", c.user)
+	}
+	if c.scope == "" { // the call returns no token
+		return
+	}
+	x := v.source(c)
+	if x == nil {
+		v.expect(rightToken, false, c, "the service never issued its token")
+		return
+	}
+	v.countIf(rightToken, x.end < c.start)
+	v.expect(rightToken, x.owner == c.owner && x.variant == c.variant, c, "it got the token of %v", x)
+
+	v.countIf(neverExpired, slices.ContainsFunc(c.owner.exchanges, func(old *exchange) bool {
+		return old.delivered && old.variant == c.variant && old.expiry <= c.end
+	}))
+	v.expect(neverExpired, c.end < x.expiry, c, "its token expired at %s", seconds(x.expiry))
+	v.expect(neverExpired, c.start < c.owner.ends, c, "its assertion expired at %s", seconds(c.owner.ends))
+	v.expect(neverExpired, c.token.Expiry.Sub(origin) <= x.expiry, c, "its Expiry is later than the service's")
+
+	if !c.bypassesCache() {
+		v.checkClaimsReplace(c, x)
+		return
+	}
+	// The caller may have joined a request whose reply was still being stored.
+	isNew := x.end >= c.start-v.storeTimeout
+	v.countIf(bypassIsNoHit, servedBefore(c, c.start))
+	v.expect(bypassIsNoHit, isNew && x.claims == c.claims, c, "it got the token of %v", x)
+}
+
+// checkClaimsReplace sees that an instance does not go back to a token that an API challenged.
+func (v *verdict) checkClaimsReplace(c *call, served *exchange) {
+	for _, earlier := range c.owner.calls {
+		answeredChallenge := earlier.claims != "" && earlier.succeeded() && earlier.end < c.start
+		if !answeredChallenge || earlier.process != c.process || earlier.variant != c.variant {
+			continue
+		}
+		replacement := v.source(earlier)
+		if replacement == nil || !v.stillInMemory(earlier, replacement.signIn, c) {
+			continue
+		}
+		v.countIf(claimsReplace, true)
+		v.expect(claimsReplace, served.end >= replacement.start, c, "it got the token of %v, after %v", served, earlier)
+	}
+}
+
+// checkSharing looks for two requests for the same token at once.
+func (v *verdict) checkSharing(o *owner) {
+	for i, x := range o.exchanges {
+		if !v.shouldBeShared(x) {
+			continue
+		}
+		waiting := 0
+		for _, c := range o.calls {
+			if c.kind == tokenCall && c.variant == x.variant && c.contains(x.end) {
+				waiting++
+			}
+		}
+		v.countIf(sharedRequest, waiting > 1)
+		for _, other := range o.exchanges[:i] {
+			together := other.end > x.start && other.variant == x.variant && other.signIn == x.signIn
+			if together && v.shouldBeShared(other) {
+				v.expect(sharedRequest, false, x, "it overlaps %v", other)
+			}
+		}
+	}
+}
+
+// shouldBeShared reports whether x served a plain miss, and could hold a lease throughout.
+func (v *verdict) shouldBeShared(x *exchange) bool {
+	isSignIn := x.signIn != nil && !x.rotates
+	if isSignIn || x.claims != "" || x.process.stoppedAt() <= x.end {
+		return false
+	}
+	// The request may be a second attempt, or have waited for its turn.
+	lately := x.withLead(signOutDelay)
+	forced := slices.ContainsFunc(x.owner.calls, func(c *call) bool { return c.force && c.overlaps(lately) })
+	return !forced && v.storeHealthy(x.process, x.owner.key, lately)
+}
+
+// checkCalmCall sees that faults leave nothing behind. Whether a demand to sign
+// in was right is for checkSignInKept to say.
+func (v *verdict) checkCalmCall(c *call) {
+	lately := c.withLead(signOutDelay)
+	calm := v.serviceHealthy(lately) && !slices.ContainsFunc(v.storeFaults, func(f storeFault) bool {
+		return f.felt(v.storeTimeout).overlaps(lately)
+	})
+	if !calm || c.ranOutOfTime() || c.end >= c.owner.ends {
+		return
+	}
+	mustSignIn := c.asksForOwner() && c.owner.canSignOut() && errors.Is(c.err, entra.ErrInteractionRequired)
+	v.countIf(calmCallsWork, c.before.StoreErrors > 0)
+	v.expect(calmCallsWork, c.err == nil || mustSignIn, c, "nothing had failed for a minute")
+}
+
+func (v *verdict) checkMemory(c *call) {
+	v.countIf(withinMaxBytes, c.after.Evictions > c.before.Evictions)
+	v.expect(withinMaxBytes, c.after.Bytes <= v.maxBytes, c, "the cache then had %d bytes", c.after.Bytes)
+}
