@@ -93,20 +93,27 @@ func (w *world) linkStored(o *owner) moment {
 	})
 }
 
-// mayDropSignOut reports whether the process reported a loss, and had enough
-// sign-outs pending, during this one's wait, to fill MaxBytes by themselves.
+// mayDropSignOut reports whether the process reported a loss, and at some moment
+// from this sign-out on had enough of them pending to fill MaxBytes by themselves.
 func (v *verdict) mayDropSignOut(out *call) bool {
 	if droppedWrites(out.process.last) == droppedWrites(out.before) {
 		return false
 	}
-	var pending int64
+	var waits []span
 	for _, o := range v.owners {
-		waits := slices.ContainsFunc(o.signOuts, func(other *call) bool {
-			return other.process == out.process && v.signOutStored(o, other) >= out.start
-		})
-		if waits {
-			pending++
+		for _, other := range o.signOuts {
+			if other.process == out.process {
+				waits = append(waits, span{other.start, max(other.end, v.signOutStored(o, other))})
+			}
 		}
 	}
-	return pending*tombstoneBytes > v.maxBytes
+	return slices.ContainsFunc(waits, func(latest span) bool {
+		var bytes int64
+		for _, wait := range waits {
+			if wait.contains(latest.start) {
+				bytes += tombstoneBytes
+			}
+		}
+		return latest.start >= out.start && bytes > v.maxBytes
+	})
 }

@@ -98,7 +98,10 @@ func newPlan(seed uint64) plan {
 	}
 	p.addSignIns(d)
 	p.addTokenCalls(d)
-	p.addTrouble(d)
+	p.addRestarts(d)
+	if p.maxBytes < roomyBytes || d.chance(0.15) {
+		p.addBacklog(d)
+	}
 	slices.SortStableFunc(p.steps, func(a, b step) int { return cmp.Compare(a.at, b.at) })
 	return p
 }
@@ -134,7 +137,7 @@ func (p *plan) addSignIns(d dice) {
 
 // addTokenCalls adds bursts of calls for one owner, which often overlap.
 func (p *plan) addTokenCalls(d dice) {
-	for range 110 {
+	for range 90 {
 		burst := step{
 			at:    d.between(0, playTime),
 			kind:  pick(d, account, account, longRunning, longRunning, webSession, webSession, assertion, app),
@@ -168,21 +171,33 @@ func newRequest(d dice) request {
 	return r
 }
 
-// addTrouble adds restarts and crowds, mostly while the Store has a fault.
-func (p *plan) addTrouble(d dice) {
-	duringFault := func() moment {
-		fault := pick(d, p.storeFaults...)
-		return d.between(fault.start, fault.end)
-	}
+// addRestarts stops and starts instances, often while the Store has a fault.
+func (p *plan) addRestarts(d dice) {
 	for range d.IntN(3) {
-		at := pick(d, duringFault(), d.between(0, playTime))
+		fault := pick(d, p.storeFaults...)
+		at := pick(d, d.between(fault.start, fault.end), d.between(0, playTime))
 		p.add(d, step{at: at, action: pick(d, flushAndRestart, crashAndRestart)})
 	}
-	if p.maxBytes == roomyBytes && d.chance(0.8) {
-		return
+}
+
+// addBacklog gives one instance many writes during a fault, a sign-out first.
+func (p *plan) addBacklog(d dice) {
+	fault := pick(d, p.storeFaults...)
+	if d.chance(0.7) {
+		fault.effect = pick(d, storeHangs, storeFails)
+		fault.shard, fault.shards, fault.share, fault.writes = 0, 1, 1, true
+		p.storeFaults = append(p.storeFaults, fault)
 	}
-	p.add(d, step{at: duringFault(), action: crowdSignsIn})
+	instance := max(fault.instance, 0)
+	first := d.between(fault.start, fault.end)
+	p.steps = append(p.steps,
+		step{at: first, instance: instance, action: signOut, kind: pick(d, account, longRunning, webSession)},
+		step{at: d.between(first, fault.end), instance: instance, action: crowdSignsIn},
+	)
 	if d.chance(0.5) {
-		p.add(d, step{at: duringFault(), action: crowdSignsOut})
+		p.steps = append(p.steps,
+			step{at: d.between(0, fault.start), instance: d.IntN(p.instances), action: crowdSignsIn},
+			step{at: d.between(fault.start, fault.end), instance: instance, action: crowdSignsOut},
+		)
 	}
 }
