@@ -85,4 +85,6 @@ func (p *process) stoppedAt() moment { return moment(p.stopped.Load()) }
 
 func (p *process) hasStopped() bool { return p.stoppedAt() != never }
 
-func droppedWrites(stats tokencache.Stats) int64 { return 0 }
+// droppedWrites is the only use of anything that the first release lacks. Make
+// it return zero to run the simulation on that release.
+func droppedWrites(stats tokencache.Stats) int64 { return stats.DroppedWrites }
