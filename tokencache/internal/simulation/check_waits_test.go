@@ -5,6 +5,8 @@ import (
 	"errors"
 	"slices"
 	"time"
+
+	"github.com/entra/entra"
 )
 
 const (
@@ -42,7 +44,9 @@ func (v *verdict) checkDeadline(c *call) {
 	if !c.ranOutOfTime() {
 		return
 	}
-	v.expect(deadlineIsKept, errors.Is(c.err, context.DeadlineExceeded), c, "its error is not its context's")
+	// Whether a demand to sign in was right is for checkSignInKept to say.
+	rightError := errors.Is(c.err, context.DeadlineExceeded) || errors.Is(c.err, entra.ErrInteractionRequired)
+	v.expect(deadlineIsKept, rightError, c, "its error is not its context's")
 	for _, r := range v.reads(c) {
 		if r.contains(c.end) {
 			v.countIf(deadlineIsKept, true)

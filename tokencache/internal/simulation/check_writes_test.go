@@ -87,15 +87,29 @@ func (v *verdict) rotationWrites(o *owner) []write {
 		w := write{Stringer: x, process: x.process, key: o.key, made: x.span, stored: v.rotationStored(x), dropped: x.dropped}
 		writes = append(writes, w)
 		for _, c := range o.calls {
-			waitedForIt := c.process == x.process && c.succeeded() && c.start <= x.start && v.source(c) == x
-			// A caller with a valid token may stop waiting at any moment.
-			leftEarly := c.length() == renewalPatience || c.end >= c.deadline
-			if waitedForIt && !leftEarly {
+			if v.waitsForRotation(c, x) {
 				v.writeOf(c, o.key, w.stored)
 			}
 		}
 	}
 	return writes
+}
+
+// waitsForRotation reports whether x is surely the call's own request, and the
+// call had no reason to return before the new refresh token was stored.
+func (v *verdict) waitsForRotation(c *call, x *exchange) bool {
+	gotItsToken := c.process == x.process && c.succeeded() && c.start <= x.start && v.source(c) == x
+	if !gotItsToken {
+		return false
+	}
+	// A caller leaves when its patience with a renewal ends, or to keep half of its time.
+	if c.length() == renewalPatience || c.length() >= (c.deadline-c.start)/2 {
+		return false
+	}
+	// A request with Claims or ForceRefresh also puts its token where plain calls find it.
+	return c.bypassesCache() || !slices.ContainsFunc(c.owner.calls, func(other *call) bool {
+		return other.bypassesCache() && other.process == c.process && other.variant == c.variant && other.overlaps(c.withLead(signOutDelay))
+	})
 }
 
 func (w write) lossReported() bool { return droppedWrites(w.process.last) > w.dropped }
@@ -121,7 +135,7 @@ func (v *verdict) checkPending(w write) {
 	}
 }
 
-// checkFlushes judges the first Flush after a write. Later ones may rely on its report.
+// checkFlushes judges each Flush after a write. One may rely on an earlier one's report of a loss.
 func (v *verdict) checkFlushes(w write) {
 	reported := false
 	for _, flush := range w.process.flushes {
