@@ -110,6 +110,7 @@ func postSignOut(ctx context.Context, p *process, o *owner) error {
 
 // logOut sends the front-channel logout for the sid of a session.
 func (w *world) logOut(ctx context.Context, p *process, o *owner) {
+	w.endAtService(o)
 	c := w.begin(ctx, logoutCall, p, o)
 	query := url.Values{"sid": {o.sid}, "iss": {issuer}}
 	answer := browse(ctx, p.site.Handler(nil), http.MethodGet, "/frontchannel-logout?"+query.Encode(), nil)

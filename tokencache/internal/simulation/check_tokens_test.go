@@ -90,7 +90,31 @@ func (v *verdict) shouldBeShared(x *exchange) bool {
 	// The request may be a second attempt, or have waited for its turn.
 	lately := x.withLead(signOutDelay)
 	forced := slices.ContainsFunc(x.owner.calls, func(c *call) bool { return c.force && c.overlaps(lately) })
-	return !forced && v.storeHealthy(x.process, x.owner.key, lately)
+	return !forced && v.storeHealthy(x.process, x.owner.key, lately) && !v.skipsSilentStore(x)
+}
+
+// skipsSilentStore reports whether x is for an app or an assertion, and for a
+// call that began just after the read for another such owner had timed out.
+func (v *verdict) skipsSilentStore(x *exchange) bool {
+	if x.owner.canSignOut() {
+		return false
+	}
+	for _, o := range slices.Concat(v.regulars[app], v.regulars[assertion]) {
+		for _, read := range v.store.history(o.key).calls {
+			timedOut := read.process == x.process && !read.write && read.length() == v.storeTimeout
+			if !timedOut {
+				continue
+			}
+			silence := span{read.end, read.end + silencePause}
+			calledThen := slices.ContainsFunc(x.owner.calls, func(c *call) bool {
+				return c.process == x.process && silence.contains(c.start) && x.withLead(signOutDelay).contains(c.start)
+			})
+			if calledThen {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // checkCalmCall sees that faults leave nothing behind. Whether a demand to sign

@@ -12,9 +12,8 @@ const (
 	renewalPatience = 2 * time.Second  // that a caller with a valid token waits for a new one
 	renewalMargin   = 5 * time.Minute
 	leaseLife       = 10 * time.Second
+	silencePause    = 5 * time.Second // for which apps and assertions do without a Store that hangs
 )
-
-// This file holds the questions that several checks ask of the history.
 
 // storeHealthy reports whether no fault could touch a process's calls for a
 // key during a span. An empty key stands for every key.

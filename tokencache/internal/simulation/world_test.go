@@ -23,7 +23,8 @@ type world struct {
 	regulars  map[ownerKind][]*owner // by a step's index; a browser's is its latest session, or nil
 	crowd     []*owner
 	calls     []*call
-	err       error // the simulation's own
+	logouts   [ownersOfKind]int // of each user at the service
+	err       error             // the simulation's own
 }
 
 // run must be called in a new bubble of testing/synctest.
@@ -176,9 +177,20 @@ func (w *world) newSession(browser int) (next, old *owner) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	user := browser * int(w.seed%2)
-	next = &owner{name: fmt.Sprint("session-", len(w.owners)), kind: webSession, user: user, sid: fmt.Sprint("sid-", user), ends: never}
+	next = &owner{name: fmt.Sprint("session-", len(w.owners)), kind: webSession, user: user, sid: w.currentSID(user), ends: never}
 	w.owners = append(w.owners, next)
 	return next, w.regulars[webSession][browser]
+}
+
+func (w *world) currentSID(user int) string { return fmt.Sprint("sid-", user, "-", w.logouts[user]) }
+
+// endAtService ends the service's own session, so that later sign-ins have a new sid.
+func (w *world) endAtService(o *owner) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if o.sid == w.currentSID(o.user) {
+		w.logouts[o.user]++
+	}
 }
 
 func (w *world) keepSession(browser int, o *owner) {
