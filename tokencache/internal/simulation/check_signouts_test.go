@@ -38,13 +38,13 @@ func (v *verdict) signOutRule(out, c *call) (promise, bool) {
 	o := c.owner
 	stored := v.signOutStored(o, out)
 	lastMinute := c.withLead(signOutDelay)
-	mayBeDropped := stored >= c.start && v.mayDropSignOut(out)
+	wasPending := stored > out.end
+	mayBeDropped := wasPending && v.mayDropSignOut(out)
 	promised := v.promisesToEnd(out, o) && !mayBeDropped
 
 	if promised && out.process == c.process {
 		return signOutAtHome, true
 	}
-	wasPending := stored > out.end
 	storeIsBack := out.end <= lastMinute.start && v.storeHealthy(out.process, o.key, lastMinute) && v.storeHealthy(c.process, o.key, lastMinute)
 	lostAtRestart := out.process.stoppedAt() < min(stored, c.start)
 	if promised && wasPending && storeIsBack && !lostAtRestart {
