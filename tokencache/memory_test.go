@@ -359,3 +359,17 @@ func TestANilContextIsAMistake(t *testing.T) {
 		}
 	})
 }
+
+func TestARefreshTokenInDailyUseOutlives90Days(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, entratest.Config{Lifetimes: entratest.Lifetimes{RefreshToken: 1000 * 24 * time.Hour}})
+		in := w.inMemory()
+		account := in.signIn(nil).Account
+		w.fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Edit: func(reply map[string]any) { delete(reply, "refresh_token") }})
+		for day := 1; day <= 100; day++ {
+			time.Sleep(24 * time.Hour)
+			_, err := in.users.For(account).Token(ctx, w.orders)
+			require.NoError(t, err, "day %d", day)
+		}
+	})
+}

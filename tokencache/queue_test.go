@@ -1,12 +1,21 @@
 package tokencache_test
 
 import (
+	"context"
+	"fmt"
+	"net/http"
+	"sync"
+	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/tokencache"
 )
 
 func TestTimeInAQueueDoesNotCountAgainstARefresh(t *testing.T) {
@@ -43,4 +52,69 @@ func TestTimeInAQueueDoesNotCountAgainstARefresh(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestAQueueOfFailingRefreshesKeepsItsLease(t *testing.T) {
+	inWorld(t, func(t *testing.T, w *world) {
+		a, b := w.onStore(), w.onStore()
+		account := a.signIn(nil).Account
+		hasClaims := func(r entratest.Request) bool { return r.Form.Get("claims") != "" }
+		w.fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Match: hasClaims, Delay: 2 * time.Second, Error: "interaction_required", Number: 50076})
+		var callers sync.WaitGroup
+		for i := range 6 {
+			req := w.orders
+			req.Claims = fmt.Sprintf(`{"access_token":{"acrs":{"value":"c%d"}}}`, i)
+			callers.Go(func() { _ = a.failure(account, req) })
+			synctest.Wait()
+		}
+		callers.Go(func() { a.token(account, forced(w.orders)) })
+		time.Sleep(time.Second)
+		callers.Go(func() { b.token(account, w.mail) })
+		callers.Wait()
+		uses := map[string]int{}
+		for _, r := range w.fake.Requests(entratest.TokenEndpoint) {
+			if !hasClaims(r) {
+				uses[r.Form.Get("refresh_token")]++
+			}
+		}
+		require.Zero(t, a.cache.Stats().StoreErrors+b.cache.Stats().StoreErrors)
+		for _, n := range uses {
+			assert.Equal(t, 1, n, "a refresh token was spent twice, with a healthy Store")
+		}
+	})
+}
+
+// stuckOnce is a transport whose next request hangs for an hour.
+type stuckOnce struct {
+	http.RoundTripper
+	stuck atomic.Bool
+}
+
+func (s *stuckOnce) RoundTrip(r *http.Request) (*http.Response, error) {
+	if s.stuck.CompareAndSwap(true, false) {
+		time.Sleep(time.Hour) // deaf to its context
+	}
+	return s.RoundTripper.RoundTrip(r)
+}
+
+func TestARequestDeafToItsContextDoesNotBlockTheOwner(t *testing.T) {
+	inWorld(t, func(t *testing.T, w *world) {
+		app := w.fake.App()
+		transport := &stuckOnce{RoundTripper: app.HTTPClient.Transport}
+		app.HTTPClient = &http.Client{Transport: transport}
+		cache, err := tokencache.New(tokencache.Config{})
+		require.NoError(t, err)
+		in := w.instanceOf(app, cache)
+		account := in.signIn(nil).Account
+		transport.stuck.Store(true)
+		short, cancel := context.WithTimeout(ctx, time.Second)
+		defer cancel()
+		_, err = in.users.For(account).Token(short, w.mail)
+		require.Error(t, err)
+		time.Sleep(10 * time.Minute)
+		require.NoError(t, in.signOut(account))
+		in.signIn(nil)
+		assert.Zero(t, elapsed(func() { in.token(account, w.mail) }))
+		time.Sleep(time.Hour)
+	})
 }

@@ -143,7 +143,7 @@ func (s *sessions) endLinked(ctx context.Context, sid, issuer string) (complete 
 			continue
 		}
 		// A session that is not found may be pending on another instance, or in a
-		// part of the Store that is down. It is ended whatever its issuer.
+		// part of the Store that is down. With no issuer to compare, it is ended.
 		identity, unreadable := s.identity(id, in)
 		fromAnotherIssuer := unreadable == nil && issuer != "" && issuer != identity.Issuer
 		if fromAnotherIssuer {

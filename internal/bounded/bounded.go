@@ -3,6 +3,7 @@
 package bounded
 
 import (
+	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -59,8 +60,8 @@ type node[K comparable, V any] struct {
 	hash       uint64
 	prev, next *node[K, V]
 	until      int64 // in milliseconds since 1970; zero for never
-	position   int   // in expiries, unless until is zero
-	cost       int64
+	position   int32 // in expiries, unless until is zero
+	cost       int32
 }
 
 // New returns a map whose entries cost at most budget in all.
@@ -138,20 +139,21 @@ func (m *Map[K, V]) cost() int64 {
 }
 
 func (m *Map[K, V]) put(key K, value V, w Weight) {
-	n := &node[K, V]{key: key, value: value, cost: int64(w.Cost), rank: w.Rank}
+	n := &node[K, V]{key: key, value: value, cost: int32(min(w.Cost, math.MaxInt32)), rank: w.Rank}
 	if !w.Until.IsZero() {
 		n.until = w.Until.UnixMilli()
 	}
 	if old := m.index.swap(n); old != nil {
 		m.unlink(old)
 	}
-	m.dropExpired(n.cost)
-	if n.cost > m.mostRoomFor(n.rank) {
+	cost := int64(n.cost)
+	m.dropExpired(cost)
+	if cost > m.mostRoomFor(n.rank) {
 		m.evictions++
 		m.drop(n)
 		return
 	}
-	for m.cost()+n.cost > m.budget {
+	for m.cost()+cost > m.budget {
 		victim := m.victim()
 		m.evictions++
 		m.unlink(victim)

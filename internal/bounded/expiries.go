@@ -13,7 +13,7 @@ func (e *expiries[K, V]) add(n *node[K, V]) {
 
 func (e *expiries[K, V]) remove(n *node[K, V]) {
 	if n.until != 0 {
-		heap.Remove(e, n.position)
+		heap.Remove(e, int(n.position))
 	}
 }
 
@@ -34,12 +34,12 @@ func (e *expiries[K, V]) Less(i, j int) bool { return (*e)[i].until < (*e)[j].un
 func (e *expiries[K, V]) Swap(i, j int) {
 	nodes := *e
 	nodes[i], nodes[j] = nodes[j], nodes[i]
-	nodes[i].position, nodes[j].position = i, j
+	nodes[i].position, nodes[j].position = int32(i), int32(j)
 }
 
 func (e *expiries[K, V]) Push(value any) {
 	n := value.(*node[K, V])
-	n.position = len(*e)
+	n.position = int32(len(*e))
 	*e = append(*e, n)
 }
 

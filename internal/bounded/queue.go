@@ -14,7 +14,7 @@ func (q *queue[K, V]) push(n *node[K, V]) {
 		q.tail.next = n
 	}
 	q.tail = n
-	q.cost += n.cost
+	q.cost += int64(n.cost)
 }
 
 func (q *queue[K, V]) unlink(n *node[K, V]) {
@@ -29,7 +29,7 @@ func (q *queue[K, V]) unlink(n *node[K, V]) {
 		n.next.prev = n.prev
 	}
 	n.prev, n.next = nil, nil
-	q.cost -= n.cost
+	q.cost -= int64(n.cost)
 }
 
 // oldestUnread gives the entries that were read another round, and returns the

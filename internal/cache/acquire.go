@@ -2,6 +2,7 @@ package cache
 
 import (
 	"context"
+	"slices"
 	"time"
 )
 
@@ -22,62 +23,72 @@ func (f *fetch) acquireLease(ctx context.Context) {
 		return
 	}
 	q := f.queue
-	if !f.claimsLease() && !q.wasBlocked {
+	if q.stage == untried {
 		f.tryFirst(ctx)
 	}
-	stillWaiting := q.wasBlocked && !f.claimsLease()
-	blocked := stillWaiting || f.leaseBlocker() != ""
-	if blocked && f.needsLease() {
-		q.wasBlocked = true
+	if q.stage == proceeding && f.leaseBlocker() != "" {
+		// Another process has the lease or is next, so this one gives way.
+		q.stage = waiting
+		f.setClaim(nil)
+		f.save(ctx)
+	}
+	if q.stage == waiting && f.needsLease() {
 		f.waitForLease(ctx)
 	}
 }
 
-// tryFirst is the queue's first try for its lease, whose time counts as the Store's.
+// tryFirst is the queue's first try for its lease.
 func (f *fetch) tryFirst(ctx context.Context) {
-	q := f.queue
-	loaded := f.knows() || f.loadWithin(ctx, q.firstTry, q.budget)
+	if !f.knows() {
+		load, _ := f.load(ctx)
+		if !f.queue.wait(load).ok() {
+			f.proceed()
+			return
+		}
+	}
 	if !f.needsLease() {
 		return // the next turn goes on with the try
 	}
-	defer q.endFirstTry()
-	if f.leaseBlocker() != "" {
-		q.wasBlocked = true
-		return
-	}
-	f.setClaim(&claim{name: q.lease})
-	if loaded {
-		q.budget.wait(q.firstTry, f.save(ctx))
+	f.queue.stage = waiting
+	if f.leaseBlocker() == "" {
+		f.take(ctx, "")
 	}
 }
 
-// waitForLease polls while another process has the lease. That counts as the
-// service's time, so each poll starts a new budget.
+// waitForLease polls while another process has the lease, which counts as the
+// service's time. No caller's budget cuts a poll short: to go ahead against a
+// lease that is known to be held would spend a refresh token twice.
 func (f *fetch) waitForLease(ctx context.Context) {
-	if f.claimsLease() {
-		f.setClaim(nil)
-		f.save(ctx) // which gives way, if this process holds the lease and another is next
-	}
 	began := time.Now()
 	progress, lastProgress := f.leaseProgress(), began
 	for pause := firstPoll; ; pause = min(2*pause, steadyPoll) {
 		time.Sleep(pause)
-		b, polled := f.cache.newBudget(), time.Now()
-		loaded := f.loadWithin(ctx, ctx, b)
+		polled := time.Now()
+		load, _ := f.load(ctx)
+		<-load.done
+		latest := f.leaseProgress()
+		if latest.blocker == "" {
+			f.queue.charge(polled)
+		}
 		if !f.needsLease() {
 			return
 		}
-		if latest := f.leaseProgress(); latest != progress {
-			progress, lastProgress = latest, time.Now()
+		if !load.status.ok() {
+			f.proceed()
+			return
 		}
-		mayTake := progress.blocker == "" || time.Since(lastProgress) >= overruleAfter
-		goAhead := !loaded
-		if loaded && mayTake {
-			goAhead = f.take(ctx, b, progress.blocker)
+
+		// A holder that goes on although this process is next is of the first
+		// release, which never gives way. Its progress earns it no more time.
+		advanced := latest.blocker != progress.blocker || latest.rotated != progress.rotated
+		if advanced && !progress.isNext {
+			lastProgress = time.Now()
 		}
-		if goAhead {
-			f.setClaim(&claim{name: f.queue.lease})
-			f.result.storeTime = time.Since(polled)
+		progress = latest
+		if latest.blocker == "" || time.Since(lastProgress) >= overruleAfter {
+			f.take(ctx, latest.blocker)
+		}
+		if f.queue.stage == proceeding {
 			return
 		}
 		if f.queue.lease == refreshLease && time.Since(began) >= askNextAfter {
@@ -86,16 +97,16 @@ func (f *fetch) waitForLease(ctx context.Context) {
 	}
 }
 
-// take tries for the lease, even against the holder in overrules. It reports
-// false only if another process was quicker.
-func (f *fetch) take(ctx context.Context, b *budget, overrules string) bool {
+// take tries for the lease, even against the holder in overrules. The queue
+// then proceeds, unless another process was quicker.
+func (f *fetch) take(ctx context.Context, overrules string) {
 	f.setClaim(&claim{f.queue.lease, overrules})
-	saved := b.wait(ctx, f.save(ctx))
+	saved := f.queue.wait(f.save(ctx))
 	if saved.ok() && f.leaseBlocker() != "" {
 		f.setClaim(nil)
-		return false
+		return
 	}
-	return true
+	f.proceed()
 }
 
 // needsLease is false for a request that is needless, or whose token the Store
@@ -104,12 +115,6 @@ func (f *fetch) needsLease() bool {
 	s := f.current()
 	sharesResult := f.owner.signsIn() || f.cache.hasRoom(&s.record, f.key.variant)
 	return sharesResult && !f.needless(&s)
-}
-
-// loadWithin reports whether a load answered before waiting ended or b was spent.
-func (f *fetch) loadWithin(ctx, waiting context.Context, b *budget) bool {
-	load, _ := f.load(ctx)
-	return b.wait(waiting, load).ok()
 }
 
 func (o *openRecord) knows() bool {
@@ -122,13 +127,16 @@ func (o *openRecord) knows() bool {
 type leaseProgress struct {
 	blocker string // empty if there is none, or the Store has failed since it was seen
 	rotated instant
+	isNext  bool // this process holds nextLease
 }
 
 func (f *fetch) leaseProgress() (p leaseProgress) {
 	f.cache.mu.Lock()
 	defer f.cache.mu.Unlock()
 	if f.knowsStored {
-		p.blocker = blocker(f.stored.record.leases, f.queue.lease, f.cache.holder, time.Now())
+		leases, self := f.stored.record.leases, f.cache.holder
+		p.blocker = blocker(leases, f.queue.lease, self, time.Now())
+		p.isNext = slices.ContainsFunc(leases, func(l lease) bool { return l.name == nextLease && l.holder == self })
 	}
 	if f.state.grant != nil {
 		p.rotated = f.state.grant.rotated
@@ -138,12 +146,10 @@ func (f *fetch) leaseProgress() (p leaseProgress) {
 
 func (f *fetch) leaseBlocker() string { return f.leaseProgress().blocker }
 
-// claimsLease reports whether the queue holds its lease, or has gone ahead without it.
-func (f *fetch) claimsLease() bool {
-	f.cache.mu.Lock()
-	defer f.cache.mu.Unlock()
-	c := f.leaseClaims[f.queue]
-	return c != nil && c.name == f.queue.lease
+// proceed lets the queue's requests go. If it lacks the lease, each save tries for it.
+func (f *fetch) proceed() {
+	f.queue.stage = proceeding
+	f.setClaim(&claim{name: f.queue.lease})
 }
 
 // setClaim says which lease the queue wants, or none for nil.
@@ -167,7 +173,7 @@ func (o *openRecord) claimsLocked() (claims []claim) {
 
 // renewLeaseUntil saves at intervals, which renews the lease or takes it late.
 func (f *fetch) renewLeaseUntil(ctx context.Context, done <-chan struct{}) {
-	if !f.claimsLease() {
+	if f.queue.stage != proceeding {
 		return
 	}
 	ticker := time.NewTicker(leaseRenewal)
@@ -175,6 +181,8 @@ func (f *fetch) renewLeaseUntil(ctx context.Context, done <-chan struct{}) {
 	for {
 		select {
 		case <-done:
+			return
+		case <-ctx.Done():
 			return
 		case <-ticker.C:
 			f.save(ctx)

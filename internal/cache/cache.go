@@ -49,16 +49,17 @@ type Cache struct {
 
 	// mu also guards every openRecord. It is never held across I/O, encryption
 	// or a user's code.
-	mu             sync.Mutex
-	opened         map[Owner]*openRecord
-	retries        retries
-	overflowTokens int
-	droppedWrites  struct{ total, logged, flushed int64 }
+	mu                sync.Mutex
+	opened            map[Owner]*openRecord
+	retries           retries
+	overflowTokens    int
+	signOutsToRestore map[Owner]*state
+	droppedWrites     struct{ total, logged, flushed int64 }
 }
 
 // New returns an empty cache.
 func New(cfg Config) *Cache {
-	c := &Cache{maxBytes: cmp.Or(cfg.MaxBytes, DefaultMaxBytes), holder: rand.Text()}
+	c := &Cache{maxBytes: cmp.Or(cfg.MaxBytes, DefaultMaxBytes), holder: rand.Text(), signOutsToRestore: map[Owner]*state{}}
 	c.memory = bounded.New[Owner, entry](c.maxBytes)
 	c.memory.OnDrop = c.onDrop
 	c.log.Store(cfg.Log)

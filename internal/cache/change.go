@@ -85,9 +85,9 @@ func (r record) afterRefresh(spent *grant, got *Tokens, now time.Time) record {
 		next.refreshToken, next.refusedAt = "", at(now)
 	case got.RefreshToken != "":
 		next.refreshToken, next.rotated, next.until = got.RefreshToken, spent.rotated.after(now), got.keepUntil(now)
+	case got.Token.AccessToken != "":
+		next.until = max(next.until, got.keepUntil(now)) // it stays in use
 	}
-	if compareGrants(r.grant, &next) < 0 {
-		r.grant = &next
-	}
+	r.grant = laterGrant(r.grant, &next)
 	return r
 }

@@ -3,7 +3,7 @@
 //
 // It rests on five ideas:
 //
-//  1. Memory changes first, and the Store follows. A change is a pure function
+//  1. A change holds in memory whatever the Store does. It is a pure function
 //     of a record (change.go), and so is the merge of two copies (merge.go).
 //  2. An owner has at most one load and one save under way, which all its callers
 //     share (load.go, save.go). One [status] says how each ended.

@@ -35,7 +35,8 @@ func storeDown(ctx context.Context, cause error) error {
 // whyNoSignIn is the error for a state that has no sign-in after a load.
 func (s *state) whyNoSignIn(ctx context.Context, load status) error {
 	sawSignOut := s.signedOut && !s.lapsed
-	if load.unanswered() && !sawSignOut {
+	outOfTime := ctx.Err() != nil
+	if load.unanswered() && (outOfTime || !sawSignOut) {
 		return storeDown(ctx, load.cause)
 	}
 	kind := entra.ErrInteractionRequired

@@ -35,9 +35,8 @@ type fetchResult struct {
 	sent bool // false if the request had become needless
 	Tokens
 	err        error
-	generation uint64        // that the tokens belong to
-	storeTime  time.Duration // that the Store took after another process's lease ended
-	save       *operation    // that stores them
+	generation uint64     // that the tokens belong to
+	save       *operation // that stores them
 }
 
 // startFetch joins the fetch under way for the job, or else begins one with ctx's values.
@@ -98,12 +97,16 @@ func (f *fetch) send(ctx context.Context, before *state) {
 	request := flight.Launch(ctx, flight.Timeout, func(ctx context.Context) (Tokens, error) {
 		return f.job.Fetch(ctx, spent.SignIn, spent.refreshToken)
 	}, func() {})
-	f.renewLeaseUntil(ctx, request.Done())
-	f.result.Tokens, f.result.err = request.Wait(ctx)
+	// A transport or credential that ignores its context must not keep the turn for ever.
+	limited, cancel := context.WithTimeout(ctx, flight.Timeout+time.Second)
+	defer cancel()
+	f.renewLeaseUntil(limited, request.Done())
+	f.result.Tokens, f.result.err = request.Wait(limited)
 	f.result.sent, f.result.generation = true, before.generation
 }
 
-// finish puts the result into memory, and starts the save that also gives up the lease.
+// finish puts the result into memory, and starts a save. That also renews the
+// lease, or gives it up if the queue is empty.
 func (f *fetch) finish(ctx context.Context, before *state, replaced *slot) {
 	f.cache.mu.Lock()
 	defer f.cache.mu.Unlock()
@@ -111,8 +114,9 @@ func (f *fetch) finish(ctx context.Context, before *state, replaced *slot) {
 	if f.result.sent {
 		f.changeLocked(f.withResultLocked(before, replaced))
 	}
-	released := f.leaveQueueLocked(f.queue)
-	if released || !sameRecord(&unchanged, &f.state.record) {
+	_, usedLease := f.leaseClaims[f.queue]
+	f.leaveQueueLocked(f.queue)
+	if usedLease || !sameRecord(&unchanged, &f.state.record) {
 		f.result.save = f.saveLocked(ctx)
 	}
 	delete(f.fetches, f.key)

@@ -72,7 +72,6 @@ type storedLease struct {
 	Until  instant `json:"until"`
 }
 
-// marshal gives equal records equal bytes, which is how a needless write is seen.
 func marshal(key string, r *record) ([]byte, error) {
 	s := storedRecord{Key: key, Epoch: r.epoch, Ends: r.ends, SignedOut: r.signedOut}
 	if g := r.grant; g != nil {

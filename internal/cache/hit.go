@@ -20,7 +20,7 @@ type hit struct {
 	variant, scope, tenantID unique.Handle[string]
 	accessToken              string
 	expiry                   time.Time
-	until                    instant // when the token is due, or its record ends
+	until                    instant // when the token is due or expires, or its record ends
 }
 
 func newEntry(s *state) entry {
@@ -32,7 +32,7 @@ func newEntry(s *state) entry {
 }
 
 func (s *state) hitOf(token *slot) hit {
-	h := hit{token.variant, token.scope, token.tenantID, token.accessToken, token.expiry, token.dueAt()}
+	h := hit{token.variant, token.scope, token.tenantID, token.accessToken, token.expiry, min(token.dueAt(), at(token.expiry))}
 	if s.ends != 0 {
 		h.until = min(h.until, s.ends)
 	}
@@ -55,7 +55,8 @@ func (c *Cache) Hit(owner Owner, v *Variant) (token entra.Token, tenantID string
 		*h = e.hitOf(other)
 	}
 	now := time.Now()
-	if c.needsRecheck(e.recheckAt, now) || at(now) >= h.until || passed(h.expiry, now) {
+	// The wall clock decides until, and the monotonic one expiry: see passed.
+	if wall := at(now); c.needsRecheck(e.recheckAt, wall) || wall >= h.until || !now.Before(h.expiry) {
 		return entra.Token{}, "", false
 	}
 	return entra.Token{AccessToken: h.accessToken, Expiry: h.expiry.Round(0), Scope: h.scope.Value()}, h.tenantID.Value(), true
@@ -77,7 +78,7 @@ func (c *Cache) signInHit(owner Owner) (SignIn, bool) {
 	if !ok || e.grant == nil {
 		return SignIn{}, false
 	}
-	if now := time.Now(); c.needsRecheck(e.recheckAt, now) || at(now) >= e.until() {
+	if now := at(time.Now()); c.needsRecheck(e.recheckAt, now) || now >= e.until() {
 		return SignIn{}, false
 	}
 	return e.grant.SignIn, true

@@ -88,7 +88,7 @@ func (o *openRecord) mergeLocked(found record, result status, began time.Time) {
 	case newerRelease:
 		if !before.memoryOnly {
 			// What replaced this copy may be a sign-out, so the copy goes.
-			o.cache.forgetLocked(o.owner, &before)
+			o.cache.countDroppedLocked(&before)
 			o.setRecordLocked(record{})
 			o.state.pending, o.state.memoryOnly = nothingPending, true
 		}

@@ -14,8 +14,10 @@ type state struct {
 	generation uint64
 	checked    instant // when the Store was last asked for the record
 	readFailed bool    // and gave no answer
+	memoryOnly bool    // the Store holds a newer release's record
 	pending    pending
-	memoryOnly bool // the Store holds a newer release's record
+	// signedOutAt is the epoch of a pending sign-out, which a sign-in may have followed.
+	signedOutAt instant
 }
 
 // pending is what memory has and the Store lacks. Access tokens do not count,
@@ -38,16 +40,28 @@ func (o *openRecord) publishLocked() {
 		c.memory.Delete(o.owner)
 		return
 	}
-	weight := s.weight(o.owner)
+	c.putLocked(o.owner, &s)
+}
+
+func (c *Cache) putLocked(owner Owner, s *state) {
+	weight := s.weight(owner)
+	onlyCopy := s.grant != nil && (c.store == nil || s.memoryOnly)
 	switch {
-	case s.pending == pendingSignOut:
+	case s.pending == pendingSignOut && s.signedOut:
 		weight.Rank = bounded.Vital
-	case s.pending == pendingSignIn:
-		weight.Rank = bounded.Precious
-	case s.grant != nil && c.store == nil, s.grant != nil && s.memoryOnly:
+	case s.pending != nothingPending, onlyCopy:
 		weight.Rank = bounded.Precious
 	}
-	c.memory.Put(o.owner, newEntry(&s), weight)
+	c.memory.Put(owner, newEntry(s), weight)
+	c.restoreSignOutsLocked()
+}
+
+// restoreSignOutsLocked puts back the tombstones that forgetLocked set aside.
+func (c *Cache) restoreSignOutsLocked() {
+	for owner, tombstone := range c.signOutsToRestore {
+		delete(c.signOutsToRestore, owner)
+		c.putLocked(owner, tombstone)
+	}
 }
 
 // weight is that of an ordinary entry.
@@ -72,9 +86,25 @@ func (c *Cache) onDrop(owner Owner, e entry) {
 
 // forgetLocked settles a state that this process no longer holds anywhere.
 func (c *Cache) forgetLocked(owner Owner, s *state) {
-	c.retries.remove(owner)
-	if s.pending != nothingPending && s.storedUntil() > at(time.Now()) {
-		c.droppedWrites.total++
-		c.scheduleRetriesLocked() // which logs the loss, outside the lock
+	dropped := c.countDroppedLocked(s)
+	if !dropped || s.pending != pendingSignOut || s.signedOut {
+		c.retries.remove(owner)
+		return
 	}
+	// The lost sign-in had followed a pending sign-out, which must still be stored.
+	// Memory cannot be changed from inside onDrop, so the tombstone is put back later.
+	tombstone := *s
+	tombstone.record = record{epoch: s.signedOutAt, ends: s.storedUntil(), signedOut: true}
+	tombstone.generation = c.serial.Add(1)
+	c.signOutsToRestore[owner] = &tombstone
+}
+
+// countDroppedLocked reports whether letting go of s loses a pending write.
+func (c *Cache) countDroppedLocked(s *state) bool {
+	if s.pending == nothingPending || s.storedUntil() <= at(time.Now()) {
+		return false
+	}
+	c.droppedWrites.total++
+	c.scheduleRetriesLocked() // which logs the loss, outside the lock
+	return true
 }

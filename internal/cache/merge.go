@@ -20,10 +20,9 @@ func merge(mine, stored record) record {
 	merged := mine
 	merged.ends = max(mine.ends, stored.ends)
 	if stored.grant != nil {
-		// Grants that tie can still differ in their list of sessions. The Store's counts.
-		order := compareGrants(mine.grant, stored.grant)
-		if order < 0 || !slices.Equal(mine.grant.Sessions, stored.grant.Sessions) {
-			merged.grant = stored.grant
+		merged.grant = laterGrant(mine.grant, stored.grant)
+		if !slices.Equal(mine.grant.Sessions, stored.grant.Sessions) {
+			merged.grant = stored.grant // two lists of one instant: the one that was stored counts
 		}
 		merged = merged.outliving(max(mine.grant.outlive, stored.grant.outlive))
 	}
@@ -125,6 +124,15 @@ func compareEpochs(a, b *record) int {
 		return "+" + r.grant.Account.ID
 	}
 	return cmp.Or(cmp.Compare(a.epoch, b.epoch), compareBools(a.signedOut, b.signedOut), strings.Compare(person(a), person(b)))
+}
+
+// laterGrant returns the one with the later refresh token or, of two with the
+// same, the one that used it last.
+func laterGrant(a, b *grant) *grant {
+	if cmp.Or(compareGrants(a, b), cmp.Compare(a.until, b.until)) < 0 {
+		return b
+	}
+	return a
 }
 
 // compareGrants puts the later refresh token last, and after a token its death.

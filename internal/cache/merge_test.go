@@ -51,7 +51,7 @@ func TestOnlyItsHolderReleasesALease(t *testing.T) {
 func TestAClockSetBackDoesNotPutOffTheRecheck(t *testing.T) {
 	c, now := &Cache{store: new(store)}, time.Now()
 	s := &state{checked: at(now)}
-	require.False(t, c.needsRecheck(s.recheckAt(), now))
-	assert.True(t, c.needsRecheck(s.recheckAt(), now.Add(-time.Hour)))
+	require.False(t, c.needsRecheck(s.recheckAt(), at(now)))
+	assert.True(t, c.needsRecheck(s.recheckAt(), at(now.Add(-time.Hour))))
 	assert.Equal(t, maxAge, s.age(now.Add(-time.Hour)))
 }

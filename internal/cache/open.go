@@ -64,6 +64,7 @@ func (o *openRecord) closeLocked() {
 	}
 	if !c.memory.Has(o.owner) {
 		c.forgetLocked(o.owner, &o.state)
+		c.restoreSignOutsLocked()
 	}
 }
 
@@ -93,8 +94,8 @@ func (o *openRecord) setRecordLocked(next record) {
 func (o *openRecord) changeLocked(next record) {
 	needsStoring := o.cache.store != nil && !o.state.memoryOnly && !sameSignIn(&o.state.record, &next)
 	switch {
-	case needsStoring && next.signedOut:
-		o.state.pending = pendingSignOut
+	case needsStoring && next.signedOut && !next.lapsed:
+		o.state.pending, o.state.signedOutAt = pendingSignOut, next.epoch
 	case needsStoring:
 		// A sign-in after a pending sign-out is all that still ends the earlier one.
 		o.state.pending = max(o.state.pending, pendingSignIn)

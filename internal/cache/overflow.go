@@ -57,6 +57,6 @@ func (o *openRecord) withTokenLocked(r record, token slot) record {
 	}
 	alone := &state{record: record{ends: r.ends, slots: []slot{token}}}
 	c.overflowTokens++
-	c.memory.Put(key, newEntry(alone), alone.weight(key))
+	c.putLocked(key, alone)
 	return r
 }

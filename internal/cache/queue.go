@@ -13,26 +13,30 @@ import (
 // The queue asks for its lease once and keeps it from turn to turn, so that the
 // Store's delays do not add up.
 type fetchQueue struct {
-	cache   *Cache
-	lease   string
-	turn    chan struct{} // a channel, as waiting for a mutex would stop the clock of testing/synctest
-	members int           // under cache.mu
+	cache *Cache
+	lease string
+	turn  chan struct{} // a channel, as waiting for a mutex would stop the clock of testing/synctest
+	stage leaseStage    // only the fetch whose turn it is uses this
 
-	// firstTry lasts until the Store has granted the lease, named another holder
-	// or failed, or until a waiting caller's budget is spent.
-	firstTry      context.Context
-	stopFirstTry  context.CancelFunc
-	firstTryEnded time.Time // under cache.mu
-	budget        *budget   // of the first try, for when no caller waits
-
-	wasBlocked bool // by another process's lease; only the fetch whose turn it is uses this
+	// These are under cache.mu.
+	members     int
+	callers     map[*queueCaller]struct{}
+	stopWaiting func() // nil unless the queue is waiting for the Store
 }
+
+// leaseStage is how far a queue has got with its lease.
+type leaseStage uint8
+
+const (
+	untried    leaseStage = iota
+	waiting               // for another process's lease to end
+	proceeding            // with the lease, or without it as the Store failed
+)
 
 func (o *openRecord) joinQueueLocked(variant unique.Handle[string]) *fetchQueue {
 	q := o.refreshQueue
 	if q == nil {
-		q = &fetchQueue{cache: o.cache, lease: variant.Value(), turn: make(chan struct{}, 1), budget: o.cache.newBudget()}
-		q.firstTry, q.stopFirstTry = context.WithCancel(context.Background())
+		q = &fetchQueue{cache: o.cache, lease: variant.Value(), turn: make(chan struct{}, 1), callers: map[*queueCaller]struct{}{}}
 	}
 	if o.owner.signsIn() && o.refreshQueue == nil {
 		q.lease, o.refreshQueue = refreshLease, q
@@ -41,40 +45,78 @@ func (o *openRecord) joinQueueLocked(variant unique.Handle[string]) *fetchQueue 
 	return q
 }
 
-// leaveQueueLocked reports whether a lease must now be given up.
-func (o *openRecord) leaveQueueLocked(q *fetchQueue) (released bool) {
+func (o *openRecord) leaveQueueLocked(q *fetchQueue) {
 	q.members--
-	if q.members > 0 {
-		return false
+	if q.members == 0 {
+		delete(o.leaseClaims, q)
+		o.refreshQueue = nil
 	}
-	_, released = o.leaseClaims[q]
-	delete(o.leaseClaims, q)
-	o.refreshQueue = nil
-	return released
 }
 
-func (q *fetchQueue) endFirstTry() {
+// addCaller makes the queue's waits for the Store count against b, until remove is called.
+func (q *fetchQueue) addCaller(b *budget) (remove func()) {
 	q.cache.mu.Lock()
 	defer q.cache.mu.Unlock()
-	if q.firstTryEnded.IsZero() {
-		q.firstTryEnded = time.Now()
-		q.stopFirstTry()
+	caller := &queueCaller{budget: b, joined: time.Now()}
+	q.callers[caller] = struct{}{}
+	if q.stopWaiting != nil {
+		caller.startClock(q.stopWaiting)
+	}
+	return func() {
+		q.cache.mu.Lock()
+		defer q.cache.mu.Unlock()
+		caller.stopClock()
+		delete(q.callers, caller)
 	}
 }
 
-// limitFirstTry ends the first try when a caller's budget is spent. The caller
-// runs the result when it stops waiting, which charges it for its part of that try.
-func (q *fetchQueue) limitFirstTry(b *budget) (stop func()) {
-	joined := time.Now()
-	timer := time.AfterFunc(b.remaining(), q.endFirstTry)
-	return func() {
-		timer.Stop()
-		q.cache.mu.Lock()
-		defer q.cache.mu.Unlock()
-		if q.firstTryEnded.IsZero() {
-			b.spend(time.Since(joined))
-		} else {
-			b.spend(max(q.firstTryEnded.Sub(joined), 0))
-		}
+// wait waits for op, but no longer than any of the queue's callers may.
+func (q *fetchQueue) wait(op *operation) status {
+	ctx, stop := context.WithCancel(context.Background())
+	defer stop()
+	q.cache.mu.Lock()
+	q.stopWaiting = stop
+	for caller := range q.callers {
+		caller.startClock(stop)
+	}
+	q.cache.mu.Unlock()
+
+	result := q.cache.newBudget().wait(ctx, op)
+
+	q.cache.mu.Lock()
+	defer q.cache.mu.Unlock()
+	q.stopWaiting = nil
+	for caller := range q.callers {
+		caller.stopClock()
+	}
+	return result
+}
+
+// charge takes a wait that is over, and that began at the given time, out of each caller's budget.
+func (q *fetchQueue) charge(began time.Time) {
+	q.cache.mu.Lock()
+	defer q.cache.mu.Unlock()
+	for caller := range q.callers {
+		caller.budget.spend(min(time.Since(began), time.Since(caller.joined)))
+	}
+}
+
+// queueCaller is a caller that waits for one of a queue's fetches. cache.mu guards it.
+type queueCaller struct {
+	budget *budget
+	joined time.Time
+	since  time.Time   // when its clock started
+	timer  *time.Timer // nil unless the queue is waiting for the Store
+}
+
+func (c *queueCaller) startClock(onSpent func()) {
+	c.since, c.timer = time.Now(), time.AfterFunc(c.budget.remaining(), onSpent)
+}
+
+func (c *queueCaller) stopClock() {
+	if c.timer != nil {
+		c.timer.Stop()
+		c.timer = nil
+		c.budget.spend(time.Since(c.since))
 	}
 }

@@ -28,8 +28,8 @@ func (s *state) recheckAt() instant {
 	return s.checked + instant(recheckAfter)
 }
 
-func (c *Cache) needsRecheck(recheckAt instant, now time.Time) bool {
-	left := time.Duration(recheckAt - at(now))
+func (c *Cache) needsRecheck(recheckAt, now instant) bool {
+	left := time.Duration(recheckAt - now)
 	clockWasSetBack := left > recheckAfter
 	return c.store != nil && (left <= 0 || clockWasSetBack)
 }
@@ -55,7 +55,7 @@ func (s *state) markChecked(began time.Time, result status) {
 // fails leaves the copy as it is: the only error is the end of ctx.
 func (o *openRecord) recheck(ctx context.Context, b *budget) error {
 	s, now := o.current(), time.Now()
-	if !o.cache.needsRecheck(s.recheckAt(), now) {
+	if !o.cache.needsRecheck(s.recheckAt(), at(now)) {
 		return nil
 	}
 	load, _ := o.load(ctx)

@@ -169,7 +169,9 @@ func (r *record) prune(now time.Time) {
 		*r = record{}
 		return
 	case r.until() <= at(now):
-		// Its epoch ends earlier sign-ins but not this one, which another process may have renewed.
+		// The sign-in has run out, but copies of the one before it may not have. A
+		// tombstone from just before this sign-in ends those. It spares this one,
+		// which another process may have renewed.
 		*r = record{epoch: r.epoch - 1, ends: ends, signedOut: true, lapsed: true}
 		return
 	}

@@ -127,3 +127,16 @@ func TestASignInUnderAnotherPolicyKeepsNothingOfTheLast(t *testing.T) {
 		assert.ErrorIs(t, err, entra.ErrInteractionRequired)
 	})
 }
+
+func TestASignInWithoutARefreshTokenKeepsARotationInAnotherProcess(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := &service{delay: time.Second}
+		refresher, other := s.process(t), s.process(t)
+		refresher.signIn("alice")
+		time.AfterFunc(time.Second/2, func() {
+			assert.NoError(t, other.Save(t.Context(), profile, signInOf("alice"), cache.Variant{}, cache.Tokens{}, time.Time{}))
+		})
+		refresher.requireToken("mail", "alice")
+		s.process(t).requireToken("files", "alice")
+	})
+}

@@ -106,11 +106,7 @@ func (t *tokenCall) renewEarly(ctx context.Context) (entra.Token, error) {
 	if t.lacksRefreshToken() {
 		t.postponeRenewal(t.variant)
 	} else if f, joined := t.startFetch(ctx, t.job, t.variant); !joined && t.mayWaitForRenewal() {
-		brief, cancel := halfOf(ctx)
-		defer cancel()
-		brief, cancel = context.WithDeadline(brief, t.arrived.Add(flight.Patience))
-		defer cancel()
-		if token, err := t.await(brief, f); err == nil {
+		if token, err := t.awaitBriefly(ctx, f); err == nil {
 			return token, nil
 		}
 	}
@@ -136,13 +132,39 @@ func (t *tokenCall) await(ctx context.Context, f *fetch) (entra.Token, error) {
 	if err := t.waitUntilDone(ctx, f); err != nil {
 		return entra.Token{}, err
 	}
+	brief, cancel := halfOf(ctx)
+	defer cancel()
+	t.waitUntilStored(brief, f)
+	return t.resultOf(ctx, f)
+}
+
+// awaitBriefly is await for a caller that has a valid token to fall back on.
+func (t *tokenCall) awaitBriefly(ctx context.Context, f *fetch) (entra.Token, error) {
+	brief, cancel := halfOf(ctx)
+	defer cancel()
+	brief, cancel = context.WithDeadline(brief, t.arrived.Add(flight.Patience))
+	defer cancel()
+	if err := t.waitUntilDone(brief, f); err != nil {
+		return entra.Token{}, err
+	}
+	t.waitUntilStored(brief, f)
+	return t.resultOf(ctx, f)
+}
+
+func (t *tokenCall) waitUntilStored(ctx context.Context, f *fetch) {
+	if !f.result.sent && !t.owner.signsIn() {
+		return // it has found a valid token
+	}
+	if t.budget.wait(ctx, f.result.save).outcome == late {
+		t.retryLater()
+	}
+}
+
+// resultOf returns what an ended fetch got, if that is still the caller's.
+func (t *tokenCall) resultOf(ctx context.Context, f *fetch) (entra.Token, error) {
 	result := &f.result
 	if !result.sent {
 		return entra.Token{}, errLookAgain
-	}
-	t.budget.spend(result.storeTime)
-	if t.budget.waitIfTime(ctx, result.save).outcome == late {
-		t.retryLater()
 	}
 	if t.owner.signsIn() && result.err == nil {
 		if err := t.recheck(ctx, t.budget); err != nil {
@@ -169,7 +191,7 @@ func (t *tokenCall) waitUntilDone(ctx context.Context, f *fetch) error {
 	f.waiters.Add(1)
 	defer f.waiters.Add(-1)
 	if t.cache.store != nil {
-		defer f.queue.limitFirstTry(t.budget)()
+		defer f.queue.addCaller(t.budget)()
 	}
 	for {
 		news, changed := t.watch(f)

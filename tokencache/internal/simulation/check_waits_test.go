@@ -162,6 +162,14 @@ func (v *verdict) checkStoreTime(c *call) {
 		for _, held := range v.leases(c.owner.key, func(p *process) bool { return p != c.process }) {
 			serviceTime = append(serviceTime, span{held.start, held.end + leasePoll})
 		}
+		watching := false // for the end of a lease that the last read found
+		for _, read := range v.reads(c) {
+			taken := v.foundLeaseTaken(read)
+			if taken || watching {
+				serviceTime = append(serviceTime, span{read.start, read.end + leasePoll})
+			}
+			watching = taken && read.end >= c.start
+		}
 	}
 	added := c.without(serviceTime)
 	v.countIf(storeAddsLittle, added > v.storeTimeout/2)

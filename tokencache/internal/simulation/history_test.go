@@ -111,6 +111,19 @@ func (w *world) leases(key string, matches func(*process) bool) []span {
 	return spans
 }
 
+// foundLeaseTaken reports whether a read answered that another process holds a lease.
+func (w *world) foundLeaseTaken(read *storeCall) bool {
+	if !read.answered || read.version == nil {
+		return false
+	}
+	for _, lease := range read.version.Leases {
+		if w.store.holders[lease.Holder] != read.process && lease.Until.moment() > read.end {
+			return true
+		}
+	}
+	return false
+}
+
 // lastEffect is the latest moment at which a sign-in or sign-out may have taken
 // effect. One whose caller left may go on without it.
 func (w *world) lastEffect(c *call) moment {
