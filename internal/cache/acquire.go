@@ -39,7 +39,7 @@ func (f *fetch) acquireLease(ctx context.Context) {
 
 // tryFirst is the queue's first try for its lease.
 func (f *fetch) tryFirst(ctx context.Context) {
-	if !f.knows() {
+	if !f.knows() || f.leaseBlocker() != "" { // a lease that was seen earlier may have ended
 		load, _ := f.load(ctx)
 		if !f.queue.wait(load).ok() {
 			f.proceed()

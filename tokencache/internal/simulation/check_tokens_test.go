@@ -3,6 +3,7 @@ package simulation
 import (
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/entra/entra"
 )
@@ -74,7 +75,7 @@ func (v *verdict) checkSharing(o *owner) {
 		v.countIf(sharedRequest, waiting > 1)
 		for _, other := range o.exchanges[:i] {
 			together := other.end > x.start && other.variant == x.variant && other.signIn == x.signIn
-			if together && v.shouldBeShared(other) {
+			if together && v.shouldBeShared(other) && !v.overruledLease(x) {
 				v.expect(sharedRequest, false, x, "it overlaps %v", other)
 			}
 		}
@@ -87,10 +88,26 @@ func (v *verdict) shouldBeShared(x *exchange) bool {
 	if isSignIn || x.claims != "" || x.process.stoppedAt() <= x.end {
 		return false
 	}
+	if x.owner.kind == assertion && x.end >= x.owner.ends {
+		return false // a record ends with its assertion, and its leases with it
+	}
 	// The request may be a second attempt, or have waited for its turn.
-	lately := x.withLead(signOutDelay)
+	lately := x.withLead(2 * time.Minute)
 	forced := slices.ContainsFunc(x.owner.calls, func(c *call) bool { return c.force && c.overlaps(lately) })
 	return !forced && v.storeHealthy(x.process, x.owner.key, lately) && !v.skipsSilentStore(x)
+}
+
+// overruledLease reports whether other processes had held a lease on x's key for
+// as long as a process waits for one, when x or its first attempt began.
+func (v *verdict) overruledLease(x *exchange) bool {
+	held := v.leases(x.owner.key, func(p *process) bool { return p != x.process })
+	for _, began := range []moment{x.start, x.start - attemptTimeout - retryPause} {
+		waited := span{began - leaseWait, began - leasePoll}
+		if waited.without(held) == 0 {
+			return true
+		}
+	}
+	return false
 }
 
 // skipsSilentStore reports whether x is for an app or an assertion, and for a

@@ -162,13 +162,15 @@ func (v *verdict) checkStoreTime(c *call) {
 		for _, held := range v.leases(c.owner.key, func(p *process) bool { return p != c.process }) {
 			serviceTime = append(serviceTime, span{held.start, held.end + leasePoll})
 		}
-		watching := false // for the end of a lease that the last read found
+		var watching []span // in which a read is the next look at a lease that was found taken
 		for _, read := range v.reads(c) {
 			taken := v.foundLeaseTaken(read)
-			if taken || watching {
+			if taken || slices.ContainsFunc(watching, func(s span) bool { return s.overlaps(read.span) }) {
 				serviceTime = append(serviceTime, span{read.start, read.end + leasePoll})
 			}
-			watching = taken && read.end >= c.start
+			if taken {
+				watching = append(watching, span{read.end, read.end + leasePoll})
+			}
 		}
 	}
 	added := c.without(serviceTime)

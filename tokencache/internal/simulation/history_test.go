@@ -12,6 +12,8 @@ const (
 	renewalPatience = 2 * time.Second  // that a caller with a valid token waits for a new one
 	renewalMargin   = 5 * time.Minute
 	leaseLife       = 10 * time.Second
+	leaseWait       = 40 * time.Second // after which a holder that gets nowhere loses its lease
+	attemptTimeout  = 15 * time.Second
 	silencePause    = 5 * time.Second // for which apps and assertions do without a Store that hangs
 )
 
