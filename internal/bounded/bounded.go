@@ -57,7 +57,6 @@ type node[K comparable, V any] struct {
 	rank       Rank
 	value      V
 	key        K
-	hash       uint64
 	prev, next *node[K, V]
 	until      int64 // in milliseconds since 1970; zero for never
 	position   int32 // in expiries, unless until is zero

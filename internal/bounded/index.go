@@ -49,7 +49,6 @@ func (x *index[K, V]) swap(n *node[K, V]) *node[K, V] {
 		x.rebuild()
 	}
 	old, c, hash := x.find(n.key)
-	n.hash = hash
 	c.node.Store(n)
 	if old == nil {
 		c.hash.Store(hash)
@@ -61,12 +60,8 @@ func (x *index[K, V]) swap(n *node[K, V]) *node[K, V] {
 
 // delete removes a node that is in the table.
 func (x *index[K, V]) delete(n *node[K, V]) {
-	cells := *x.cells.Load()
-	i := n.hash
-	for cells[i&uint64(len(cells)-1)].node.Load() != n {
-		i++
-	}
-	cells[i&uint64(len(cells)-1)].node.Store(nil)
+	_, c, _ := x.find(n.key)
+	c.node.Store(nil)
 	x.live--
 }
 

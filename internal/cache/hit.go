@@ -7,59 +7,67 @@ import (
 	"github.com/entra/entra"
 )
 
-// entry is a state as the map holds it. It repeats what most hits need, since
-// each pointer that a hit follows is a wait for memory.
+// entry is a state as the map holds it. It repeats what a hit on the first token
+// needs, since each pointer that a hit follows is a wait for memory. With the
+// map's own fields it fills exactly three cache lines: 8 bytes more cost a hit 4%.
 type entry struct {
 	*state
 	recheckAt instant
-	first     hit // of its first token; zero if it has none
+
+	variant     unique.Handle[string]
+	labels      unique.Handle[labels]
+	accessToken string // empty if there is no token
+	expiry      time.Time
+	hitUntil    instant
 }
 
-// hit is the part of a slot that a hit reads.
-type hit struct {
-	variant, scope, tenantID unique.Handle[string]
-	accessToken              string
-	expiry                   time.Time
-	until                    instant // when the token is due or expires, or its record ends
-}
+type labels struct{ scope, tenantID string }
 
 func newEntry(s *state) entry {
 	e := entry{state: s, recheckAt: s.recheckAt()}
 	if len(s.slots) > 0 {
-		e.first = s.hitOf(&s.slots[0])
+		first := &s.slots[0]
+		e.variant, e.accessToken, e.expiry, e.hitUntil = first.variant, first.accessToken, first.expiry, s.lastHit(first)
+		e.labels = unique.Make(labels{first.scope.Value(), first.tenantID.Value()})
 	}
 	return e
 }
 
-func (s *state) hitOf(token *slot) hit {
-	h := hit{token.variant, token.scope, token.tenantID, token.accessToken, token.expiry, min(token.dueAt(), at(token.expiry))}
-	if s.ends != 0 {
-		h.until = min(h.until, s.ends)
+// lastHit is when a token is due or expires, or its record ends.
+func (r *record) lastHit(token *slot) instant {
+	last := min(token.dueAt(), at(token.expiry))
+	if r.ends != 0 {
+		return min(last, r.ends)
 	}
-	return h
+	return last
 }
 
 // Hit returns a token that can be served with nothing else to do, and its
 // tenant. It takes no lock and allocates nothing.
 func (c *Cache) Hit(owner Owner, v *Variant) (token entra.Token, tenantID string, ok bool) {
 	e, _ := c.memory.Get(owner)
-	if e.first.accessToken == "" {
+	if e.accessToken == "" {
 		return entra.Token{}, "", false
-	}
-	key, h := v.append(make([]byte, 0, 512)), &e.first
-	if h.variant.Value() != string(key) {
-		other := e.slotOf(key)
-		if other == nil {
-			return entra.Token{}, "", false
-		}
-		*h = e.hitOf(other)
 	}
 	now := time.Now()
-	// The wall clock decides until, and the monotonic one expiry: see passed.
-	if wall := at(now); c.needsRecheck(e.recheckAt, wall) || wall >= h.until || !now.Before(h.expiry) {
+	wall := at(now)
+	if c.needsRecheck(e.recheckAt, wall) {
 		return entra.Token{}, "", false
 	}
-	return entra.Token{AccessToken: h.accessToken, Expiry: h.expiry.Round(0), Scope: h.scope.Value()}, h.tenantID.Value(), true
+	key := v.append(make([]byte, 0, 512))
+	if e.variant.Value() != string(key) {
+		other := e.slotOf(key)
+		if other == nil || wall >= e.lastHit(other) || other.expired(now) {
+			return entra.Token{}, "", false
+		}
+		return other.token(), other.tenantID.Value(), true
+	}
+	// The wall clock decides hitUntil, and the monotonic one expiry: see passed.
+	if wall >= e.hitUntil || !now.Before(e.expiry) {
+		return entra.Token{}, "", false
+	}
+	labels := e.labels.Value()
+	return entra.Token{AccessToken: e.accessToken, Expiry: e.expiry.Round(0), Scope: labels.scope}, labels.tenantID, true
 }
 
 // slotOf returns the token of an encoded variant, or nil.
