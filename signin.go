@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/entra/entra/internal/redact"
 )
@@ -51,6 +52,10 @@ type SignInOptions struct {
 
 	// Claims is the JSON of a claims challenge, from [Error.Claims].
 	Claims string
+
+	// MaxAge demands that the user entered credentials no longer than this before
+	// the sign-in began, and the ID token must prove it. Zero demands nothing.
+	MaxAge time.Duration
 
 	// Policy is the B2C policy to run instead of the authority's.
 	Policy string

@@ -42,6 +42,7 @@ type pending struct {
 	Policy        string   `json:"p,omitempty"` // empty for the authority's
 	Account       string   `json:"a,omitempty"`
 	AccountPolicy string   `json:"ap,omitempty"`
+	MaxAge        *int64   `json:"m,omitempty"`
 }
 
 // followUp marks an errand: a visit to a policy or tenant whose word does not

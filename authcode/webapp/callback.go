@@ -97,7 +97,7 @@ func (s *Site) refuseReply(w http.ResponseWriter, r *http.Request, err error, re
 // admit replaces the browser's session with a new one.
 func (s *Site) admit(w http.ResponseWriter, r *http.Request, a attempt, result *signin.Result) {
 	ctx := s.users.Cache.OneCall(context.WithoutCancel(r.Context()))
-	t, err := s.sessions.start(ctx, result)
+	t, err := s.sessions.start(ctx, newSession{Result: result})
 	if err == nil {
 		err = writeCookie(s.cookies, w, trailCookie, a.Trail, trailLife)
 	}

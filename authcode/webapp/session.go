@@ -45,8 +45,16 @@ func newSessions(users *signin.Users, lifetime time.Duration) *sessions {
 
 func (s *sessions) owner(id string) cache.Owner { return s.byID.Owner(id, "") }
 
+// newSession is a sign-in that is about to become a session.
+type newSession struct {
+	*signin.Result
+	sessionState string // the reply's session_state, which a logout may name in place of sid
+	stepUpOf     ticket // the session whose tokens for other resources it may keep; zero for none
+}
+
 // start keeps a sign-in as a new session.
-func (s *sessions) start(ctx context.Context, result *signin.Result) (ticket, error) {
+func (s *sessions) start(ctx context.Context, n newSession) (ticket, error) {
+	result := n.Result
 	now := time.Now()
 	t, ends := ticket{rand.Text(), now.Unix()}, now.Add(s.lifetime)
 	// The link comes first, so that there is no session that a logout would miss.

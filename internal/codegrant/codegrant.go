@@ -4,6 +4,7 @@ package codegrant
 
 import (
 	"context"
+	"errors"
 	"net/url"
 
 	"github.com/entra/entra"
@@ -19,6 +20,10 @@ const (
 	codeOnly = "code"
 	hybrid   = "code id_token"
 )
+
+// ErrCodeSent is the cause once a code may have reached the service, whatever came
+// of it, or when an attempt has had all the codes that it may. Only a new attempt helps.
+var ErrCodeSent = errors.New("the code was sent already")
 
 // Flow is one client's code flow at one redirect URI.
 type Flow struct {
@@ -42,6 +47,11 @@ func New(users *signin.Users, redirectURI string, mode entra.ResponseMode, isHyb
 
 // Begin returns the attempt for a new sign-in.
 func (f *Flow) Begin(ctx context.Context, opts entra.SignInOptions) (entra.Attempt, error) {
+	return f.BeginWithState(ctx, opts, "")
+}
+
+// BeginWithState is Begin with the caller's state, which nobody must be able to guess.
+func (f *Flow) BeginWithState(ctx context.Context, opts entra.SignInOptions, state string) (entra.Attempt, error) {
 	verifier := pkce.NewVerifier()
 	challenge, err := pkce.S256.Challenge(verifier)
 	if err != nil {
@@ -52,6 +62,7 @@ func (f *Flow) Begin(ctx context.Context, opts entra.SignInOptions) (entra.Attem
 		Scopes:       f.scopes,
 		Params:       url.Values{"code_challenge": {challenge}, "code_challenge_method": {string(pkce.S256)}},
 		Verifier:     verifier,
+		State:        state,
 	})
 }
 

@@ -39,6 +39,7 @@ type Pending struct {
 	Policy        string   `json:"policy,omitempty"`
 	Account       string   `json:"account,omitempty"`
 	AccountPolicy string   `json:"account_policy,omitempty"`
+	MaxAge        *int64   `json:"max_age,omitempty"` // in seconds; nil if none was demanded
 }
 
 // Fingerprint ties an attempt to the flow, authority and client that began it,

@@ -82,6 +82,7 @@ type Request struct {
 	Scopes   func(context.Context, []string) ([]string, error)
 	Params   url.Values
 	Verifier string
+	State    string // empty for a random one
 }
 
 // Begin builds the authorize URL, with a fresh state and nonce.
@@ -117,7 +118,7 @@ func (ch *Channel) Begin(ctx context.Context, opts entra.SignInOptions, r Reques
 	if loginHint == "" && opts.Prompt != entra.PromptSelectAccount { // Entra refuses the two together
 		loginHint = opts.Account.Username
 	}
-	state := rand.Text()
+	state := cmp.Or(r.State, rand.Text())
 	query := Present(url.Values{
 		"client_id":     {w.ClientID},
 		"response_type": {r.ResponseType},

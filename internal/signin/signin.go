@@ -91,7 +91,7 @@ func (u *Users) Accept(ctx context.Context, a source.Ask, reply wire.Reply) (*Re
 	if reply.IDToken == "" {
 		return nil, fault.New(entra.ErrInvalidResponse, "%s: the reply has no ID token, so the user is unknown: check that the app may ask for the openid scope", u.Wire.Package)
 	}
-	id, err := u.Trust.IDToken(ctx, reply.IDToken, a.At)
+	id, err := u.Trust.IDTokenOfReply(ctx, reply, a.At)
 	if err != nil {
 		return nil, err
 	}

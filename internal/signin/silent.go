@@ -81,7 +81,7 @@ func (u *Users) sameUser(ctx context.Context, a source.Ask, in cache.SignIn, rep
 	home := homeAccount(a.At, reply.ClientInfo)
 	same := !in.Home || home == "" || home == in.Account.ID
 	if same && reply.IDToken != "" {
-		id, err := u.Trust.IDToken(ctx, reply.IDToken, a.At)
+		id, err := u.Trust.IDTokenOfReply(ctx, reply, a.At)
 		if err != nil {
 			return err
 		}

@@ -82,6 +82,11 @@ func (v *Verifier) IDToken(ctx context.Context, raw string, at authority.Spec) (
 	return proof.Identity, nil
 }
 
+// IDTokenOfReply is IDToken for the ID token of a reply, whose Date may tell the service's time.
+func (v *Verifier) IDTokenOfReply(ctx context.Context, reply wire.Reply, at authority.Spec) (entra.Identity, error) {
+	return v.IDToken(ctx, reply.IDToken, at)
+}
+
 // Check verifies that one of the authorities issued raw, and that it meets rule.
 func (v *Verifier) Check(ctx context.Context, raw string, authorities []authority.Spec, rule Rule) (*Proof, error) {
 	kind := v.wire.Authority.Kind

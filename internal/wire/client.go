@@ -166,6 +166,27 @@ func (c *Client) TenantID(ctx context.Context, at authority.Spec) (string, error
 	return metadata.TenantID, nil
 }
 
+// IsOwnTenant reports whether tenant is one of the names of the authority's one tenant.
+func (c *Client) IsOwnTenant(ctx context.Context, tenant string) (bool, error) {
+	own := c.Authority
+	if own.MultiTenant() || own.Kind == authority.OIDC {
+		return false, nil
+	}
+	if strings.EqualFold(authority.CleanID(tenant), own.Tenant) {
+		return true, nil
+	}
+	other, err := c.At(tenant, "")
+	if err != nil {
+		return false, err
+	}
+	ownID, err := c.TenantID(ctx, own)
+	if err != nil {
+		return false, err
+	}
+	otherID, err := c.TenantID(ctx, other)
+	return err == nil && ownID != "" && otherID == ownID, err
+}
+
 // LastTenantID returns what TenantID last found for a domain name, or "".
 func (c *Client) LastTenantID(at authority.Spec) string {
 	tenantID, _ := c.tenantIDs.Get(at.Tenant)

@@ -131,6 +131,27 @@ var deadGrants = []string{
 	"AADB2C90080", "AADB2C90129", "AADB2C90128",
 }
 
+// Verdict is what the refusal of a refresh means beyond that one request.
+type Verdict struct {
+	Dead        bool // the refresh token will never work again, for any tenant or resource
+	EndsSession bool // the user was disabled, or their sign-ins were revoked
+	Lasting     bool // the same request would be refused again just now
+}
+
+// JudgeRefresh reads the answer to a refresh. InOwnTenant says that it came from
+// the tenant that the user signed in to.
+func JudgeRefresh(err error, inOwnTenant bool) Verdict {
+	e, ok := errors.AsType[*entra.Error](err)
+	if !ok {
+		return Verdict{}
+	}
+	return Verdict{
+		Dead:        inOwnTenant && EndsGrant(err) && e.ServiceCode != "AADSTS70043",
+		EndsSession: inOwnTenant && (e.ServiceCode == "AADSTS50173" || e.ServiceCode == "AADSTS50057"),
+		Lasting:     EndsGrant(err),
+	}
+}
+
 // EndsGrant reports whether err, the answer to a refresh, means that the refresh token is dead.
 func EndsGrant(err error) bool {
 	e, ok := errors.AsType[*entra.Error](err)

@@ -41,6 +41,8 @@ type Reply struct {
 	RefreshToken        string
 	RefreshLife         time.Duration // zero if not stated
 	IssuedType          string
+
+	Date time.Time // the token endpoint's Date header; zero if there is none, as in a redirect
 }
 
 // Token sends a grant and reads its reply. With an error, the Reply may still
@@ -52,6 +54,7 @@ func (c *Client) Token(ctx context.Context, g Grant) (Reply, error) {
 	}
 	fields, _ := JSON(response.Body)
 	reply, err := ReadReply(fields, response.Sent, g.Scopes)
+	reply.Date, _ = http.ParseTime(response.Header.Get("Date"))
 	if err == nil && reply.Token.AccessToken == "" && reply.IDToken == "" && reply.RefreshToken == "" {
 		err = fault.New(entra.ErrInvalidResponse, "entra: the token endpoint's reply is not JSON with a token: check the authority's address, and any proxy on the way")
 	}
