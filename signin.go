@@ -50,20 +50,27 @@ type SignInOptions struct {
 	Prompt                Prompt
 	LoginHint, DomainHint string
 
-	// Claims is the JSON of a claims challenge, from [Error.Claims].
+	// Claims is the JSON of a claims challenge, from [Error.Claims]. The ID token
+	// must have each id_token claim that it marks as essential, with its value or
+	// one of its values, or the sign-in fails with [ErrInvalidToken]. Its
+	// access_token claims are for the API to check.
 	Claims string
 
 	// MaxAge demands that the user entered credentials no longer than this before
-	// the sign-in began, and the ID token must prove it. Zero demands nothing.
+	// the sign-in began. The ID token's auth_time must prove it, within five
+	// minutes, or the sign-in fails with [ErrInvalidToken]. It is sent in whole
+	// seconds, rounded down. Zero demands nothing.
 	MaxAge time.Duration
 
 	// Policy is the B2C policy to run instead of the authority's.
 	Policy string
 
 	// Tenant is the Entra tenant to sign in to instead of the authority's, from [Error.Tenant].
+	// B2C and External ID take only their own, by any of its names.
 	Tenant string
 
 	// Extra holds further parameters. It may not replace a protocol parameter.
+	// A max_age here is checked like MaxAge, and the shorter of the two counts.
 	Extra url.Values
 }
 
@@ -93,10 +100,13 @@ func (o SignOutOptions) LogValue() slog.Value { return slog.StringValue(o.String
 // Attempt is a sign-in under way. Send the browser to URL, and give the Attempt
 // to Complete within an hour, once.
 //
-// It survives JSON. Keep it secret and tied to the browser that began it, as in
-// a server-side session or an encrypted cookie. It prints and logs without its
-// secrets, but not always from inside another value: see "Secrets in logs" in
-// the package's documentation.
+// It survives JSON. Keep it secret, safe from edits and tied to the browser that
+// began it, as in a server-side session or a cookie that is both encrypted and
+// authenticated. It is not signed: whoever can edit it can change its tenant or
+// remove its demands.
+//
+// It prints and logs without its secrets, but not always from inside another
+// value: see "Secrets in logs" in the package's documentation.
 type Attempt struct {
 	URL string `json:"url"`
 

@@ -40,8 +40,8 @@ type AdminConsent struct {
 //
 // It signs nobody in and gives no token, so App.AllowTenant is not asked: a new
 // customer can consent before being let in.
-func (c *Client) BeginAdminConsent(_ context.Context, opts AdminConsentOptions) (entra.Attempt, error) {
-	a, err := c.users.Ask(entra.Request{Scopes: opts.Scopes, Tenant: opts.Tenant}, "", "")
+func (c *Client) BeginAdminConsent(ctx context.Context, opts AdminConsentOptions) (entra.Attempt, error) {
+	a, err := c.users.Ask(ctx, entra.Request{Scopes: opts.Scopes, Tenant: opts.Tenant}, "", "")
 	switch {
 	case err != nil:
 		return entra.Attempt{}, err

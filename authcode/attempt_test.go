@@ -54,8 +54,11 @@ func fixed(t *testing.T, cfg entratest.TenantConfig) (*world, *entratest.User) {
 }
 
 func secretOf(a entra.Attempt) string {
-	return string(must(base64.RawURLEncoding.DecodeString(strings.TrimPrefix(a.Secret, "1."))))
+	_, encoded, _ := strings.Cut(a.Secret, ".")
+	return string(must(base64.RawURLEncoding.DecodeString(encoded)))
 }
+
+var random = regexp.MustCompile(`"(nonce|verifier)":"[^"]+"`)
 
 func TestAttemptFormat(t *testing.T) {
 	for name, kind := range map[string]entratest.Kind{"entra": entratest.Workforce, "b2c": entratest.B2C} {
@@ -72,8 +75,8 @@ func TestAttemptFormat(t *testing.T) {
 				var stored entra.Attempt
 				require.NoError(t, json.Unmarshal([]byte(golden(t, "attempt-v1-"+name+".golden", string(must(json.Marshal(fresh)))+"\n")), &stored))
 
-				random := regexp.MustCompile(`"(nonce|verifier)":"[^"]+"`)
 				assert.Equal(t, random.ReplaceAllString(secretOf(stored), "$1"), random.ReplaceAllString(secretOf(fresh), "$1"))
+				assert.Equal(t, "1.", fresh.Secret[:2], "which every release completes")
 				reply := must(w.fake.Browser().SignIn(t.Context(), stored.URL))
 				stored.URL = ""
 				in, err := w.complete(stored, reply)
@@ -82,6 +85,23 @@ func TestAttemptFormat(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestAnAttemptWithAMaxAgeHasFormat2(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w, bob := fixed(t, entratest.TenantConfig{})
+		fresh := must(w.client.Begin(t.Context(), options{MaxAge: time.Minute}))
+		var stored entra.Attempt
+		require.NoError(t, json.Unmarshal([]byte(golden(t, "attempt-v2-max-age.golden", string(must(json.Marshal(fresh)))+"\n")), &stored))
+		assert.Equal(t, "2.", fresh.Secret[:2], "which a release that cannot check max_age refuses")
+		assert.Equal(t, random.ReplaceAllString(secretOf(stored), "$1"), random.ReplaceAllString(secretOf(fresh), "$1"))
+
+		_, err := w.complete(stored, w.answer(bob, stored.URL))
+		require.NoError(t, err)
+		setClaims(t, bob, object{"auth_time": time.Now().Add(-time.Hour).Unix()})
+		_, err = w.complete(stored, w.answer(bob, stored.URL))
+		assert.ErrorContains(t, err, "max_age of 60 seconds")
+	})
 }
 
 func TestAnAttemptLastsAnHour(t *testing.T) {
@@ -119,7 +139,7 @@ func TestADamagedAttemptIsRefused(t *testing.T) {
 		"it is cut short":       {good.State, good.Secret[:40], "damaged"},
 		"it has no version":     {good.State, good.Secret[1:], "damaged"},
 		"it has no nonce":       {good.State, "1." + encode(strings.Replace(secretOf(good), `"nonce"`, `"x"`, 1)), "damaged"},
-		"it is a newer release": {good.State, "2" + good.Secret[1:], "newer release"},
+		"it is a newer release": {good.State, "3" + good.Secret[1:], "newer release"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, err := w.complete(entra.Attempt{State: tc.state, Secret: tc.secret}, url.Values{"code": reply["code"], "state": {tc.state}})
@@ -169,13 +189,14 @@ func TestNothingSecretIsPrinted(t *testing.T) {
 		body := must(json.Marshal(object{"error": "invalid_request", "error_description": "cannot read " + strings.Join(values, " ")}))
 		w.fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Times: 1, Status: 400, Body: string(body)})
 	}
-	quoting(secrets[:3]...)
-	_, quotedCode := w.complete(attempt, reply)
 	quoting(secrets[0], in.RefreshToken)
 	_, quotedRefresh := w.try(in.Account, forced)
+	_, sentAlready := w.complete(attempt, reply)
+	quoting(secrets[:3]...)
+	_, quotedCode := w.rebuild().complete(attempt, reply)
 	_, wrongState := w.complete(attempt, url.Values{"code": reply["code"], "state": {"other"}})
 
-	for _, v := range []any{w.client, *w.client, w.client.For(in.Account), attempt, in, &in, quotedCode, quotedRefresh, wrongState} {
+	for _, v := range []any{w.client, *w.client, w.client.For(in.Account), attempt, in, &in, quotedCode, quotedRefresh, sentAlready, wrongState} {
 		require.NotNil(t, v)
 		for _, verb := range []string{"%v", "%+v", "%#v", "%s"} {
 			for _, secret := range secrets {

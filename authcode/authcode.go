@@ -69,7 +69,11 @@ func (c *Client) Begin(ctx context.Context, opts entra.SignInOptions) (entra.Att
 
 // Complete finishes a sign-in with the reply that reached the redirect URI: the
 // request's query or posted form, or what [entra.RedirectValues] returns. It
-// verifies the ID token, and caches the user's tokens.
+// verifies the ID token and all that the attempt demanded, and caches the user's tokens.
+//
+// For one attempt a Client sends at most three codes, and never one that may
+// have reached the service before. Further calls fail with an error that is both
+// [entra.ErrInteractionRequired] and [entra.ErrExpired]: begin again.
 func (c *Client) Complete(ctx context.Context, attempt entra.Attempt, reply url.Values) (entra.SignIn, error) {
 	result, err := c.flow.Redeem(ctx, attempt, reply)
 	if err != nil {

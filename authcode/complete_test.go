@@ -13,6 +13,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/codegrant"
 	"github.com/entra/entra/pkce"
 )
 
@@ -233,8 +234,13 @@ func TestCodeSentTwice(t *testing.T) {
 				assert.NotEmpty(t, e.TraceID)
 				assert.NotEmpty(t, e.CorrelationID)
 			}
+			assert.ErrorIs(t, err, codegrant.ErrCodeSent)
+
 			_, err = w.complete(attempt, reply)
-			assert.Equal(t, "AADSTS54005", failure(t, err, entra.ErrInteractionRequired).ServiceCode)
+			assert.ErrorIs(t, err, codegrant.ErrCodeSent)
+			assert.ErrorIs(t, err, entra.ErrExpired)
+			assert.Equal(t, []string{"User.Read"}, failure(t, err, entra.ErrInteractionRequired).Scopes)
+			assert.Equal(t, 1, w.sent())
 		})
 	}
 }

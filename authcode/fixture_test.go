@@ -3,6 +3,7 @@ package authcode_test
 import (
 	"encoding/base64"
 	"encoding/json"
+	"net/http"
 	"net/url"
 	"strings"
 	"testing"
@@ -113,6 +114,29 @@ func (w *world) browseWith(browser *entratest.Browser, opts options) (entra.Atte
 	reply, err := browser.SignIn(w.t.Context(), attempt.URL)
 	require.NoError(w.t, err)
 	return attempt, reply
+}
+
+// answer has user, or the ready one if nil, go through the sign-in at address.
+func (w *world) answer(user *entratest.User, address string) url.Values {
+	browser := w.fake.Browser()
+	browser.User = user
+	return must(browser.SignIn(w.t.Context(), address))
+}
+
+// intercept puts a function between the client and the fake.
+func (w *world) intercept(f func(r *http.Request, fake http.RoundTripper) (*http.Response, error)) *world {
+	fake := w.app.HTTPClient.Transport
+	w.app.HTTPClient = &http.Client{Transport: transport(func(r *http.Request) (*http.Response, error) { return f(r, fake) })}
+	return w.rebuild()
+}
+
+type transport func(*http.Request) (*http.Response, error)
+
+func (f transport) RoundTrip(r *http.Request) (*http.Response, error) { return f(r) }
+
+// setClaims lays claims over those of the user's later tokens. A nil removes one.
+func setClaims(t testing.TB, user *entratest.User, claims object) {
+	require.NoError(t, user.Update(func(c *entratest.UserConfig) { c.Claims = claims }))
 }
 
 func (w *world) complete(attempt entra.Attempt, reply url.Values) (entra.SignIn, error) {

@@ -65,7 +65,10 @@ func (c *Client) Token(ctx context.Context, req entra.Request) (entra.Token, err
 	if ctx == nil {
 		return entra.Token{}, fault.NilContext("clientcred")
 	}
-	tenant := cmp.Or(req.Tenant, c.tokens.Wire.Authority.Tenant)
+	tenant := req.Tenant
+	if tenant == "" || c.tokens.Wire.IsKnownSoleTenant(tenant) {
+		tenant = c.tokens.Wire.Authority.Tenant
+	}
 	if token, ok := c.tokens.Hit(ctx, c.owner(tenant), tenant, &req); ok {
 		return token, nil
 	}
@@ -82,7 +85,7 @@ func (c *Client) owner(tenant string) cache.Owner {
 
 // ask finds what is wrong with a request before it is sent, and where to send it.
 func (c *Client) ask(ctx context.Context, req entra.Request) (source.Ask, error) {
-	a, err := c.tokens.Ask(req, "", "")
+	a, err := c.tokens.Ask(ctx, req, "", "")
 	switch {
 	case err != nil || a.At.Kind == authority.OIDC:
 		return a, err

@@ -28,7 +28,7 @@ type flow struct {
 
 func (f flow) signIn(ctx context.Context, opts entra.SignInOptions, keep interactive.Keep) (entra.SignIn, error) {
 	u := f.users
-	a, err := u.Ask(entra.Request{Scopes: opts.Scopes, Claims: opts.Claims, Tenant: opts.Tenant}, "", "")
+	a, err := u.Ask(ctx, entra.Request{Scopes: opts.Scopes, Claims: opts.Claims, Tenant: opts.Tenant}, "", "")
 	if err == nil {
 		err = u.Prepare(ctx, a)
 	}
@@ -39,9 +39,10 @@ func (f flow) signIn(ctx context.Context, opts entra.SignInOptions, keep interac
 	if err != nil {
 		return entra.SignIn{}, err
 	}
+	demands := signin.Demands{Ask: a, Account: opts.Account}
 	response, err := u.Wire.Post(ctx, wire.DeviceCode, u.Grant(a, nil, scopes))
 	if err != nil {
-		return entra.SignIn{}, a.Failed(err)
+		return entra.SignIn{}, demands.Failed(err)
 	}
 	t, err := readTicket(response)
 	if err != nil {
@@ -60,12 +61,9 @@ func (f flow) signIn(ctx context.Context, opts entra.SignInOptions, keep interac
 	return interactive.While(ctx, show, func(ctx context.Context) (entra.SignIn, error) {
 		reply, err := f.poll(ctx, grant, t.interval, t.Expiry)
 		if err != nil {
-			return entra.SignIn{}, a.Failed(err)
+			return entra.SignIn{}, demands.Failed(err)
 		}
-		result, err := u.Accept(ctx, a, reply)
-		if err == nil {
-			err = u.Expect(opts.Account, result.Account)
-		}
+		result, err := u.Accept(ctx, demands, reply)
 		if err != nil {
 			return entra.SignIn{}, err
 		}

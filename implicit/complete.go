@@ -11,6 +11,7 @@ import (
 	"github.com/entra/entra/internal/claims"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/frontchannel"
+	"github.com/entra/entra/internal/signin"
 	"github.com/entra/entra/internal/trust"
 	"github.com/entra/entra/internal/wire"
 )
@@ -82,6 +83,9 @@ func (c *Client) tokenAlone(ctx context.Context, answer frontchannel.Answer, tok
 	if token.AccessToken == "" {
 		return entra.SignIn{}, fault.New(entra.ErrInvalidResponse, "implicit: the reply has no access token: pass the whole posted form or fragment")
 	}
+	if signin.DemandsOf(answer).NeedIDToken() {
+		return entra.SignIn{}, fault.New(entra.ErrInvalidResponse, "implicit: the attempt has a demand that only an ID token can meet, and asked for none: begin again")
+	}
 	if err := c.users.Admit(ctx, answer.Ask, entra.ErrDenied); err != nil {
 		return entra.SignIn{}, err
 	}
@@ -95,15 +99,9 @@ func (c *Client) signIn(ctx context.Context, answer frontchannel.Answer, tokens 
 	if tokens.IDToken == "" {
 		return entra.SignIn{}, fault.New(entra.ErrInvalidResponse, "implicit: the reply has no ID token: pass the whole posted form or fragment")
 	}
-	result, err := c.users.Accept(ctx, answer.Ask, tokens)
-	if err == nil {
-		err = trust.Nonce(pkg, result.Identity, answer.Nonce)
-	}
+	result, err := c.users.Accept(ctx, signin.DemandsOf(answer), tokens)
 	if err == nil && tokens.Token.AccessToken != "" {
 		err = trust.VouchesForToken(pkg, result.Identity, tokens.Token.AccessToken)
-	}
-	if err == nil {
-		err = c.users.Expect(answer.Expected(), result.Account)
 	}
 	if err == nil {
 		err = c.spent.Spend(pkg, answer.Pending)

@@ -87,15 +87,19 @@ func New(app entra.App, cfg Config) (*Client, error) {
 
 // Begin starts a sign-in. Send the browser to the attempt's URL.
 //
-// With opts.Account it always asks for an ID token, which alone can show that
-// the same user answered. If opts.Scopes then name an API it asks for an access
-// token too, so that an app can sign in with [IDToken] and get tokens later.
+// With opts.Account, a maximum age or essential id_token claims it always asks
+// for an ID token, which alone can show that they were met. If opts.Account
+// comes with opts.Scopes that name an API it asks for an access token too, so
+// that an app can sign in with [IDToken] and get tokens later.
 func (c *Client) Begin(ctx context.Context, opts entra.SignInOptions) (entra.Attempt, error) {
 	if ctx == nil {
 		return entra.Attempt{}, fault.NilContext(pkg)
 	}
 	response := c.response
-	if opts.Account.ID != "" && (response == AccessToken || namesAPI(opts.Scopes)) {
+	if response == AccessToken && signin.NeedIDToken(opts) {
+		response = Both
+	}
+	if opts.Account.ID != "" && namesAPI(opts.Scopes) {
 		response = Both
 	}
 	scopes := opts.Scopes

@@ -100,7 +100,7 @@ func (c *Client) prepare(ctx context.Context, owner cache.Owner, assertion strin
 	if err != nil {
 		return exchange{}, err
 	}
-	a, err := c.ask(req, tenantID)
+	a, err := c.ask(ctx, req, tenantID)
 	if err == nil && tenantID != "" {
 		err = c.tokens.Wire.Admit(ctx, tenantID, fault.ErrRefusedTenant)
 	}
@@ -115,8 +115,8 @@ func (c *Client) prepare(ctx context.Context, owner cache.Owner, assertion strin
 }
 
 // ask checks req for a user who came from tenantID, which may be unknown.
-func (c *Client) ask(req entra.Request, tenantID string) (source.Ask, error) {
-	a, err := c.tokens.Ask(req, tenantID, "")
+func (c *Client) ask(ctx context.Context, req entra.Request, tenantID string) (source.Ask, error) {
+	a, err := c.tokens.Ask(ctx, req, tenantID, "")
 	switch {
 	case err != nil:
 	case len(scope.Resources(a.Scopes)) == 0:

@@ -86,7 +86,7 @@ func (s *sessionSource) Token(ctx context.Context, req entra.Request) (entra.Tok
 	if token, ok := tokens.Hit(ctx, s.owner, in.Account.TenantID, &req); ok {
 		return token, nil
 	}
-	a, err := s.client.ask(req, in.Account.TenantID)
+	a, err := s.client.ask(ctx, req, in.Account.TenantID)
 	if err == nil {
 		err = tokens.AdmitFor(ctx, s.owner, &a)
 	}

@@ -51,7 +51,7 @@ func (c *Client) SignIn(ctx context.Context, username, password string, req entr
 		return entra.SignIn{}, fault.NilContext("ropc")
 	}
 	u := c.users
-	a, err := u.Ask(req, "", "")
+	a, err := u.Ask(ctx, req, "", "")
 	if err != nil {
 		return entra.SignIn{}, err
 	}
@@ -68,7 +68,7 @@ func (c *Client) SignIn(ctx context.Context, username, password string, req entr
 	}
 	g := u.UserGrant(a, form, scopes)
 	g.Once = true
-	result, err := u.Redeem(ctx, a, g)
+	result, err := u.Redeem(ctx, signin.Demands{Ask: a}, g)
 	if err != nil {
 		return entra.SignIn{}, explain(err)
 	}

@@ -87,9 +87,7 @@ func (s Spec) Resolve() (Spec, error) {
 	case s.Kind == B2C && s.Policy == "":
 		return s, errors.New("a B2C authority needs a policy: name a user flow, such as B2C_1_signin")
 	}
-	if s.Kind != Entra && !meantAsID(s.Tenant) && !strings.Contains(s.Tenant, ".") {
-		s.Tenant += clouds[s.Cloud].domain
-	}
+	s.Tenant = s.fullName(s.Tenant)
 	if s.Base != "" {
 		return s, nil
 	}
@@ -100,6 +98,33 @@ func (s Spec) Resolve() (Spec, error) {
 	s.Base = "https://" + host
 	return s, nil
 }
+
+// fullName completes the short name of a B2C or External ID tenant.
+func (s Spec) fullName(tenant string) string {
+	if s.HasSoleTenant() && !meantAsID(tenant) && !strings.Contains(tenant, ".") {
+		return tenant + clouds[s.Cloud].domain
+	}
+	return tenant
+}
+
+// WithTenant returns a resolved s with another name in the tenant's place. It
+// takes the names that the constructors take.
+func (s Spec) WithTenant(tenant string) (Spec, error) {
+	tenant, err := CleanTenant(tenant)
+	if err != nil {
+		return s, err
+	}
+	if s.HasSoleTenant() {
+		tenant = strings.TrimSuffix(tenant, clouds[s.Cloud].b2c)
+		tenant = strings.TrimSuffix(tenant, clouds[s.Cloud].ciam)
+	}
+	s.Tenant = s.fullName(tenant)
+	return s, nil
+}
+
+// HasSoleTenant reports whether s is of a service that issues tokens for the
+// app's own tenant and no other.
+func (s Spec) HasSoleTenant() bool { return s.Kind == B2C || s.Kind == ExternalID }
 
 // ownHost is the host that Microsoft gives the tenant, or "" if only its owner knows.
 func (s Spec) ownHost() string {

@@ -4,7 +4,6 @@ package codegrant
 
 import (
 	"context"
-	"errors"
 	"net/url"
 
 	"github.com/entra/entra"
@@ -21,15 +20,12 @@ const (
 	hybrid   = "code id_token"
 )
 
-// ErrCodeSent is the cause once a code may have reached the service, whatever came
-// of it, or when an attempt has had all the codes that it may. Only a new attempt helps.
-var ErrCodeSent = errors.New("the code was sent already")
-
 // Flow is one client's code flow at one redirect URI.
 type Flow struct {
 	*frontchannel.Channel
 	users        *signin.Users
 	responseType string
+	sent         *sentCodes
 }
 
 // New checks the settings. The mode defaults to query, or to form_post for a hybrid flow.
@@ -42,7 +38,7 @@ func New(users *signin.Users, redirectURI string, mode entra.ResponseMode, isHyb
 	if err != nil {
 		return nil, err
 	}
-	return &Flow{channel, users, responseType}, nil
+	return &Flow{channel, users, responseType, newSentCodes()}, nil
 }
 
 // Begin returns the attempt for a new sign-in.
@@ -100,23 +96,33 @@ func (f *Flow) Redeem(ctx context.Context, attempt entra.Attempt, reply url.Valu
 		"redirect_uri":  {answer.RedirectURI},
 		"code_verifier": {answer.Verifier},
 	}, scopes)
-	grant.Once = true
-	result, err := u.Redeem(ctx, answer.Ask, grant)
+	demands := signin.DemandsOf(answer)
+	if err := f.sent.add(pkg, answer.Pending, code); err != nil {
+		return nil, demands.Failed(err)
+	}
+	tokens, sent, err := u.Wire.TokenOnce(ctx, grant)
+	if !sent {
+		f.sent.remove(answer.Pending, code)
+		return nil, demands.Failed(err)
+	}
 	if err != nil {
-		return nil, err
+		return nil, afterSending(demands.Failed(err))
 	}
-	id := result.Identity
-	if err := trust.Nonce(pkg, id, answer.Nonce); err != nil {
-		return nil, err
+	result, err := u.Accept(ctx, demands, tokens)
+	if err != nil {
+		return nil, afterSending(err)
 	}
-	// OpenID Connect Core, section 3.3.3.6. In old B2C policies only oid tells users apart.
-	if answer.ResponseType == hybrid && (early.Issuer != id.Issuer || early.Subject != id.Subject || early.ObjectID != "" && early.ObjectID != id.ObjectID) {
-		return nil, trust.Invalid(pkg, "the two ID tokens of the sign-in name different users: begin again")
-	}
-	if err := u.Expect(answer.Expected(), result.Account); err != nil {
-		return nil, err
+	if answer.ResponseType == hybrid && !sameUser(early, result.Identity) {
+		return nil, afterSending(trust.Invalid(pkg, "the two ID tokens of the sign-in name different users: begin again"))
 	}
 	return result, nil
+}
+
+// sameUser compares the two ID tokens of a hybrid flow (OpenID Connect Core,
+// section 3.3.3.6). In old B2C policies only oid tells users apart.
+func sameUser(early, late entra.Identity) bool {
+	sameObject := early.ObjectID == "" || early.ObjectID == late.ObjectID
+	return early.Issuer == late.Issuer && early.Subject == late.Subject && sameObject
 }
 
 // vouchedFor verifies the ID token that came through the browser beside the code.

@@ -20,7 +20,13 @@ import (
 const AttemptLife = time.Hour
 
 // An Attempt's Secret is its version, a dot, and Pending as JSON in base64url.
-const attemptVersion = 1
+// It has the lowest version that holds its demands, so that an older release
+// completes all the attempts that it can check, and no others.
+const (
+	firstVersion  = 1
+	maxAgeVersion = 2
+	newestVersion = maxAgeVersion
+)
 
 // ErrWrongState is the cause when a reply belongs to no attempt, or to another.
 var ErrWrongState = errors.New("the reply's state is missing or is not this attempt's")
@@ -60,7 +66,11 @@ func (p Pending) pack(address, state string) (entra.Attempt, error) {
 	if err != nil {
 		return entra.Attempt{}, err
 	}
-	return entra.Attempt{URL: address, State: state, Secret: strconv.Itoa(attemptVersion) + "." + base64.RawURLEncoding.EncodeToString(data)}, nil
+	version := firstVersion
+	if p.MaxAge != nil {
+		version = maxAgeVersion
+	}
+	return entra.Attempt{URL: address, State: state, Secret: strconv.Itoa(version) + "." + base64.RawURLEncoding.EncodeToString(data)}, nil
 }
 
 // Unpack reads an attempt that the client with this fingerprint began.
@@ -68,11 +78,11 @@ func Unpack(pkg, fingerprint string, attempt entra.Attempt) (Pending, error) {
 	var p Pending
 	prefix, encoded, _ := strings.Cut(attempt.Secret, ".")
 	version, _ := strconv.Atoi(prefix)
-	if version > attemptVersion {
+	if version > newestVersion {
 		return p, fault.Config("%s: the attempt has format %d, from a newer release: upgrade this library, or begin again", pkg, version)
 	}
 	data, err := base64.RawURLEncoding.DecodeString(encoded)
-	if version < 1 || err != nil || json.Unmarshal(data, &p) != nil || attempt.State == "" {
+	if version < firstVersion || err != nil || json.Unmarshal(data, &p) != nil || attempt.State == "" {
 		return Pending{}, fault.Config("%s: the attempt is empty or damaged: pass the whole Attempt that Begin returned", pkg)
 	}
 	if p.Client != fingerprint {
@@ -94,10 +104,18 @@ func Open(pkg, fingerprint string, attempt entra.Attempt, reply url.Values) (Pen
 	}
 	failure := wire.ServiceError(reply.Get)
 	// Some errors come with no state. Reporting one as what it is grants nothing.
-	if state := reply.Get("state"); !trust.Equal(state, attempt.State) && (failure == nil || state != "") {
+	statelessError := failure != nil && reply.Get("state") == ""
+	if !statelessError && !trust.Equal(reply.Get("state"), attempt.State) {
 		return Pending{}, fault.New(entra.ErrInvalidResponse, "%s: %w: begin again, in the same browser", pkg, ErrWrongState)
 	}
+	if statelessError {
+		failure.Claims = "" // any site can send the browser here with these
+	}
 	if failure != nil {
+		if failure.Claims != "" {
+			// The user can write them, so they may add to the attempt's but not weaken those.
+			failure.Claims = wire.MergeClaims(failure.Claims, p.Claims)
+		}
 		return Pending{}, fault.Asking(failure, p.Scopes, p.Tenant, p.Claims)
 	}
 	if time.Since(time.Unix(p.Began, 0)) > AttemptLife {

@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/entra/entra"
@@ -91,7 +92,11 @@ func (ch *Channel) Begin(ctx context.Context, opts entra.SignInOptions, r Reques
 	if err := checkOptions(w.Package, opts); err != nil {
 		return entra.Attempt{}, err
 	}
-	a, err := c.Ask(entra.Request{Scopes: opts.Scopes, Claims: opts.Claims, Tenant: ch.tenant(opts)}, "", cmp.Or(authority.Trim(opts.Policy), opts.Account.Policy))
+	maxAge, err := MaxAge(w.Package, opts)
+	if err != nil {
+		return entra.Attempt{}, err
+	}
+	a, err := c.Ask(ctx, entra.Request{Scopes: opts.Scopes, Claims: opts.Claims, Tenant: ch.tenant(opts)}, "", cmp.Or(authority.Trim(opts.Policy), opts.Account.Policy))
 	if err != nil {
 		return entra.Attempt{}, err
 	}
@@ -113,6 +118,7 @@ func (ch *Channel) Begin(ctx context.Context, opts entra.SignInOptions, r Reques
 	p := Pending{
 		Client: ch.fingerprint, Nonce: rand.Text(), Verifier: r.Verifier, RedirectURI: ch.RedirectURI, ResponseType: r.ResponseType,
 		Scopes: a.Scopes, Claims: a.Claims, Tenant: a.Tenant, Policy: a.At.Policy, Account: opts.Account.ID, AccountPolicy: opts.Account.Policy,
+		MaxAge: maxAge,
 	}
 	loginHint := strings.TrimSpace(opts.LoginHint)
 	if loginHint == "" && opts.Prompt != entra.PromptSelectAccount { // Entra refuses the two together
@@ -134,6 +140,10 @@ func (ch *Channel) Begin(ctx context.Context, opts entra.SignInOptions, r Reques
 	})
 	maps.Copy(query, opts.Extra)
 	maps.Copy(query, r.Params)
+	if maxAge != nil {
+		maps.DeleteFunc(query, func(name string, _ []string) bool { return parameterName(name) == "max_age" })
+		query.Set("max_age", strconv.FormatInt(*maxAge, 10))
+	}
 	return p.Attempt(wire.WithQuery(endpoint, query), state)
 }
 
@@ -154,22 +164,20 @@ func checkOptions(pkg string, opts entra.SignInOptions) error {
 		return fault.Config("%s: SignInOptions.Account has no ID: use the Account that a sign-in returned, or LoginHint", pkg)
 	}
 	for name := range opts.Extra {
-		if slices.Contains(reserved, strings.ToLower(strings.TrimSpace(name))) {
+		if slices.Contains(reserved, parameterName(name)) {
 			return fault.Config("%s: Extra may not set %q: use the option or setting for it", pkg, name)
 		}
 	}
 	return nil
 }
 
+// parameterName reads a name in Extra as the most lenient service would.
+func parameterName(name string) string { return strings.ToLower(strings.TrimSpace(name)) }
+
 // Answer is an attempt that a reply has answered with a success.
 type Answer struct {
 	Pending
 	Ask source.Ask // what the attempt asked for, and where
-}
-
-// Expected returns the only account that may complete the attempt, or a zero one.
-func (a Answer) Expected() entra.Account {
-	return entra.Account{ID: a.Account, Policy: a.AccountPolicy}
 }
 
 // Open checks that reply is a success and belongs to attempt. What it carries
@@ -183,7 +191,7 @@ func (ch *Channel) Open(ctx context.Context, attempt entra.Attempt, reply url.Va
 	if p.Nonce == "" {
 		return Answer{}, fault.Config("%s: the attempt is damaged: pass the whole Attempt that Begin returned", w.Package)
 	}
-	a, err := ch.client.Ask(entra.Request{Claims: p.Claims, Tenant: p.Tenant}, "", p.Policy)
+	a, err := ch.client.Ask(ctx, entra.Request{Claims: p.Claims, Tenant: p.Tenant}, "", p.Policy)
 	if err != nil {
 		return Answer{}, err
 	}

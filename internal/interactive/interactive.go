@@ -78,7 +78,7 @@ func (p *Profile) Token(ctx context.Context, req entra.Request) (entra.Token, er
 			return token, err
 		}
 		need, _ := errors.AsType[*entra.Error](err)
-		a, err := p.users.Ask(req, "", "")
+		a, err := p.users.Ask(ctx, req, "", "")
 		if err != nil {
 			return entra.Token{}, err
 		}

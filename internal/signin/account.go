@@ -25,7 +25,29 @@ func Person(id entra.Identity) string {
 	case kind != authority.OIDC && namesNobody(id.Subject):
 		return ""
 	}
+	return bySubject(id)
+}
+
+func bySubject(id entra.Identity) string {
 	return id.Issuer + "#" + id.Subject // an issuer has no fragment
+}
+
+// names reports whether an ID token is that of person, which [Person] gave for
+// an earlier one. A B2C policy may have gained or lost the oid claim since.
+func names(id entra.Identity, person string) bool {
+	if person == "" {
+		return false
+	}
+	if person == Person(id) {
+		return true
+	}
+	if claims.Of(id).Kind != authority.B2C || namesNobody(id.Subject) {
+		return false
+	}
+	if id.ObjectID != "" {
+		return person == bySubject(id)
+	}
+	return person == id.Subject+"."+id.TenantID // B2C's subject is the object ID, unless a custom policy says otherwise
 }
 
 // namesNobody spots the sentence that old B2C policies give everyone as sub.
@@ -48,19 +70,38 @@ func homeAccount(at authority.Spec, clientInfo string) string {
 	return user + "." + tenant
 }
 
-// Expect refuses a sign-in by anyone but want, unless want is zero.
-func (u *Users) Expect(want, got entra.Account) error {
+// expect refuses a sign-in by anyone but want, unless want is zero. It returns
+// got, with want's ID if that differs only because the token gained or lost oid.
+func (u *Users) expect(want, got entra.Account, id entra.Identity) (entra.Account, error) {
 	if want.ID == "" || withoutPolicy(want) == withoutPolicy(got) {
-		return nil
+		return got, nil
 	}
-	return fault.New(entra.ErrInvalidResponse, "%s: %w: sign in as the same user, or sign out first", u.Wire.Package, ErrOtherUser)
+	if claims.Of(id).Kind != authority.B2C || !names(id, withoutPolicy(want)) {
+		return entra.Account{}, fault.New(entra.ErrInvalidResponse, "%s: %w: sign in as the same user, or sign out first", u.Wire.Package, ErrOtherUser)
+	}
+	neitherHasClientInfo := got.ID == Person(id) && want.ID == withoutPolicy(want)
+	if neitherHasClientInfo {
+		got.ID = want.ID
+	}
+	return got, nil
 }
 
 // withoutPolicy gives one B2C user the same ID under every policy.
 func withoutPolicy(a entra.Account) string {
+	// An ID that is made of issuer and subject has no policy, whatever the subject looks like.
+	if a.Policy == "" || strings.Contains(a.ID, "://") {
+		return a.ID
+	}
 	dot := strings.LastIndexByte(a.ID, '.')
-	if cut := dot - len(a.Policy) - 1; a.Policy != "" && cut > 0 && strings.EqualFold(a.ID[cut:dot], "-"+a.Policy) {
+	cut := dot - len(a.Policy) - 1
+	if cut > 0 && strings.EqualFold(a.ID[cut:dot], "-"+a.Policy) {
 		return a.ID[:cut] + a.ID[dot:]
 	}
 	return a.ID
+}
+
+// homeUser returns the user's part of an account ID that came from client_info.
+func homeUser(a entra.Account) string {
+	id := withoutPolicy(a)
+	return id[:max(strings.LastIndexByte(id, '.'), 0)]
 }

@@ -66,12 +66,12 @@ func (u *Users) Prepare(ctx context.Context, a source.Ask) error {
 }
 
 // Redeem sends a grant that signs a user in, and verifies who it is.
-func (u *Users) Redeem(ctx context.Context, a source.Ask, g wire.Grant) (*Result, error) {
+func (u *Users) Redeem(ctx context.Context, d Demands, g wire.Grant) (*Result, error) {
 	reply, err := u.Wire.Token(ctx, g)
 	if err != nil {
-		return nil, a.Failed(err)
+		return nil, d.Failed(err)
 	}
-	return u.Accept(ctx, a, reply)
+	return u.Accept(ctx, d, reply)
 }
 
 // Result is a verified sign-in that has not been kept yet.
@@ -84,10 +84,11 @@ type Result struct {
 	tokens  cache.Tokens
 }
 
-// Accept verifies the ID token of a reply to a, and names its account. The
-// nonce is the caller's to check. A reply from the front channel must have its
+// Accept verifies the ID token of a reply, checks that it meets every demand,
+// and names its account. A reply from the front channel must have its
 // ClientInfo cleared first, as nothing vouches for it.
-func (u *Users) Accept(ctx context.Context, a source.Ask, reply wire.Reply) (*Result, error) {
+func (u *Users) Accept(ctx context.Context, d Demands, reply wire.Reply) (*Result, error) {
+	a := d.Ask
 	if reply.IDToken == "" {
 		return nil, fault.New(entra.ErrInvalidResponse, "%s: the reply has no ID token, so the user is unknown: check that the app may ask for the openid scope", u.Wire.Package)
 	}
@@ -101,11 +102,15 @@ func (u *Users) Accept(ctx context.Context, a source.Ask, reply wire.Reply) (*Re
 	kept.Account = entra.Account{
 		ID: home, TenantID: strings.Clone(id.TenantID), Username: strings.Clone(id.Username), Name: strings.Clone(id.Name), Policy: a.At.Policy,
 	}
-	if kept.Home = home != ""; !kept.Home {
+	kept.Home = home != ""
+	if !kept.Home {
 		kept.Account.ID = kept.Person
 	}
 	if kept.Account.ID == "" {
 		return nil, trust.Invalid(u.Wire.Package, "it does not say who the user is: add the object ID to the policy's claims")
+	}
+	if kept.Account, err = u.meet(d, id, kept.Account, reply.Date); err != nil {
+		return nil, err
 	}
 	a.Tenant, a.TenantID = kept.Account.TenantID, kept.Account.TenantID
 	return &Result{

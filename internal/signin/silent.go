@@ -2,11 +2,13 @@ package signin
 
 import (
 	"context"
+	"errors"
 	"strings"
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/cache"
+	"github.com/entra/entra/internal/claims"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/jose"
 	"github.com/entra/entra/internal/source"
@@ -35,7 +37,7 @@ func (u *Users) Token(ctx context.Context, owner cache.Owner, account entra.Acco
 	if account.TenantID == "" && (account.ID == "" || u.Wire.Authority.Kind != authority.OIDC) {
 		withBudget, in, err := u.Cache.SignedInFirst(ctx, owner)
 		if err != nil {
-			return entra.Token{}, u.failed(req, err)
+			return entra.Token{}, u.failed(ctx, req, err)
 		}
 		ctx, account = withBudget, in.Account
 	}
@@ -45,24 +47,48 @@ func (u *Users) Token(ctx context.Context, owner cache.Owner, account entra.Acco
 	if token, ok := u.Hit(ctx, owner, account.TenantID, &req); ok {
 		return token, nil
 	}
-	a, err := u.Ask(req, strings.ToLower(account.TenantID), account.Policy)
+	a, err := u.Ask(ctx, req, strings.ToLower(account.TenantID), account.Policy)
 	if err == nil {
 		err = u.AdmitFor(ctx, owner, &a)
 	}
 	if err != nil {
 		return entra.Token{}, err
 	}
-	return u.Refresh(ctx, owner, a, source.Renewal{
+	token, err := u.Refresh(ctx, owner, a, source.Renewal{
 		Scopes: func(ctx context.Context) ([]string, error) { return u.refreshScopes(ctx, a) },
 		Check: func(ctx context.Context, in cache.SignIn, reply wire.Reply) error {
 			return u.sameUser(ctx, a, in, reply)
 		},
 	})
+	if errors.Is(err, entra.ErrInteractionRequired) {
+		if own, ok := u.hitByDomain(ctx, owner, account, a); ok {
+			return own, nil
+		}
+	}
+	return token, err
+}
+
+// hitByDomain serves a request that names the account's own tenant by a domain.
+// A sign-in's token is kept under the GUID, so without a refresh token, as in the
+// implicit flow, no sign-in would ever satisfy such a request.
+func (u *Users) hitByDomain(ctx context.Context, owner cache.Owner, account entra.Account, a source.Ask) (entra.Token, bool) {
+	if a.At.Kind != authority.Entra || a.At.TenantID() != "" {
+		return entra.Token{}, false
+	}
+	token, ok := u.Hit(ctx, owner, account.TenantID, &entra.Request{Scopes: a.Scopes, Claims: a.Claims, ForceRefresh: a.Force})
+	if !ok {
+		return entra.Token{}, false
+	}
+	tenantID, err := u.Wire.TenantID(ctx, a.At)
+	if err != nil || tenantID != account.TenantID {
+		return entra.Token{}, false
+	}
+	return token, true
 }
 
 // failed adds to err what a sign-in for req must ask for.
-func (u *Users) failed(req entra.Request, err error) error {
-	a, bad := u.Ask(req, "", "")
+func (u *Users) failed(ctx context.Context, req entra.Request, err error) error {
+	a, bad := u.Ask(ctx, req, "", "")
 	if bad != nil {
 		return bad
 	}
@@ -76,23 +102,44 @@ func (u *Users) refreshScopes(ctx context.Context, a source.Ask) ([]string, erro
 }
 
 // sameUser checks that the reply to a refresh is for the tenant that was asked
-// and the user who signed in, who as a guest elsewhere has another object ID.
+// and the user who signed in.
 func (u *Users) sameUser(ctx context.Context, a source.Ask, in cache.SignIn, reply wire.Reply) error {
+	otherUser := trust.Invalid(u.Wire.Package, "the refresh returned another user's, or one that does not show whose it is: sign the user in again")
 	home := homeAccount(a.At, reply.ClientInfo)
-	same := !in.Home || home == "" || home == in.Account.ID
-	if same && reply.IDToken != "" {
-		id, err := u.Trust.IDTokenOfReply(ctx, reply, a.At)
-		if err != nil {
-			return err
-		}
-		asGuest := a.At.Kind == authority.Entra && id.TenantID != in.Account.TenantID
-		// Who has only signed in as a guest is known here by the home account alone.
-		same = asGuest || Person(id) == in.Person || in.Person == "" && a.At.Kind == authority.Entra && home == in.Account.ID
+	if in.Home && home != "" && home != in.Account.ID {
+		return otherUser
 	}
-	if !same {
-		return trust.Invalid(u.Wire.Package, "the refresh returned another user's: sign the user in again")
+	if reply.IDToken == "" {
+		return nil
+	}
+	id, err := u.Trust.IDTokenOfReply(ctx, reply, a.At)
+	if err != nil {
+		return err
+	}
+	if !isSignedIn(id, home, in) {
+		return otherUser
 	}
 	return nil
+}
+
+// isSignedIn reports whether an ID token, and the home account that came beside
+// it if one did, show the user of a sign-in.
+func isSignedIn(id entra.Identity, home string, in cache.SignIn) bool {
+	kind := claims.Of(id).Kind
+	sameHome := home != "" && home == in.Account.ID
+	// A guest has another object ID in each tenant, which only the home account ties to the user.
+	asGuest := kind == authority.Entra && id.TenantID != in.Account.TenantID
+	lostObjectID := kind == authority.B2C && id.ObjectID == "" && Person(id) != in.Person
+	switch {
+	case asGuest, in.Person == "":
+		return sameHome || names(id, withoutPolicy(in.Account))
+	case lostObjectID && Person(id) == "":
+		return sameHome
+	case lostObjectID && in.Home:
+		// The home account is made of the subject, which a custom policy may set apart from oid.
+		return id.Subject == homeUser(in.Account)
+	}
+	return names(id, in.Person)
 }
 
 // Resume signs a user in with a refresh token that was kept elsewhere.
@@ -100,7 +147,7 @@ func (u *Users) Resume(ctx context.Context, refreshToken string, req entra.Reque
 	if strings.TrimSpace(refreshToken) == "" || len(refreshToken) > jose.MaxToken {
 		return nil, fault.Config("%s: the refresh token is empty or over 256 KiB: pass the one that you stored", u.Wire.Package)
 	}
-	a, err := u.Ask(req, "", policy)
+	a, err := u.Ask(ctx, req, "", policy)
 	if err == nil {
 		err = u.Prepare(ctx, a)
 	}
@@ -111,7 +158,7 @@ func (u *Users) Resume(ctx context.Context, refreshToken string, req entra.Reque
 	if err != nil {
 		return nil, err
 	}
-	result, err := u.Redeem(ctx, a, u.UserGrant(a, source.RefreshForm(refreshToken), scopes))
+	result, err := u.Redeem(ctx, Demands{Ask: a}, u.UserGrant(a, source.RefreshForm(refreshToken), scopes))
 	if err == nil && result.RefreshToken == "" { // RFC 6749, section 6: the old one stays in use
 		result.RefreshToken, result.tokens.RefreshToken = refreshToken, refreshToken
 	}

@@ -93,7 +93,7 @@ func (c *Client) Hit(ctx context.Context, owner cache.Owner, ownTenant string, r
 	if scope.Empty(v.Scopes) {
 		v.Scopes = c.Scopes
 	}
-	if v.Tenant == "" {
+	if v.Tenant == "" || c.Wire.IsKnownSoleTenant(v.Tenant) {
 		v.Tenant = ownTenant
 	}
 	token, tenantID, ok := c.Cache.Hit(owner, &v)
@@ -118,7 +118,7 @@ type Ask struct {
 
 // Ask checks req for an owner of ownTenant, which is a GUID or empty, under a
 // B2C policy, which may be empty too.
-func (c *Client) Ask(req entra.Request, ownTenant, policy string) (Ask, error) {
+func (c *Client) Ask(ctx context.Context, req entra.Request, ownTenant, policy string) (Ask, error) {
 	scopes, err := c.CleanScopes(req.Scopes)
 	if err != nil {
 		return Ask{}, err
@@ -134,8 +134,11 @@ func (c *Client) Ask(req entra.Request, ownTenant, policy string) (Ask, error) {
 		return Ask{}, err
 	}
 	own := c.Wire.Authority
-	tenant := strings.ToLower(authority.CleanID(req.Tenant))
-	if tenant != "" && tenant != ownTenant {
+	tenant, err := c.otherTenant(ctx, req.Tenant, ownTenant)
+	if err != nil {
+		return Ask{}, err
+	}
+	if tenant != "" {
 		if a.At, err = c.Wire.At(tenant, policy); err != nil {
 			return Ask{}, err
 		}
@@ -152,10 +155,29 @@ func (c *Client) Ask(req entra.Request, ownTenant, policy string) (Ask, error) {
 		}
 		elsewhere = ownTenant
 	}
-	if a.At, err = c.Wire.At(elsewhere, policy); a.TenantID == "" {
+	a.At, err = c.Wire.At(elsewhere, policy)
+	if a.TenantID == "" {
 		a.TenantID = a.At.TenantID()
 	}
 	return a, err
+}
+
+// otherTenant cleans the tenant of a request, and returns "" if that is the
+// owner's. Entra takes any name of a tenant, so there it looks none up, and a
+// token request needs no discovery.
+func (c *Client) otherTenant(ctx context.Context, requested, ownTenant string) (string, error) {
+	tenant := strings.ToLower(authority.CleanID(requested))
+	if tenant == "" || tenant == ownTenant {
+		return "", nil
+	}
+	if !c.Wire.Authority.HasSoleTenant() {
+		return tenant, nil
+	}
+	isOwn, err := c.Wire.IsOwnTenant(ctx, requested)
+	if err != nil || isOwn {
+		return "", err
+	}
+	return tenant, nil
 }
 
 // Admit asks the app's tenant filter about the tenant that a names.

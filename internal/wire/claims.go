@@ -2,6 +2,7 @@ package wire
 
 import (
 	"encoding/json"
+	"maps"
 	"strings"
 
 	"github.com/entra/entra/internal/fault"
@@ -42,6 +43,32 @@ func (c *Client) Claims(challenge string) (string, error) {
 	}
 	merged, err := json.Marshal(request)
 	return string(merged), err
+}
+
+// MergeClaims returns a claims request with the claims of both base and top.
+// Where both name a claim, top's stays. If they cannot be merged, it returns top.
+func MergeClaims(base, top string) string {
+	if top == "" || top == base {
+		return base
+	}
+	var merged, over map[string]object
+	if jose.TooDeep(base) || json.Unmarshal([]byte(base), &merged) != nil || len(merged) == 0 {
+		return top
+	}
+	if jose.TooDeep(top) || json.Unmarshal([]byte(top), &over) != nil {
+		return top
+	}
+	for token, members := range over {
+		if merged[token] == nil {
+			merged[token] = object{}
+		}
+		maps.Copy(merged[token], members)
+	}
+	text, err := json.Marshal(merged)
+	if err != nil || len(text) > MaxClaims {
+		return top
+	}
+	return string(text)
 }
 
 func with[T any](o object, name string, member T) (_ object, err error) {

@@ -35,7 +35,8 @@ type Client struct {
 	authenticate func(context.Context, entra.TokenRequest) error // nil for a public client
 	customKeys   bool
 	documents    *bounded.Map[Document, *remote.Value[Metadata]]
-	tenantIDs    *bounded.Map[string, string] // by domain name
+	tenantIDs    *bounded.Map[string, string]   // by domain name
+	ownNames     *bounded.Map[string, struct{}] // see IsKnownSoleTenant
 }
 
 // New checks app for the flow named pkg. It sends nothing.
@@ -56,6 +57,7 @@ func New(pkg string, app entra.App) (*Client, error) {
 		customKeys:    app.CustomSigningKeys,
 		documents:     bounded.New[Document, *remote.Value[Metadata]](MaxDocuments),
 		tenantIDs:     bounded.New[string, string](maxTenantIDs),
+		ownNames:      bounded.New[string, struct{}](maxOwnNames),
 	}
 	if spec.Kind == authority.OIDC { // other providers' client IDs have a case
 		c.ClientID = authority.Trim(app.ClientID)
@@ -164,27 +166,6 @@ func (c *Client) TenantID(ctx context.Context, at authority.Spec) (string, error
 		c.tenantIDs.Put(strings.Clone(at.Tenant), strings.Clone(metadata.TenantID), bounded.Weight{Cost: 1})
 	}
 	return metadata.TenantID, nil
-}
-
-// IsOwnTenant reports whether tenant is one of the names of the authority's one tenant.
-func (c *Client) IsOwnTenant(ctx context.Context, tenant string) (bool, error) {
-	own := c.Authority
-	if own.MultiTenant() || own.Kind == authority.OIDC {
-		return false, nil
-	}
-	if strings.EqualFold(authority.CleanID(tenant), own.Tenant) {
-		return true, nil
-	}
-	other, err := c.At(tenant, "")
-	if err != nil {
-		return false, err
-	}
-	ownID, err := c.TenantID(ctx, own)
-	if err != nil {
-		return false, err
-	}
-	otherID, err := c.TenantID(ctx, other)
-	return err == nil && ownID != "" && otherID == ownID, err
 }
 
 // LastTenantID returns what TenantID last found for a domain name, or "".

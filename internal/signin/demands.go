@@ -1,0 +1,121 @@
+package signin
+
+import (
+	"errors"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/entra/entra"
+	"github.com/entra/entra/internal/claims"
+	"github.com/entra/entra/internal/frontchannel"
+	"github.com/entra/entra/internal/source"
+	"github.com/entra/entra/internal/trust"
+	"github.com/entra/entra/internal/wire"
+)
+
+// mostClockError is how far a reply's Date may be from this machine's time and still be believed.
+const mostClockError = 24 * time.Hour
+
+// Demands is all that a sign-in asked for. A user can edit the authorize URL,
+// so having sent a demand proves nothing: [Users.Accept] checks each one.
+type Demands struct {
+	source.Ask // has the tenant, the policy and the claims
+
+	Account entra.Account // the only one that may sign in; zero for anyone
+
+	// Only a sign-in through a browser has these: see DemandsOf.
+	nonce  string
+	maxAge *int64 // in seconds before began
+	began  time.Time
+}
+
+// DemandsOf returns the demands of an attempt.
+func DemandsOf(answer frontchannel.Answer) Demands {
+	return Demands{
+		Ask:     answer.Ask,
+		Account: entra.Account{ID: answer.Account, Policy: answer.AccountPolicy},
+		nonce:   answer.Nonce,
+		maxAge:  answer.MaxAge,
+		began:   time.Unix(answer.Began, 0),
+	}
+}
+
+// NeedIDToken reports whether there is a demand that only an ID token can meet.
+func (d Demands) NeedIDToken() bool {
+	return d.Account.ID != "" || d.maxAge != nil || len(essentialClaims(d.Claims)) > 0
+}
+
+// NeedIDToken is [Demands.NeedIDToken] for a sign-in that has not begun.
+func NeedIDToken(opts entra.SignInOptions) bool {
+	maxAge, _ := frontchannel.MaxAge("", opts) // Begin refuses one that is unreadable
+	return Demands{Ask: source.Ask{Claims: opts.Claims}, Account: opts.Account, maxAge: maxAge}.NeedIDToken()
+}
+
+// Failed adds to err what a new sign-in must ask for. A challenge in err adds
+// to the demanded claims, so that the next try does not go without them.
+func (d Demands) Failed(err error) error {
+	err = d.Ask.Failed(err)
+	if e, ok := errors.AsType[*entra.Error](err); ok && e.Claims != "" {
+		e.Claims = wire.MergeClaims(d.Claims, e.Claims) // e is this call's own copy
+	}
+	return err
+}
+
+// meet checks the demands that are left once an ID token has been verified for
+// d's tenant and policy. It returns the account under which to keep the sign-in.
+func (u *Users) meet(d Demands, id entra.Identity, got entra.Account, replyDate time.Time) (entra.Account, error) {
+	pkg := u.Wire.Package
+	// B2C repeats an old nonce in a refresh, so a token may have one that was not asked for.
+	if d.nonce != "" {
+		if err := trust.Nonce(pkg, id, d.nonce); err != nil {
+			return entra.Account{}, err
+		}
+	}
+	account, err := u.expect(d.Account, got, id)
+	if err != nil {
+		return entra.Account{}, err
+	}
+	token := gjson.ParseBytes(claims.Of(id).Payload()).Map()
+	for _, essential := range essentialClaims(d.Claims) {
+		if !essential.metBy(token[essential.name]) {
+			return entra.Account{}, trust.Invalid(pkg, "its %.40q claim is missing or is not what the sign-in demanded: sign in again, and check that the service puts that claim in ID tokens", essential.name)
+		}
+	}
+	if err := d.checkMaxAge(pkg, token, replyDate); err != nil {
+		return entra.Account{}, err
+	}
+	return account, nil
+}
+
+// checkMaxAge follows OpenID Connect Core, section 3.1.3.7. It counts from the
+// attempt's start, as a user may spend a long time on the service's pages.
+func (d Demands) checkMaxAge(pkg string, token map[string]gjson.Result, replyDate time.Time) error {
+	if d.maxAge == nil {
+		return nil
+	}
+	authTime := token["auth_time"]
+	if authTime.Type != gjson.Number {
+		return trust.Invalid(pkg, "it has no auth_time, which the sign-in's max_age demands: sign in again, and have the service put that claim in ID tokens")
+	}
+	// The service wrote auth_time, so the start must be read from its clock too.
+	// That clock is at least at iat, which unlike the Date is signed.
+	now := max(float64(serviceTime(replyDate).Unix()), token["iat"].Num)
+	began := now - time.Since(d.began).Seconds()
+	leeway := trust.DefaultLeeway.Seconds()
+	if authTime.Num > now+leeway {
+		return trust.Invalid(pkg, "its auth_time is in the future: check the service's clock, and that it counts in seconds")
+	}
+	if began-authTime.Num > float64(*d.maxAge)+leeway {
+		return trust.Invalid(pkg, "the user last entered credentials longer ago than the sign-in's max_age of %d seconds: sign in again", *d.maxAge)
+	}
+	return nil
+}
+
+// serviceTime is a reply's Date or, if that is missing or absurd, this machine's time.
+func serviceTime(replyDate time.Time) time.Time {
+	if time.Since(replyDate).Abs() > mostClockError {
+		return time.Now()
+	}
+	return replyDate
+}

@@ -1,0 +1,66 @@
+package wire
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"github.com/entra/entra"
+	"github.com/entra/entra/internal/authority"
+	"github.com/entra/entra/internal/bounded"
+	"github.com/entra/entra/internal/fault"
+)
+
+// maxOwnNames is how many spellings of its own tenant a client remembers.
+const maxOwnNames = 100
+
+// IsOwnTenant reports whether tenant is one of the names of the authority's one
+// tenant: its GUID or any of its domains, in any case. An empty name is. Names
+// that differ are compared by discovery, whose outage is an error.
+func (c *Client) IsOwnTenant(ctx context.Context, tenant string) (bool, error) {
+	own := c.Authority
+	if own.MultiTenant() || own.Kind == authority.OIDC {
+		return false, nil
+	}
+	if authority.Trim(tenant) == "" || c.IsKnownSoleTenant(tenant) {
+		return true, nil
+	}
+	named, err := own.WithTenant(tenant)
+	if err != nil {
+		return false, fault.Config("%s: %v", c.Package, err)
+	}
+	same, err := c.sameTenant(ctx, own, named)
+	if same && own.HasSoleTenant() {
+		c.ownNames.Put(strings.Clone(tenant), struct{}{}, bounded.Weight{Cost: 1})
+	}
+	return same, err
+}
+
+// IsKnownSoleTenant is IsOwnTenant for a cache hit in B2C or External ID: it knows
+// only the names that have been seen. Entra's are never remembered, as a domain
+// there may move to another tenant that the app serves.
+func (c *Client) IsKnownSoleTenant(tenant string) bool {
+	if !c.Authority.HasSoleTenant() {
+		return false
+	}
+	return tenant == c.Authority.Tenant || c.ownNames.Has(tenant)
+}
+
+func (c *Client) sameTenant(ctx context.Context, own, named authority.Spec) (bool, error) {
+	if named.Tenant == own.Tenant {
+		return true, nil
+	}
+	if named.MultiTenant() {
+		return false, nil
+	}
+	ownID, err := c.TenantID(ctx, own)
+	if err != nil {
+		return false, err
+	}
+	namedID, err := c.TenantID(ctx, named)
+	if errors.Is(err, entra.ErrUnavailable) || errors.Is(err, entra.ErrConfig) {
+		return false, err
+	}
+	// Any other failure is the service's word that it has no such tenant.
+	return err == nil && ownID != "" && namedID == ownID, nil
+}
