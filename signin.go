@@ -21,7 +21,7 @@ const (
 	PromptNone          Prompt = "none"           // show nothing, and fail if that is not enough
 	PromptSelectAccount Prompt = "select_account" // show the account picker
 	PromptConsent       Prompt = "consent"        // ask for consent, even if it was given
-	PromptCreate        Prompt = "create"         // start with sign-up
+	PromptCreate        Prompt = "create"         // start with sign-up; not sent to B2C, where the policy decides
 )
 
 // ResponseMode is how the service's reply travels to the redirect URI. The
@@ -77,6 +77,7 @@ type SignInOptions struct {
 // SignOutOptions shape the URL that ends the user's session at the service.
 type SignOutOptions struct {
 	// ReturnTo is a registered redirect URI to send the browser to afterwards.
+	// B2C needs one, so there it defaults to the client's redirect URI.
 	ReturnTo string
 
 	// IDToken is [SignIn.IDToken]. Some B2C policies and providers require it.

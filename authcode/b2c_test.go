@@ -52,7 +52,8 @@ func TestB2CURLForms(t *testing.T) {
 			assert.Equal(t, tc.token, w.last().URL)
 
 			logout := must(w.client.SignOut(t.Context(), in.Account, entra.SignOutOptions{}))
-			assert.Equal(t, http.StatusOK, must(w.fake.Browser().Visit(t.Context(), logout)).StatusCode)
+			must(0, w.fake.Mount("app.example", http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})))
+			assert.Equal(t, entratest.RedirectURI, must(w.fake.Browser().Visit(t.Context(), logout)).URL)
 			assert.Contains(t, logout, entratest.ResetPolicy)
 			for _, r := range w.fake.Requests(entratest.AnyEndpoint) {
 				assert.Equal(t, must(url.Parse(tc.authority)).Host, must(url.Parse(r.URL)).Host, "only the configured host is contacted")

@@ -2,6 +2,8 @@ package devicecode
 
 import (
 	"cmp"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/entra/entra"
@@ -60,8 +62,40 @@ func readTicket(r wire.Response) (ticket, error) {
 	if t.deviceCode == "" || t.UserCode == "" || t.URL == "" {
 		return ticket{}, fault.New(entra.ErrInvalidResponse, "devicecode: the reply is not JSON with the codes and an https address: check the authority's address, and any proxy on the way")
 	}
-	t.Message = cmp.Or(redact.OneLine(fields("message")), "To sign in, open "+t.URL+" and enter the code "+t.UserCode+".")
+	t.Message = cmp.Or(redact.OneLine(fields("message")), t.plainMessage())
 	return t, nil
+}
+
+func (c *Code) plainMessage() string {
+	return "To sign in, open " + c.URL + " and enter the code " + c.UserCode + "."
+}
+
+// useTenantPage replaces the page that all workforce tenants share, which External
+// ID names although its local accounts get AADSTS500208 there.
+func (c *Code) useTenantPage(at authority.Spec) {
+	if at.Kind != authority.ExternalID || !isSharedPage(c.URL) {
+		return
+	}
+	shared := c.URL
+	c.URL, c.CompleteURL = at.Base+"/common/oauth2/deviceauth", ""
+	if strings.Contains(c.Message, shared) {
+		c.Message = strings.ReplaceAll(c.Message, shared, c.URL)
+	} else {
+		c.Message = c.plainMessage()
+	}
+}
+
+// shortLinkOrigins redirect to the shared page, which is on the cloud's login host.
+var shortLinkOrigins = []string{"https://microsoft.com", "https://www.microsoft.com", "https://aka.ms"}
+
+func isSharedPage(page string) bool {
+	u, err := authority.SecureURL(page)
+	if err != nil {
+		return false
+	}
+	origin := authority.Origin(u)
+	_, onLoginHost := authority.CloudAt(origin)
+	return onLoginHost || slices.Contains(shortLinkOrigins, origin)
 }
 
 // address returns a URL at which a person may safely type a password, or "".

@@ -270,3 +270,30 @@ func TestANilContextOrClientIsAnError(t *testing.T) {
 		}
 	})
 }
+
+func TestExternalIDShowsTheTenantsOwnPage(t *testing.T) {
+	const shared, own = "https://microsoft.com/devicelogin", "https://club.ciamlogin.com/common/oauth2/deviceauth"
+	for name, tc := range map[string]struct {
+		kind                 entratest.Kind
+		named, message, want string
+	}{
+		"the short link is replaced":      {entratest.ExternalID, shared, "Ouvrez " + shared + ".", own},
+		"so is a page on the login host":  {entratest.ExternalID, "https://login.microsoft.com/device", "Go to microsoft.com/devicelogin.", own},
+		"a page on a custom domain stays": {entratest.ExternalID, "https://login.club.example/device", "", "https://login.club.example/device"},
+		"a workforce tenant's page stays": {entratest.Workforce, shared, "", shared},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withRig(t, func(t *testing.T, r *rig) {
+				r.app = must(r.AddTenant(entratest.TenantConfig{Kind: tc.kind, Name: "club"})).PublicApp()
+				r.Break(entratest.Fault{Endpoint: entratest.DeviceCodeEndpoint, Edit: func(reply map[string]any) {
+					reply["verification_uri"], reply["verification_uri_complete"], reply["message"] = tc.named, tc.named+"?otc=1", tc.message
+				}})
+				must(r.token(t))
+				code := r.codes[0]
+				assert.Equal(t, tc.want, code.URL)
+				assert.Contains(t, code.Message, tc.want)
+				assert.Equal(t, tc.want == shared, strings.Contains(code.Message+code.CompleteURL, "microsoft.com"))
+			})
+		})
+	}
+}

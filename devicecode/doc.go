@@ -10,7 +10,8 @@
 // It serves Entra ID and External ID, where the registration must have "Allow
 // public client flows" on and App.Credential is never sent, and standard
 // providers (RFC 8628) that return an ID token, which do get the credential.
-// B2C has no such flow.
+// At External ID the code's URL is the tenant's own page, as local accounts
+// cannot use the one that the service names. B2C has no such flow.
 //
 // # Errors
 //

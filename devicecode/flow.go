@@ -48,6 +48,7 @@ func (f flow) signIn(ctx context.Context, opts entra.SignInOptions, keep interac
 	if err != nil {
 		return entra.SignIn{}, err
 	}
+	t.useTenantPage(a.At)
 	t.Username = redact.OneLine(opts.Account.Username)
 	grant := u.UserGrant(a, url.Values{"grant_type": {"urn:ietf:params:oauth:grant-type:device_code"}, "device_code": {t.deviceCode}}, scopes)
 	grant.Once = true // a prompt retry would break the interval

@@ -82,6 +82,7 @@ func New(app entra.App, cfg Config) (*Client, error) {
 	if cfg.Response == AccessToken && users.Wire.Authority.MultiTenant() && app.AllowTenant != nil {
 		return nil, fault.Config("implicit: an access token alone does not show its tenant, so App.AllowTenant cannot be applied: use implicit.Both, or one tenant as the authority")
 	}
+	users.RedirectURI = channel.RedirectURI
 	return &Client{users, channel, frontchannel.NewSpent(), cfg.Response}, nil
 }
 

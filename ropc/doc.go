@@ -13,7 +13,8 @@
 //   - B2C: the authority names a password policy, the account is local, and the
 //     registration allows implicit access tokens. B2C does not check the app's secret.
 //   - A standard provider: it must return an ID token.
-//   - External ID has no such flow.
+//   - External ID: the account is local. Microsoft does not list the flow as
+//     supported there, so the service may refuse it.
 //
 // # Errors
 //

@@ -111,10 +111,8 @@ func grant(at authority.Spec, username, password string) (url.Values, error) {
 }
 
 func takesPasswords(at authority.Spec) error {
-	switch {
-	case at.Kind == authority.ExternalID:
-		return fault.Config("ropc: External ID takes no passwords from apps: sign in with authcode, loopback or devicecode")
-	case at.Kind == authority.Entra && (at.Tenant == "common" || at.TenantID() == authority.PersonalTenant):
+	mayBePersonal := at.Tenant == "common" || at.TenantID() == authority.PersonalTenant
+	if at.Kind == authority.Entra && mayBePersonal {
 		return fault.Config(`ropc: authority %q cannot take a password: use "organizations" or the ID of a work tenant`, at.Tenant)
 	}
 	return nil

@@ -97,9 +97,22 @@ func TestSignInRenewAndSignOut(t *testing.T) {
 	}
 }
 
+func TestExternalIDIsSentThePassword(t *testing.T) {
+	fake := newFake()
+	club := must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.ExternalID}))
+	idToken := must(fake.IDToken(entratest.TokenOptions{Tenant: club}))
+	fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Body: `{"access_token":"a","expires_in":3600,"id_token":"` + idToken + `"}`})
+	in, err := signIn(t, must(ropc.New(club.App(), userRead)), club.User())
+	require.NoError(t, err)
+	assert.Equal(t, club.User().ID(), in.Identity.ObjectID)
+	sent := fake.Requests(entratest.TokenEndpoint)[0]
+	assert.Contains(t, sent.URL, ".ciamlogin.com/")
+	assert.Equal(t, club.User().Password(), sent.Form.Get("password"))
+}
+
 func TestNewRefuses(t *testing.T) {
 	for name, authority := range map[string]entra.Authority{
-		"common": entra.Tenant("Common"), "consumers": entra.Tenant("consumers"), "External ID": entra.ExternalID("shop"),
+		"common": entra.Tenant("Common"), "consumers": entra.Tenant("consumers"),
 		"the GUID of consumers": entra.Tenant("9188040D-6c67-4c5b-b112-36a304b66dad"), "no authority": {},
 	} {
 		_, err := ropc.New(entra.App{Authority: authority, ClientID: "x"}, ropc.Config{})

@@ -4,10 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"sync"
 	"time"
-
-	"github.com/pkg/browser"
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/authority"
@@ -24,7 +21,7 @@ var longestWait = frontchannel.AttemptLife
 type flow struct {
 	users    *signin.Users
 	redirect redirect
-	mode     entra.ResponseMode
+	code     *codegrant.Flow
 	open     func(context.Context, string) error
 	output   io.Writer
 }
@@ -35,10 +32,7 @@ func (f *flow) signIn(ctx context.Context, opts entra.SignInOptions, keep intera
 		return entra.SignIn{}, err
 	}
 	defer sockets.close()
-	code, err := codegrant.New(f.users, redirectURI, f.mode, false)
-	if err != nil {
-		return entra.SignIn{}, err
-	}
+	code := f.code.At(redirectURI)
 	// The browser's session would otherwise choose the account, with no way to another.
 	anyone := opts.Account.ID == "" && opts.LoginHint == "" && opts.DomainHint == ""
 	if anyone && opts.Prompt == "" && f.users.Wire.Authority.Kind == authority.Entra {
@@ -87,14 +81,4 @@ func (f *flow) show(ctx context.Context, url string) error {
 		return fault.New(entra.ErrInteractionRequired, "loopback: no browser could be opened (%w): set Config.Output to show the address, or use devicecode", err)
 	}
 	return nil
-}
-
-// silenceBrowser uses nil, which is the null device. Any other writer would be
-// a pipe, which a browser that outlives the program would find broken.
-var silenceBrowser = sync.OnceFunc(func() { browser.Stdout, browser.Stderr = nil, nil })
-
-// openBrowser may block until the browser exits, as xdg-open does when it has to start one.
-func openBrowser(_ context.Context, url string) error {
-	silenceBrowser()
-	return browser.OpenURL(url)
 }

@@ -40,7 +40,8 @@ type Config struct {
 	// own and may block: its context ends after the sign-in.
 	//
 	// Nil means the system's browser, through github.com/pkg/browser, whose
-	// Stdout and Stderr are then set to nil so that nothing is printed.
+	// Stdout and Stderr are then set to nil so that nothing is printed. On a
+	// system that lacks xdg-open, the programs in BROWSER are tried first.
 	Open func(ctx context.Context, url string) error
 
 	// Output, such as os.Stderr, is told the URL before each sign-in, for the
@@ -67,10 +68,11 @@ func New(app entra.App, cfg Config) (*Client, error) {
 	case cfg.ResponseMode == entra.ResponseFragment:
 		return nil, fault.Config("loopback: a browser does not send a fragment to the listener: use entra.ResponseQuery or entra.ResponseFormPost")
 	}
-	if _, err := codegrant.New(users, redirect.text, cfg.ResponseMode, false); err != nil {
+	code, err := codegrant.New(users, redirect.text, cfg.ResponseMode, false)
+	if err != nil {
 		return nil, err
 	}
-	f := &flow{users: users, redirect: redirect, mode: cfg.ResponseMode, open: cfg.Open, output: cfg.Output}
+	f := &flow{users: users, redirect: redirect, code: code, open: cfg.Open, output: cfg.Output}
 	if f.open == nil {
 		f.open = openBrowser
 	}

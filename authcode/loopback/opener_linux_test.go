@@ -35,3 +35,37 @@ func TestDefaultOpenerIsQuietAndMayBlock(t *testing.T) {
 	must(r.finish(r.first(), r.Browser()))
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "exit"), []byte("\n"), 0))
 }
+
+func TestBROWSERIsRunWhereThereIsNoXDGOpen(t *testing.T) {
+	for name, tc := range map[string]struct {
+		browser  string // DIR stands for the programs' folder
+		programs []string
+		ran      string // the program and its arguments before the URL
+	}{
+		"it names a program":           {"mine", []string{"mine", "www-browser"}, "mine"},
+		"its path has a space":         {"DIR/my browser", []string{"my browser"}, "my browser"},
+		"it has arguments":             {"mine --tab", []string{"mine"}, "mine --tab"},
+		"it says where the URL goes":   {"mine --url '%s'", []string{"mine"}, "mine --url"},
+		"its first entries are absent": {"gone::mine", []string{"mine"}, "mine"},
+		"none of its entries is there": {"gone", []string{"www-browser"}, "www-browser"},
+		"xdg-open comes first":         {"mine", []string{"mine", "xdg-open"}, "xdg-open"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r, dir := newRig(t), t.TempDir()
+			pipe := filepath.Join(dir, "ran")
+			require.NoError(t, syscall.Mkfifo(pipe, 0o600))
+			for _, program := range tc.programs {
+				require.NoError(t, os.WriteFile(filepath.Join(dir, program), []byte("#!/bin/sh\necho \"${0##*/} $*\" >\"$PATH/ran\"\n"), 0o700))
+			}
+			t.Setenv("PATH", dir)
+			t.Setenv("BROWSER", strings.ReplaceAll(tc.browser, "DIR", dir))
+			r.cfg.Open = nil
+			go func() {
+				ran, address, _ := strings.Cut(strings.TrimSpace(string(must(os.ReadFile(pipe)))), " https://")
+				assert.Equal(t, tc.ran, ran)
+				r.opened <- "https://" + address
+			}()
+			must(r.finish(r.first(), r.Browser()))
+		})
+	}
+}

@@ -28,7 +28,8 @@ type Flow struct {
 	sent         *sentCodes
 }
 
-// New checks the settings. The mode defaults to query, or to form_post for a hybrid flow.
+// New checks the settings. The mode defaults to query, or to form_post for a
+// hybrid flow. It gives users their RedirectURI.
 func New(users *signin.Users, redirectURI string, mode entra.ResponseMode, isHybrid bool) (*Flow, error) {
 	responseType, fallback := codeOnly, entra.ResponseQuery
 	if isHybrid {
@@ -38,7 +39,16 @@ func New(users *signin.Users, redirectURI string, mode entra.ResponseMode, isHyb
 	if err != nil {
 		return nil, err
 	}
+	users.RedirectURI = channel.RedirectURI
 	return &Flow{channel, users, responseType, newSentCodes()}, nil
+}
+
+// At returns the flow at its redirect URI with a port that was chosen later.
+func (f *Flow) At(redirectURI string) *Flow {
+	flow, channel := *f, *f.Channel
+	channel.RedirectURI = redirectURI
+	flow.Channel = &channel
+	return &flow
 }
 
 // Begin returns the attempt for a new sign-in.

@@ -124,6 +124,10 @@ func (ch *Channel) Begin(ctx context.Context, opts entra.SignInOptions, r Reques
 	if loginHint == "" && opts.Prompt != entra.PromptSelectAccount { // Entra refuses the two together
 		loginHint = opts.Account.Username
 	}
+	prompt := opts.Prompt
+	if prompt == entra.PromptCreate && a.At.Kind == authority.B2C { // there, sign-up is up to the policy
+		prompt = ""
+	}
 	state := cmp.Or(r.State, rand.Text())
 	query := Present(url.Values{
 		"client_id":     {w.ClientID},
@@ -133,7 +137,7 @@ func (ch *Channel) Begin(ctx context.Context, opts entra.SignInOptions, r Reques
 		"scope":         {strings.Join(scopes, " ")},
 		"state":         {state},
 		"nonce":         {p.Nonce},
-		"prompt":        {string(opts.Prompt)},
+		"prompt":        {string(prompt)},
 		"login_hint":    {loginHint},
 		"domain_hint":   {strings.TrimSpace(opts.DomainHint)},
 		"claims":        {claims},

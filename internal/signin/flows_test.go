@@ -191,3 +191,42 @@ func TestAnImplicitRenewalKeepsAB2CAccountThatGainsOrLosesItsObjectID(t *testing
 		})
 	}
 }
+
+func TestOnlyAB2CSignOutReturnsToTheRedirectURIByDefault(t *testing.T) {
+	const redirect, other = "http://localhost:8400/callback", "https://app.example/bye"
+	for service, kind := range services {
+		w, gone := newWorld(t, kind), entra.Account{ID: "gone"}
+		for name, signOut := range map[string]func(entra.SignOutOptions) (string, error){
+			"authcode": func(opts entra.SignOutOptions) (string, error) {
+				return must(authcode.New(w.app, authcode.Config{RedirectURI: redirect})).SignOut(t.Context(), gone, opts)
+			},
+			"implicit": func(opts entra.SignOutOptions) (string, error) {
+				return must(implicit.New(w.app, implicit.Config{RedirectURI: redirect})).SignOut(t.Context(), gone, opts)
+			},
+			"loopback": func(opts entra.SignOutOptions) (string, error) {
+				return must(loopback.New(w.app, loopback.Config{RedirectURI: redirect})).SignOut(t.Context(), opts)
+			},
+		} {
+			usual := map[entratest.Kind]string{entratest.B2C: redirect}[kind]
+			assert.Equal(t, usual, parameter(must(signOut(entra.SignOutOptions{})), "post_logout_redirect_uri"), "%s at %s", name, service)
+			assert.Equal(t, other, parameter(must(signOut(entra.SignOutOptions{ReturnTo: other})), "post_logout_redirect_uri"), "%s at %s", name, service)
+		}
+	}
+	t.Run("a flow with no redirect URI still signs out", func(t *testing.T) {
+		c := must(ropc.New(newWorld(t, entratest.B2C).app, ropc.Config{}))
+		assert.Contains(t, must(c.SignOut(t.Context(), entra.Account{ID: "gone"}, entra.SignOutOptions{})), "/logout")
+	})
+}
+
+func TestB2CIsSentNoPromptToCreate(t *testing.T) {
+	for service, kind := range services {
+		c := newWorld(t, kind).implicit(implicit.IDToken)
+		sent := func(prompt entra.Prompt) string {
+			return parameter(must(c.Begin(t.Context(), entra.SignInOptions{Prompt: prompt})).URL, "prompt")
+		}
+		assert.Equal(t, kind == entratest.B2C, sent(entra.PromptCreate) == "", service)
+		assert.Equal(t, "login", sent(entra.PromptLogin), service)
+	}
+}
+
+func parameter(address, name string) string { return must(url.Parse(address)).Query().Get(name) }

@@ -26,6 +26,9 @@ type Users struct {
 	*source.Client
 	Trust *trust.Verifier
 
+	// RedirectURI is where a B2C sign-out returns to by default. It is empty in a flow that has none.
+	RedirectURI string
+
 	accounts cache.Space
 	policy   string // the authority's, in lower case
 }
@@ -36,7 +39,10 @@ func New(pkg string, app entra.App, shared *tokencache.Cache, scopes []string) (
 	if err != nil {
 		return nil, err
 	}
-	return &Users{c, trust.New(c.Wire, trust.DefaultLeeway), c.Space(cache.Account), strings.ToLower(c.Wire.Authority.Policy)}, nil
+	return &Users{
+		Client: c, Trust: trust.New(c.Wire, trust.DefaultLeeway),
+		accounts: c.Space(cache.Account), policy: strings.ToLower(c.Wire.Authority.Policy),
+	}, nil
 }
 
 // WithSignInScopes adds to scopes those that give an ID token with the user's

@@ -35,6 +35,9 @@ func (u *Users) LogoutURL(ctx context.Context, policy, logoutHint string, opts e
 		return "", err
 	}
 	returnTo := ""
+	if at.Kind == authority.B2C { // which answers a sign-out that names none with AADB2C90036
+		returnTo = u.RedirectURI
+	}
 	if authority.Trim(opts.ReturnTo) != "" {
 		if returnTo, err = frontchannel.RedirectURI(u.Wire.Package, "SignOutOptions.ReturnTo", opts.ReturnTo); err != nil {
 			return "", err

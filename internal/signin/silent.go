@@ -61,7 +61,7 @@ func (u *Users) Token(ctx context.Context, owner cache.Owner, account entra.Acco
 		},
 	})
 	if errors.Is(err, entra.ErrInteractionRequired) {
-		if own, ok := u.hitByDomain(ctx, owner, account, a); ok {
+		if own, ok := u.hitByDomain(ctx, owner, account, a, req); ok {
 			return own, nil
 		}
 	}
@@ -71,11 +71,12 @@ func (u *Users) Token(ctx context.Context, owner cache.Owner, account entra.Acco
 // hitByDomain serves a request that names the account's own tenant by a domain.
 // A sign-in's token is kept under the GUID, so without a refresh token, as in the
 // implicit flow, no sign-in would ever satisfy such a request.
-func (u *Users) hitByDomain(ctx context.Context, owner cache.Owner, account entra.Account, a source.Ask) (entra.Token, bool) {
+func (u *Users) hitByDomain(ctx context.Context, owner cache.Owner, account entra.Account, a source.Ask, req entra.Request) (entra.Token, bool) {
 	if a.At.Kind != authority.Entra || a.At.TenantID() != "" {
 		return entra.Token{}, false
 	}
-	token, ok := u.Hit(ctx, owner, account.TenantID, &entra.Request{Scopes: a.Scopes, Claims: a.Claims, ForceRefresh: a.Force})
+	req.Scopes, req.Tenant = a.Scopes, ""
+	token, ok := u.Hit(ctx, owner, account.TenantID, &req)
 	if !ok {
 		return entra.Token{}, false
 	}
