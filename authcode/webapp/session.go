@@ -1,9 +1,11 @@
 package webapp
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
-	"errors"
+	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/entra/entra"
@@ -37,10 +39,15 @@ type sessions struct {
 	// identities saves parsing the ID token on each request. Only the cache
 	// says whether a session is alive.
 	identities *bounded.Map[string, entra.Identity]
+
+	waitingLogouts atomic.Int64
 }
 
 func newSessions(users *signin.Users, lifetime time.Duration) *sessions {
-	return &sessions{users, lifetime, users.Space(cache.Session), users.Space(cache.ServiceSID), bounded.New[string, entra.Identity](identityBudget)}
+	return &sessions{
+		users: users, lifetime: lifetime, byID: users.Space(cache.Session), sid: users.Space(cache.ServiceSID),
+		identities: bounded.New[string, entra.Identity](identityBudget),
+	}
 }
 
 func (s *sessions) owner(id string) cache.Owner { return s.byID.Owner(id, "") }
@@ -54,11 +61,17 @@ type newSession struct {
 
 // start keeps a sign-in as a new session.
 func (s *sessions) start(ctx context.Context, n newSession) (ticket, error) {
-	result := n.Result
 	now := time.Now()
 	t, ends := ticket{rand.Text(), now.Unix()}, now.Add(s.lifetime)
+	reservation := s.users.Cache.Reserve(s.owner(t.ID))
+	defer reservation.Release()
+	if s.isCurrent(n.stepUpOf) {
+		reservation.KeepTokensOf(ctx, s.owner(n.stepUpOf.ID))
+	}
+
 	// The link comes first, so that there is no session that a logout would miss.
-	if sid := claims.Of(result.Identity).SessionID; sid != "" {
+	sid := n.sid()
+	if sid != "" {
 		dropped, err := s.users.Cache.Link(ctx, s.sid.Owner(sid, ""), t.ID, maxLinked, ends)
 		if err != nil {
 			return ticket{}, err
@@ -67,14 +80,27 @@ func (s *sessions) start(ctx context.Context, n newSession) (ticket, error) {
 			s.endUntil(ctx, id, ends)
 		}
 	}
-	result.Kept.IDToken = result.IDToken
-	return t, s.users.KeepAs(ctx, s.owner(t.ID), result, ends)
+	n.Kept.IDToken, n.Kept.SID = n.IDToken, sid
+	return t, s.users.KeepAs(ctx, s.owner(t.ID), n.Result, ends)
 }
+
+// sid returns the name by which a front-channel logout will call the session, or "".
+// Entra uses the reply's session_state where the ID token has no sid.
+func (n newSession) sid() string {
+	sid := claims.Of(n.Identity).SessionID
+	if sid == "" && len(n.sessionState) <= maxSID {
+		sid = n.sessionState
+	}
+	return strings.Clone(sid) // or the cache would hold on to the whole token or reply
+}
+
+// isCurrent reports whether t names a session that is within the site's lifetime.
+// The record ends by itself, but the lifetime may have been shortened since.
+func (s *sessions) isCurrent(t ticket) bool { return t.ID != "" && time.Now().Before(s.endOf(t)) }
 
 // user returns whose session t names, if it is alive and its tenant is still served.
 func (s *sessions) user(ctx context.Context, t ticket) (User, error) {
-	// The record ends by itself, but the lifetime may have been shortened since.
-	if t.ID == "" || !time.Now().Before(s.endOf(t)) {
+	if !s.isCurrent(t) {
 		return User{}, errSignedOut
 	}
 	owner := s.owner(t.ID)
@@ -83,10 +109,15 @@ func (s *sessions) user(ctx context.Context, t ticket) (User, error) {
 		return User{}, err
 	}
 	identity, err := s.identity(t.ID, in)
-	if err == nil {
-		err = s.users.Wire.Admit(ctx, identity.TenantID, entra.ErrDenied)
-	}
 	if err != nil {
+		return User{}, err
+	}
+	sid := cmp.Or(in.SID, claims.Of(identity).SessionID)
+	if sid != "" && !s.users.Cache.StillLinked(ctx, s.sid.Owner(sid, ""), t.ID) {
+		s.end(ctx, t) // its list was evicted, so a logout may have missed it
+		return User{}, errSignedOut
+	}
+	if err := s.users.Wire.Admit(ctx, identity.TenantID, entra.ErrDenied); err != nil {
 		return User{}, err
 	}
 	account := in.Account
@@ -128,37 +159,4 @@ func (s *sessions) endUntil(ctx context.Context, id string, latestEnd time.Time)
 		s.users.Wire.Log.WarnContext(ctx, "webapp: other instances may not know yet that a session has ended", "error", err)
 	}
 	return was, err == nil
-}
-
-// endAll ends the sessions that came from one session at the service, and from
-// issuer unless that is empty. If the Store is too slow for that, it reports
-// false and goes on in the background: the service does not send a logout twice.
-func (s *sessions) endAll(ctx context.Context, sid, issuer string) (complete bool) {
-	complete = s.endLinked(s.users.Cache.OneCall(ctx), sid, issuer)
-	if !complete {
-		s.users.Cache.InBackground(ctx, func(ctx context.Context) { s.endLinked(ctx, sid, issuer) })
-	}
-	return complete
-}
-
-// endLinked is one try at endAll. It writes nothing for a sid that no session has.
-func (s *sessions) endLinked(ctx context.Context, sid, issuer string) (complete bool) {
-	linked, err := s.users.Cache.LatestSignIn(ctx, s.sid.Owner(sid, ""))
-	complete = err == nil || errors.Is(err, cache.ErrNoSignIn)
-	for _, id := range linked.Sessions {
-		in, err := s.users.Cache.LatestSignIn(ctx, s.owner(id))
-		if errors.Is(err, cache.ErrSignedOut) {
-			continue
-		}
-		// A session that is not found may be pending on another instance, or in a
-		// part of the Store that is down. With no issuer to compare, it is ended.
-		identity, unreadable := s.identity(id, in)
-		fromAnotherIssuer := unreadable == nil && issuer != "" && issuer != identity.Issuer
-		if fromAnotherIssuer {
-			continue
-		}
-		_, stored := s.endUntil(ctx, id, time.Now().Add(s.lifetime))
-		complete = complete && stored
-	}
-	return complete
 }

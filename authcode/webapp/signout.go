@@ -58,7 +58,7 @@ func (s *Site) serveFrontChannel(w http.ResponseWriter, r *http.Request) {
 	case query.Get("sid") == "":
 		s.users.Wire.Log.InfoContext(r.Context(), "webapp: a front-channel logout named no session: have the service put sid in ID tokens and logout requests")
 		bearer.Status(w, http.StatusBadRequest)
-	case s.sessions.endAll(context.WithoutCancel(r.Context()), query.Get("sid"), query.Get("iss")):
+	case s.sessions.endAll(context.WithoutCancel(r.Context()), logout{query.Get("sid"), query.Get("iss")}):
 		bearer.Status(w, http.StatusOK)
 	default:
 		bearer.Status(w, http.StatusServiceUnavailable)

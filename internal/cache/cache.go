@@ -39,6 +39,7 @@ type Config struct {
 type Cache struct {
 	memory   *bounded.Map[Owner, entry] // changed only under mu
 	maxBytes int64
+	refusals *bounded.Map[refusalKey, refusal]
 	store    *store // nil without one
 	holder   string // this process's name in leases
 	log      atomic.Pointer[slog.Logger]
@@ -62,6 +63,7 @@ func New(cfg Config) *Cache {
 	c := &Cache{maxBytes: cmp.Or(cfg.MaxBytes, DefaultMaxBytes), holder: rand.Text(), signOutsToRestore: map[Owner]*state{}}
 	c.memory = bounded.New[Owner, entry](c.maxBytes)
 	c.memory.OnDrop = c.onDrop
+	c.refusals = bounded.New[refusalKey, refusal](maxRefusals)
 	c.log.Store(cfg.Log)
 	if cfg.Store != nil {
 		c.store = &store{backend: cfg.Store, keys: cfg.Keys, timeout: cmp.Or(cfg.StoreTimeout, DefaultStoreTimeout), warn: c.warn}

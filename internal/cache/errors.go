@@ -32,6 +32,17 @@ func storeDown(ctx context.Context, cause error) error {
 	return fault.New(entra.ErrUnavailable, "entra: the cache's store failed (%w): try again when it is back", cause)
 }
 
+// withNoSignIn returns a copy of the service's error that has ErrNoSignIn as a cause too.
+func withNoSignIn(err error) error {
+	e, ok := errors.AsType[*entra.Error](err)
+	if !ok {
+		return err
+	}
+	ended := *e
+	ended.Err = errors.Join(e.Err, ErrNoSignIn)
+	return &ended
+}
+
 // whyNoSignIn is the error for a state that has no sign-in after a load.
 func (s *state) whyNoSignIn(ctx context.Context, load status) error {
 	sawSignOut := s.signedOut && !s.lapsed

@@ -34,9 +34,10 @@ type fetchKey struct {
 type fetchResult struct {
 	sent bool // false if the request had become needless
 	Tokens
-	err        error
-	generation uint64     // that the tokens belong to
-	save       *operation // that stores them
+	err          error
+	endedSession bool       // as the service refused the user
+	generation   uint64     // that the tokens belong to
+	save         *operation // that stores them
 }
 
 // startFetch joins the fetch under way for the job, or else begins one with ctx's values.
@@ -72,7 +73,8 @@ func (f *fetch) run(ctx context.Context) {
 	if !abandoned && !f.needless(&before) {
 		f.send(ctx, &before)
 	}
-	if f.result.err != nil && f.cache.answerTo(f.job, f.key.variant, &before) != nil {
+	oldTokenServes := f.cache.answerTo(f.job, f.key.variant, &before) != nil && !f.endsSession()
+	if f.result.err != nil && oldTokenServes {
 		f.cache.warn(ctx, "entra: a token could not be renewed early, and is served until it expires", f.result.err)
 	}
 	f.finish(ctx, &before, replaced)
@@ -113,6 +115,7 @@ func (f *fetch) finish(ctx context.Context, before *state, replaced *slot) {
 	unchanged := f.currentLocked().record
 	if f.result.sent {
 		f.changeLocked(f.withResultLocked(before, replaced))
+		f.actOnRefusalLocked(before)
 	}
 	_, usedLease := f.leaseClaims[f.queue]
 	f.leaveQueueLocked(f.queue)
@@ -150,6 +153,24 @@ func (f *fetch) withResultLocked(before *state, replaced *slot) record {
 	token.claims = f.job.claimsHash()
 	next.ends = max(next.ends, at(f.job.Ends))
 	return f.withTokenLocked(next, token)
+}
+
+func (f *fetch) endsSession() bool { return f.result.EndsSession && f.owner.isWebSession() }
+
+// actOnRefusalLocked ends a web session whose user the service has revoked or
+// disabled, and remembers a refusal that would only come again.
+func (f *fetch) actOnRefusalLocked(before *state) {
+	result := &f.result
+	switch {
+	case f.state.generation != result.generation: // it concerns an earlier sign-in
+	case f.endsSession():
+		now := time.Now()
+		f.changeLocked(f.state.afterSignOut(now, now))
+		result.endedSession, result.generation, result.err = true, f.state.generation, withNoSignIn(result.err)
+	case result.Lasting && !result.Dead:
+		key := refusalKey{result.generation, f.key.variant, f.job.claimsHash()}
+		f.cache.rememberRefusal(key, refusal{result.err, time.Now(), result.MaybeSpent, before.grant.rotated})
+	}
 }
 
 // postponeRenewal lets a due token be served as a hit for a while.

@@ -58,7 +58,12 @@ type Tokens struct {
 	RefreshAt    time.Time   // zero for never
 	RefreshToken string      // empty keeps the old one
 	RefreshLife  time.Duration
-	Dead         bool // the service said that the refresh token is
+
+	// What a refusal means beyond this request: see wire.Verdict.
+	Dead, EndsSession, Lasting bool
+	// MaybeSpent marks a lasting refusal that gave no reason, so the refresh token
+	// may be one that works only once, and its successor may still be accepted.
+	MaybeSpent bool
 }
 
 // slot reports false for a token that cannot be cached.

@@ -66,6 +66,8 @@ func (o Owner) signsIn() bool {
 	return kind != Assertion && kind != App && kind != Portal
 }
 
+func (o Owner) isWebSession() bool { return o.space.name.Value().kind == Session }
+
 // storeKey is the owner's name in a Store. Each part has its length before it,
 // so no two owners encode alike.
 func (o Owner) storeKey() string {

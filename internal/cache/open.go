@@ -20,6 +20,8 @@ type openRecord struct {
 	nextSave     *operation    // shared by the changes since that swap was planned
 	news         chan struct{} // closed when a load changes the record; nil if nobody listens
 
+	reservation *Reservation // of a web session that is not saved yet
+
 	fetches      map[fetchKey]*fetch
 	refreshQueue *fetchQueue            // of an owner that signs in
 	leaseClaims  map[*fetchQueue]*claim // the leases that this process wants

@@ -52,6 +52,7 @@ type SignIn struct {
 	LogoutHint string   // the ID token's login_hint
 	IDToken    string   // of a web session only
 	Sessions   []string // of a ServiceSID owner only
+	SID        string   // of a web session: the ServiceSID owner that lists it; not stored
 }
 
 // grant is a sign-in with its refresh token.
@@ -189,7 +190,7 @@ func without[T any](list []T, drop func(T) bool) []T {
 // heap estimates the memory that the record's parts take. It counts interned
 // strings as if nobody shared them.
 func (r *record) heap() int {
-	const slotSize, grantSize, internedSize = 96, 240, 64
+	const slotSize, grantSize, internedSize = 96, 256, 64
 	size := cap(r.slots) * slotSize
 	for i := range r.slots {
 		s := &r.slots[i]
@@ -198,7 +199,7 @@ func (r *record) heap() int {
 	if g := r.grant; g != nil {
 		a := g.Account
 		size += grantSize
-		for _, text := range append([]string{g.refreshToken, g.IDToken, g.Person, g.LogoutHint, a.ID, a.TenantID, a.Username, a.Name, a.Policy}, g.Sessions...) {
+		for _, text := range append([]string{g.refreshToken, g.IDToken, g.Person, g.LogoutHint, g.SID, a.ID, a.TenantID, a.Username, a.Name, a.Policy}, g.Sessions...) {
 			size += bounded.Heap(len(text))
 		}
 	}

@@ -3,72 +3,56 @@ package cache
 import (
 	"context"
 	"time"
+	"unique"
 
-	"github.com/entra/entra"
-	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/bounded"
 )
 
-// A provider may take each refresh token once. When it refuses one, another
-// process may just have spent it, and its successor may be on the way to the Store.
+// A refusal that leaves the refresh token alive for other tenants and resources
+// would be sent to the service again by every call, so it is remembered.
 const (
-	// successorWait is how long the successor has to arrive, and the pause between looks for it.
-	successorWait = 300 * time.Millisecond
-	// outageWait replaces it within outageMemory of a failure of the Store, when the
-	// other process must first reconnect and work through its pending writes.
-	outageWait   = 5 * time.Second
-	outageMemory = 30 * time.Second
+	refusalLife = 30 * time.Second
+	maxRefusals = 10_000
 )
 
-// findRefreshToken looks in the Store for the sign-in or refresh token that memory
-// lacks. It returns errLookAgain if it finds one, and else says why there is none.
-func (t *tokenCall) findRefreshToken(ctx context.Context) error {
-	found := func() bool { return !t.lacksRefreshToken() || t.cached() != nil }
-	load := t.loadLatest(ctx, t.budget, found)
-	for load.ok() && !found() && t.successorMayCome() {
-		if !t.budget.sleep(ctx, successorWait) {
-			break
-		}
-		again := t.loadLatest(ctx, t.budget, found)
-		if again.outcome == late {
-			break
-		}
-		load = again
-	}
-	if found() {
-		return errLookAgain
-	}
-	return t.whyNoRefreshToken(ctx, load)
+// refusalKey holds the generation, so that a new sign-in forgets the refusal.
+type refusalKey struct {
+	generation uint64
+	variant    unique.Handle[string]
+	claims     uint64
 }
 
-func (t *tokenCall) successorMayCome() bool {
-	store, g := t.cache.store, t.current().grant
-	if store == nil || g == nil {
-		return false
-	}
-	return time.Since(g.refusedAt.time()) < successorWait || t.outageMayHideSuccessor(g)
+type refusal struct {
+	err        error
+	at         time.Time
+	maybeSpent bool    // see Tokens.MaybeSpent
+	rotated    instant // of the refresh token that was refused
 }
 
-func (t *tokenCall) outageMayHideSuccessor(g *grant) bool {
-	store := t.cache.store
-	return store != nil && store.lastFailure.within(outageMemory) && time.Since(g.refusedAt.time()) < outageWait
+func (c *Cache) rememberRefusal(key refusalKey, r refusal) {
+	c.refusals.Put(key, r, bounded.Weight{Cost: 1, Until: r.at.Add(refusalLife)})
 }
 
-// whyNoRefreshToken asks for a sign-in only if no fault of the Store could be
-// hiding a refresh token, as an outage must not sign the user out.
-func (t *tokenCall) whyNoRefreshToken(ctx context.Context, load status) error {
+// lastRefusal returns the service's last answer to the job if that still stands, or else nil.
+func (t *tokenCall) lastRefusal() *refusal {
 	s := t.current()
-	switch {
-	case s.grant == nil:
-		return s.whyNoSignIn(ctx, load)
-	case load.unanswered():
-		return storeDown(ctx, load.cause)
-	case t.outageMayHideSuccessor(s.grant):
-		return storeDown(ctx, t.cache.store.lastCause())
-	case s.grant.refusedAt != 0 && s.pending != nothingPending:
-		// A Store that does not take this process's write may not have taken the successor either.
-		return storeDown(ctx, t.cache.store.lastCause())
-	case t.refusal != nil:
-		return t.refusal
+	r, ok := t.cache.refusals.Get(refusalKey{s.generation, t.variant, t.job.claimsHash()})
+	if !ok || s.grant == nil || passed(r.at.Add(refusalLife), time.Now()) {
+		return nil
 	}
-	return fault.New(entra.ErrInteractionRequired, "entra: the sign-in has no refresh token, or it has expired or was revoked: sign the user in again")
+	if r.maybeSpent && s.grant.rotated != r.rotated {
+		return nil // its successor has come
+	}
+	return &r
+}
+
+// repeatRefusal returns the remembered refusal, unless the user has signed in
+// again on another instance.
+func (t *tokenCall) repeatRefusal(ctx context.Context) error {
+	mended := func() bool { return t.lastRefusal() == nil || t.cached() != nil }
+	t.loadLatest(ctx, t.budget, mended)
+	if r := t.lastRefusal(); r != nil && t.cached() == nil {
+		return r.err
+	}
+	return errLookAgain
 }

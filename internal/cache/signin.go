@@ -18,9 +18,13 @@ func (c *Cache) Save(ctx context.Context, owner Owner, in SignIn, v Variant, got
 	ctx, cancel := halfOf(ctx)
 	defer cancel()
 	variant := v.key()
-	c.change(ctx, owner, func(s *state, now time.Time) record {
-		s.checked = at(now) // no earlier sign-out applies to it
-		return s.afterSignIn(in, variant, &got, ends, now)
+	c.change(ctx, owner, func(o *openRecord, now time.Time) record {
+		if r := o.reservation; r != nil {
+			o.state.checked = max(o.state.checked, at(r.began))
+			return r.session(o.state.record, in, variant, &got, ends)
+		}
+		o.state.checked = at(now) // no earlier sign-out applies to it
+		return o.state.afterSignIn(in, variant, &got, ends, now)
 	})
 	return nil
 }
@@ -31,8 +35,8 @@ func (c *Cache) Link(ctx context.Context, owner Owner, session string, most int,
 	if err := owner.check(ctx); err != nil {
 		return nil, err
 	}
-	c.change(ctx, owner, func(s *state, now time.Time) (next record) {
-		next, dropped = s.afterLink(session, most, ends, now)
+	c.change(ctx, owner, func(o *openRecord, now time.Time) (next record) {
+		next, dropped = o.state.afterLink(session, most, ends, now)
 		return next
 	})
 	return dropped, nil
@@ -51,11 +55,11 @@ func (c *Cache) SignOutUntil(ctx context.Context, owner Owner, latestEnd time.Ti
 	if err := owner.check(ctx); err != nil {
 		return SignIn{}, err
 	}
-	result := c.change(ctx, owner, func(s *state, now time.Time) record {
-		if s.grant != nil {
-			was = s.grant.SignIn
+	result := c.change(ctx, owner, func(o *openRecord, now time.Time) record {
+		if g := o.state.grant; g != nil {
+			was = g.SignIn
 		}
-		return s.afterSignOut(latestEnd, now)
+		return o.state.afterSignOut(latestEnd, now)
 	})
 	switch result.outcome {
 	case answered:
@@ -67,8 +71,9 @@ func (c *Cache) SignOutUntil(ctx context.Context, owner Owner, latestEnd time.Ti
 }
 
 // change loads the record, changes it in memory and saves it. The change is made
-// even if the Store fails or ctx ends, and is then left to the retries.
-func (c *Cache) change(ctx context.Context, owner Owner, next func(*state, time.Time) record) status {
+// even if the Store fails or ctx ends, and is then left to the retries. The function
+// next runs under cache.mu.
+func (c *Cache) change(ctx context.Context, owner Owner, next func(*openRecord, time.Time) record) status {
 	o, b := c.open(owner), c.budgetOf(ctx)
 	defer o.close()
 	if c.store != nil {
@@ -77,7 +82,7 @@ func (c *Cache) change(ctx context.Context, owner Owner, next func(*state, time.
 	}
 	c.mu.Lock()
 	o.currentLocked()
-	o.changeLocked(next(&o.state, time.Now()))
+	o.changeLocked(next(o, time.Now()))
 	save := o.saveLocked(ctx)
 	c.mu.Unlock()
 	result := b.wait(ctx, save)

@@ -26,7 +26,7 @@ type tokenCall struct {
 	budget   *budget
 	arrived  time.Time
 	renewing instant // when the due token that this call renews was issued
-	refusal  error   // the service's, if it told this call that the refresh token is dead
+	refusal  error   // the service's, if it told this call that the refresh token is dead, or ended its session
 }
 
 // Token returns the job's token: from memory, the Store or the service.
@@ -60,6 +60,8 @@ func (t *tokenCall) look(ctx context.Context) (entra.Token, error) {
 		return t.renewEarly(ctx)
 	case t.lacksRefreshToken():
 		return entra.Token{}, t.findRefreshToken(ctx)
+	case t.lastRefusal() != nil:
+		return entra.Token{}, t.repeatRefusal(ctx)
 	case ctx.Err() != nil:
 		return entra.Token{}, fault.Abandoned(ctx)
 	}
@@ -95,15 +97,22 @@ func (t *tokenCall) servable(ctx context.Context) (*slot, error) {
 	return t.cached(), nil
 }
 
+// lacksRefreshToken reports whether the job needs a refresh token that memory does not have.
 func (t *tokenCall) lacksRefreshToken() bool {
-	s := t.current()
-	return t.owner.signsIn() && !s.hasRefreshToken()
+	if !t.owner.signsIn() {
+		return false
+	}
+	if s := t.current(); !s.hasRefreshToken() {
+		return true
+	}
+	r := t.lastRefusal()
+	return r != nil && r.maybeSpent
 }
 
 // renewEarly starts the renewal of a token that is due but valid. Only the caller
 // that starts it waits, and briefly. A failure is nobody's error.
 func (t *tokenCall) renewEarly(ctx context.Context) (entra.Token, error) {
-	if t.lacksRefreshToken() {
+	if t.lacksRefreshToken() || t.lastRefusal() != nil {
 		t.postponeRenewal(t.variant)
 	} else if f, joined := t.startFetch(ctx, t.job, t.variant); !joined && t.mayWaitForRenewal() {
 		if token, err := t.awaitBriefly(ctx, f); err == nil {
@@ -175,7 +184,7 @@ func (t *tokenCall) resultOf(ctx context.Context, f *fetch) (entra.Token, error)
 	switch {
 	case t.current().generation != result.generation:
 		return entra.Token{}, errLookAgain
-	case result.Dead:
+	case result.Dead, result.MaybeSpent, result.endedSession:
 		t.refusal = result.err
 		return entra.Token{}, errLookAgain
 	case result.err != nil:

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/entra/entra"
@@ -74,10 +75,37 @@ func (c *Client) Refresh(ctx context.Context, owner cache.Owner, a Ask, r Renewa
 			err = fault.New(entra.ErrInteractionRequired, "%s: the service renewed the sign-in but gave no access token: sign the user in with Error.Scopes", c.Wire.Package)
 		}
 		if err != nil {
-			return cache.Tokens{RefreshToken: reply.RefreshToken, RefreshLife: reply.RefreshLife, Dead: wire.EndsGrant(err)}, err
+			verdict := c.judge(ctx, a, in, err)
+			return cache.Tokens{
+				RefreshToken: reply.RefreshToken, RefreshLife: reply.RefreshLife,
+				Dead: verdict.Dead, EndsSession: verdict.EndsSession, Lasting: verdict.Lasting,
+				MaybeSpent: verdict.Lasting && !verdict.Dead && gaveNoReason(err),
+			}, err
 		}
 		return a.Tokens(reply), nil
 	})
+}
+
+// judge reads the refusal of a refresh. Only the tenant that the user signed in
+// to can end the sign-in: another speaks for its own resources alone.
+func (c *Client) judge(ctx context.Context, a Ask, in cache.SignIn, refusal error) wire.Verdict {
+	own, elsewhere := wire.JudgeRefresh(refusal, true), wire.JudgeRefresh(refusal, false)
+	if own == elsewhere || a.At.Kind != authority.Entra || a.Tenant == "" {
+		return own
+	}
+	askedID := a.TenantID
+	if askedID == "" {
+		askedID, _ = c.Wire.TenantID(ctx, a.At) // a domain that cannot be looked up ends nothing
+	}
+	if askedID != "" && strings.EqualFold(askedID, in.Account.TenantID) {
+		return own
+	}
+	return elsewhere
+}
+
+func gaveNoReason(refusal error) bool {
+	e, ok := errors.AsType[*entra.Error](refusal)
+	return ok && wire.BareInvalidGrant(e)
 }
 
 type fetchFunc = func(ctx context.Context, in cache.SignIn, refreshToken string) (cache.Tokens, error)
