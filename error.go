@@ -4,41 +4,42 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
+	"github.com/entra/entra/internal/errcode"
 	"github.com/entra/entra/internal/redact"
 )
 
 // The kinds of [Error], for [errors.Is]. Each says what to do next.
 var (
 	// ErrInteractionRequired means: sign the user in again, with [Error.Claims] if it is set.
-	ErrInteractionRequired = errors.New("entra: the user must sign in")
+	ErrInteractionRequired = errcode.ErrInteractionRequired
 	// ErrConsentRequired means: sign the user in with [Error.Scopes]. It also is ErrInteractionRequired.
-	ErrConsentRequired = fmt.Errorf("%w and consent", ErrInteractionRequired)
+	ErrConsentRequired = errcode.ErrConsentRequired
 	// ErrCanceled means that the user backed out.
-	ErrCanceled = errors.New("entra: the user canceled")
+	ErrCanceled = errcode.ErrCanceled
 	// ErrPasswordReset means that a B2C user clicked "forgot password": run the reset policy.
-	ErrPasswordReset = errors.New("entra: the user wants to reset the password")
-	// ErrBadPassword means that the user name or the password is wrong.
-	ErrBadPassword = errors.New("entra: wrong user name or password")
-	// ErrDenied means that the user is locked, disabled, unassigned or blocked,
-	// or of a tenant that the app does not serve. Signing in again won't help.
-	ErrDenied = errors.New("entra: access is denied")
+	ErrPasswordReset = errcode.ErrPasswordReset
+	// ErrBadPassword means that the user name or the password that the app sent is wrong.
+	ErrBadPassword = errcode.ErrBadPassword
+	// ErrDenied means that the user or the app is locked, disabled, unassigned
+	// or blocked, or that the user has no account in the tenant, or is of a tenant
+	// that the app does not serve. Signing in again won't help.
+	ErrDenied = errcode.ErrDenied
 	// ErrExpired means that an assertion, attempt or device code has run out:
 	// get a new one. An expired token is this and ErrInvalidToken.
-	ErrExpired = errors.New("entra: expired")
+	ErrExpired = errcode.ErrExpired
 	// ErrInvalidClient means that the service refused the app's registration, credential or request.
-	ErrInvalidClient = errors.New("entra: the service refused the app")
+	ErrInvalidClient = errcode.ErrInvalidClient
 	// ErrUnavailable means: try later, after [Error.RetryAfter] if it is set.
-	ErrUnavailable = errors.New("entra: unavailable")
+	ErrUnavailable = errcode.ErrUnavailable
 	// ErrInvalidResponse means a reply with the wrong state, or an unreadable or oversized one.
-	ErrInvalidResponse = errors.New("entra: invalid response")
+	ErrInvalidResponse = errcode.ErrInvalidResponse
 	// ErrInvalidToken means that a token failed verification.
-	ErrInvalidToken = errors.New("entra: invalid token")
+	ErrInvalidToken = errcode.ErrInvalidToken
 	// ErrConfig means a mistake of the caller's, found before anything was sent.
-	ErrConfig = errors.New("entra: invalid configuration")
+	ErrConfig = errcode.ErrConfig
 )
 
 // Error is a failure of this library or of the service. Match its kind with
@@ -64,7 +65,8 @@ type Error struct {
 	Timestamp              time.Time
 	RetryAfter             time.Duration
 
-	// Err is the cause. Where the service's codes do not give the kind, Err does.
+	// Err is the cause. Where the service's codes alone do not give the kind, as
+	// when it depends on the grant that was sent, Err does.
 	Err error
 }
 
@@ -81,13 +83,13 @@ func (e *Error) Error() string {
 	what, _, _ := strings.Cut(strings.TrimPrefix(e.Description, e.ServiceCode+": "), "\r\n")
 	what, _, _ = strings.Cut(what, " Trace ID:")
 	text := fmt.Sprintf("entra: %s (%s)",
-		cmp.Or(m.what, printable(strings.TrimPrefix(what, "entra: ")), "the service refused the request"),
+		cmp.Or(m.What, printable(strings.TrimPrefix(what, "entra: ")), "the service refused the request"),
 		printable(cmp.Or(e.ServiceCode, e.Code, fmt.Sprint("HTTP ", e.StatusCode))))
 	if e.RetryAfter > 0 {
-		m.cure = fmt.Sprint("try again in ", e.RetryAfter.Round(time.Second))
+		m.Cure = fmt.Sprint("try again in ", e.RetryAfter.Round(time.Second))
 	}
-	if m.cure != "" {
-		text += ": " + m.cure
+	if m.Cure != "" {
+		text += ": " + m.Cure
 	}
 	if e.CorrelationID != "" {
 		text += " [correlation ID " + printable(e.CorrelationID) + "]"
@@ -100,7 +102,19 @@ func (e *Error) Unwrap() error { return e.orZero().Err }
 
 // Is reports whether the service's codes make e the kind of error that target is.
 func (e *Error) Is(target error) bool {
-	return slices.ContainsFunc(e.orZero().meaning().kinds, func(kind error) bool { return errors.Is(kind, target) })
+	kind := e.orZero().meaning().Kind
+	return kind != nil && errors.Is(kind, target)
+}
+
+// meaning prefers the one in Err, which was found with the grant in view.
+func (e *Error) meaning() errcode.Meaning {
+	if m, ok := e.Err.(errcode.Meaning); ok { //nolint:errorlint // One further down the chain is another Error's.
+		return m
+	}
+	return errcode.Refusal{
+		Code: e.Code, SubCode: e.SubCode, ServiceCode: e.ServiceCode, Numbers: e.Numbers,
+		Description: e.Description, Claims: e.Claims, StatusCode: e.StatusCode,
+	}.Meaning(errcode.Unknown)
 }
 
 func (e *Error) orZero() *Error {

@@ -81,6 +81,22 @@ func TestUnknownNumberFallsBackOnErrorAndSuberror(t *testing.T) {
 	}
 }
 
+func TestAnErrorBuiltByHandIsReadByItsFieldsAlone(t *testing.T) {
+	for _, tt := range []struct{ code, serviceCode, want string }{
+		{"invalid_grant", "AADSTS50034", "password"},
+		{"invalid_grant", "AADSTS501051", "interaction"},
+		{"invalid_grant", "AADSTS530035", "interaction"},
+		{"invalid_request", "AADSTS50027", "client"},
+		{"server_error", "AADB2C99002", "unavailable"},
+	} {
+		// No field is named, so this stops compiling if Error changes its shape.
+		e := errorFields{tt.code, "", "", tt.serviceCode, nil, "", "", nil, 400, "", "", time.Time{}, 0, nil}
+		assert.Equal(t, tt.want, errorKinds((*entra.Error)(&e)), tt.serviceCode)
+	}
+}
+
+type errorFields entra.Error
+
 func TestErrorKind(t *testing.T) {
 	for _, tt := range []struct {
 		name string

@@ -3,6 +3,7 @@ package wire_test
 import (
 	"encoding/base64"
 	"net/http"
+	"net/url"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -86,11 +87,15 @@ func TestRecordedErrors(t *testing.T) {
 			body := capture(t, "error/"+name+".json")
 			synctest.Test(t, func(t *testing.T) {
 				c, s := client(t, entra.App{}, answer{status: row.status, body: body})
-				_, err := c.Token(t.Context(), refresh(c, "old-refresh-token"))
+				grant := refresh(c, "old-refresh-token")
+				if name == "b2c-bad-password" {
+					grant.Form = url.Values{"grant_type": {"password"}}
+				}
+				_, err := c.Token(t.Context(), grant)
 				require.ErrorIs(t, err, row.kind)
 				assert.ErrorContains(t, err, row.inErr)
 				assert.Len(t, s.requests, row.requests)
-				assert.Equal(t, row.dead, wire.EndsGrant(err))
+				assert.Equal(t, row.dead, wire.JudgeRefresh(err, true).Dead)
 				e := details(t, err)
 				assert.Equal(t, []string{row.code, row.correlation, row.time}, []string{e.ServiceCode, e.CorrelationID[:8], e.Timestamp.Format(time.DateTime)})
 				assert.Equal(t, row.status, e.StatusCode)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
+	"net/url"
 	"regexp"
 	"slices"
 	"strconv"
@@ -13,6 +14,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/errcode"
 	"github.com/entra/entra/internal/jose"
 )
 
@@ -57,10 +59,12 @@ func JSON(body []byte) (Fields, bool) {
 	}, true
 }
 
-// Failure returns the error that a response stands for, or nil for a success.
-func Failure(r Response) *entra.Error {
+// Failure returns the error in the response to a request with no grant, or nil for a success.
+func Failure(r Response) *entra.Error { return failureOf(r, errcode.Other) }
+
+func failureOf(r Response, grant errcode.Grant) *entra.Error {
 	fields, _ := JSON(r.Body)
-	e := ServiceError(fields)
+	e := readError(fields)
 	switch {
 	case e != nil:
 	case r.Status == http.StatusOK:
@@ -77,12 +81,22 @@ func Failure(r Response) *entra.Error {
 		e = &entra.Error{Description: "the reply is not the service's, so check the authority's address, tenant and policy, and any proxy on the way", Err: entra.ErrInvalidResponse}
 	}
 	e.StatusCode = r.Status
+	explain(e, grant)
 	return e
 }
 
-// ServiceError reads the error of Entra, B2C, a portal or a standard provider
-// from a reply or a redirect. It returns nil if there is none.
+// ServiceError returns the error that came to a redirect URI, or nil if there is none.
 func ServiceError(fields Fields) *entra.Error {
+	e := readError(fields)
+	if e != nil {
+		explain(e, errcode.Redirect)
+	}
+	return e
+}
+
+// readError reads the error of Entra, B2C, a portal or a standard provider
+// from a reply or a redirect. It returns nil if there is none.
+func readError(fields Fields) *entra.Error {
 	field := func(names ...string) string {
 		for _, name := range names {
 			if value := fields(name); value != "" {
@@ -124,48 +138,65 @@ func ServiceError(fields Fields) *entra.Error {
 	return e
 }
 
-// deadGrants are the codes with which a service says that a refresh token will
-// never work again. Other refusals concern one resource, or pass.
-var deadGrants = []string{
-	"AADSTS70008", "AADSTS700082", "AADSTS700084", "AADSTS70043", "AADSTS50173", "AADSTS50133",
-	"AADB2C90080", "AADB2C90129", "AADB2C90128",
+// grantTypes are the values of grant_type that the table of codes tells apart.
+var grantTypes = map[string]errcode.Grant{
+	"client_credentials": errcode.ClientCredentials,
+	"refresh_token":      errcode.Refresh,
+	"authorization_code": errcode.AuthorizationCode,
+	"password":           errcode.Password,
+
+	"urn:ietf:params:oauth:grant-type:jwt-bearer":  errcode.OnBehalfOf,
+	"urn:ietf:params:oauth:grant-type:device_code": errcode.DeviceCode,
+}
+
+// judgeFor returns the [Call.Judge] of a request with this form.
+func judgeFor(form url.Values) func(Response) *entra.Error {
+	grant := cmp.Or(grantTypes[form.Get("grant_type")], errcode.Other)
+	return func(r Response) *entra.Error { return failureOf(r, grant) }
+}
+
+// explain gives e its meaning as the answer to grant, if its fields alone would give another.
+func explain(e *entra.Error, grant errcode.Grant) {
+	refusal := refusalOf(e)
+	meaning, byFields := refusal.Meaning(grant), refusal.Meaning(errcode.Unknown)
+	byFields.Effect = meaning.Effect // callers never see the effect, so it is no difference
+	if meaning != byFields {
+		e.Err = meaning
+	}
+}
+
+func refusalOf(e *entra.Error) errcode.Refusal {
+	return errcode.Refusal{
+		Code: e.Code, SubCode: e.SubCode, ServiceCode: e.ServiceCode, Numbers: e.Numbers,
+		Description: e.Description, Claims: e.Claims, StatusCode: e.StatusCode,
+	}
 }
 
 // Verdict is what the refusal of a refresh means beyond that one request.
 type Verdict struct {
 	Dead        bool // the refresh token will never work again, for any tenant or resource
-	EndsSession bool // the user was disabled, or their sign-ins were revoked
+	EndsSession bool // the user was disabled or deleted, or their sign-ins were revoked
 	Lasting     bool // the same request would be refused again just now
 }
 
 // JudgeRefresh reads the answer to a refresh. InOwnTenant says that it came from
-// the tenant that the user signed in to.
+// the tenant that the user signed in to. Any other speaks only for itself.
 func JudgeRefresh(err error, inOwnTenant bool) Verdict {
-	e, ok := errors.AsType[*entra.Error](err)
-	if !ok {
+	e, _ := errors.AsType[*entra.Error](err)
+	if e == nil {
 		return Verdict{}
 	}
+	effect := refusalOf(e).Meaning(errcode.Refresh).Effect
 	return Verdict{
-		Dead:        inOwnTenant && EndsGrant(err) && e.ServiceCode != "AADSTS70043",
-		EndsSession: inOwnTenant && (e.ServiceCode == "AADSTS50173" || e.ServiceCode == "AADSTS50057"),
-		Lasting:     EndsGrant(err),
+		Dead:        inOwnTenant && effect&errcode.Dead != 0,
+		EndsSession: inOwnTenant && effect&errcode.EndsSession != 0,
+		Lasting:     effect&errcode.Lasting != 0,
 	}
 }
 
-// EndsGrant reports whether err, the answer to a refresh, means that the refresh token is dead.
-func EndsGrant(err error) bool {
-	e, ok := errors.AsType[*entra.Error](err)
-	switch {
-	case !ok || !errors.Is(e, entra.ErrInteractionRequired):
-		return false
-	case e.SubCode == "bad_token", e.SubCode == "token_expired", slices.Contains(deadGrants, e.ServiceCode):
-		return true
-	}
-	return BareInvalidGrant(e)
-}
+// EndsGrant reports whether err, the own tenant's answer to a refresh, means that the refresh token is dead.
+func EndsGrant(err error) bool { return JudgeRefresh(err, true).Dead }
 
 // BareInvalidGrant reports whether e says no more than a standard provider
 // does of any grant that it refuses (RFC 6749, section 5.2).
-func BareInvalidGrant(e *entra.Error) bool {
-	return e.Code == "invalid_grant" && e.ServiceCode == "" && e.SubCode == "" && e.Claims == ""
-}
+func BareInvalidGrant(e *entra.Error) bool { return e.Code == "invalid_grant" && refusalOf(e).Bare() }

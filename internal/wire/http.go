@@ -83,7 +83,7 @@ type Response struct {
 	Sent   time.Time // when the request left, from which lifetimes count
 }
 
-// Do sends call, and once more after a 5xx or a network fault.
+// Do sends call, and once more after a network fault or a refusal that may pass at once.
 func (h *HTTP) Do(ctx context.Context, call Call) (Response, error) {
 	if ctx == nil {
 		return Response{}, fault.NilContext("entra")
@@ -143,9 +143,16 @@ func (h *HTTP) attempt(ctx context.Context, call Call) (_ Response, retry bool, 
 		failure.RetryAfter = retryAfter(response.Header.Get("Retry-After"))
 	}
 	if err == nil {
-		retry = response.Status >= http.StatusInternalServerError && !call.Once
+		retry = !call.Once && mayPassAtOnce(response.Status, failure)
 	}
 	return Response{}, retry && failure.RetryAfter == 0, failure
+}
+
+// mayPassAtOnce reports whether a second try may succeed. Entra now and then
+// fails to find a federated credential that is correct (kedacore/keda#8152).
+func mayPassAtOnce(status int, failure *entra.Error) bool {
+	missedFederation := status == http.StatusUnauthorized && failure.ServiceCode == "AADSTS700213"
+	return missedFederation || status >= http.StatusInternalServerError
 }
 
 // send uses the shared pool, unless the user's client has a transport.
@@ -182,11 +189,12 @@ func (call Call) request(ctx context.Context) (*http.Request, secrets, *entra.Er
 
 // credentialFailure keeps the kind of a credential's own error. A credential may
 // also get its proof from another flow, whose refusal is no word on this grant:
-// with its codes on top, it would end the user's refresh token.
+// with its codes on top, it would end the user's refresh token or session.
 func credentialFailure(err error) *entra.Error {
 	e, ok := errors.AsType[*entra.Error](err)
+	verdict := JudgeRefresh(err, true)
 	switch {
-	case errors.Is(err, entra.ErrInteractionRequired):
+	case errors.Is(err, entra.ErrInteractionRequired), verdict.Dead, verdict.EndsSession:
 		return &entra.Error{Description: "entra: the credential failed: " + strings.TrimPrefix(err.Error(), "entra: "), Err: err}
 	case ok && e != nil:
 		return e

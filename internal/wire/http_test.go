@@ -23,6 +23,7 @@ import (
 
 func TestRetries(t *testing.T) {
 	ok, refused := answer{body: good}, answer{err: &net.OpError{Op: "dial", Err: errors.New("refused")}}
+	unmatched := answer{status: 401, body: `{"error":"invalid_client","error_codes":[700213]}`}
 	padded := func(size int) answer { return answer{body: good + strings.Repeat(" ", size-len(good))} }
 	for name, row := range map[string]struct {
 		answers  []answer
@@ -30,21 +31,25 @@ func TestRetries(t *testing.T) {
 		requests int
 		kind     error
 	}{
-		"a 5xx is retried":                     {[]answer{{status: 502}, ok}, false, 2, nil},
-		"a network fault is retried":           {[]answer{{err: io.EOF}, ok}, false, 2, nil},
-		"but only once":                        {[]answer{{status: 500}}, false, 2, entra.ErrUnavailable},
-		"a code is not resent after a 5xx":     {[]answer{{status: 500}, ok}, true, 1, entra.ErrUnavailable},
-		"nor after a cut connection":           {[]answer{{err: &net.OpError{Op: "read", Err: io.EOF}}, ok}, true, 1, entra.ErrUnavailable},
-		"a code that never left is resent":     {[]answer{refused, ok}, true, 2, nil},
-		"a 429 is not retried":                 {[]answer{{status: 429}, ok}, false, 1, entra.ErrUnavailable},
-		"nor is a refusal":                     {[]answer{{status: 400, body: `{"error":"invalid_client"}`}, ok}, false, 1, entra.ErrInvalidClient},
-		"a redirect is not followed":           {[]answer{{status: 307, header: http.Header{"Location": {"https://else.example/"}}}, ok}, false, 1, entra.ErrInvalidResponse},
-		"a token in a failure does not count":  {[]answer{{status: 400, body: good}}, false, 1, entra.ErrInvalidResponse},
-		"an error in a success does":           {[]answer{{body: `{"error":"invalid_grant","access_token":"at"}`}}, false, 1, entra.ErrInteractionRequired},
-		"an HTML page is no reply":             {[]answer{{body: "<html>"}}, false, 1, entra.ErrInvalidResponse},
-		"a proxy's timeout is worth a new try": {[]answer{{status: 408}}, false, 1, entra.ErrUnavailable},
-		"1 MiB is read":                        {[]answer{padded(1 << 20)}, false, 1, nil},
-		"a byte more is not":                   {[]answer{padded(1<<20 + 1)}, false, 1, entra.ErrInvalidResponse},
+		"a 5xx is retried":                         {[]answer{{status: 502}, ok}, false, 2, nil},
+		"a network fault is retried":               {[]answer{{err: io.EOF}, ok}, false, 2, nil},
+		"but only once":                            {[]answer{{status: 500}}, false, 2, entra.ErrUnavailable},
+		"a code is not resent after a 5xx":         {[]answer{{status: 500}, ok}, true, 1, entra.ErrUnavailable},
+		"nor after a cut connection":               {[]answer{{err: &net.OpError{Op: "read", Err: io.EOF}}, ok}, true, 1, entra.ErrUnavailable},
+		"a code that never left is resent":         {[]answer{refused, ok}, true, 2, nil},
+		"a missed federated credential is retried": {[]answer{unmatched, ok}, false, 2, nil},
+		"a wrong one fails the second time":        {[]answer{unmatched}, false, 2, entra.ErrInvalidClient},
+		"it does not resend a code":                {[]answer{unmatched, ok}, true, 1, entra.ErrInvalidClient},
+		"another 401 is final":                     {[]answer{{status: 401, body: `{"error":"invalid_client","error_codes":[700211]}`}, ok}, false, 1, entra.ErrInvalidClient},
+		"a 429 is not retried":                     {[]answer{{status: 429}, ok}, false, 1, entra.ErrUnavailable},
+		"nor is a refusal":                         {[]answer{{status: 400, body: `{"error":"invalid_client"}`}, ok}, false, 1, entra.ErrInvalidClient},
+		"a redirect is not followed":               {[]answer{{status: 307, header: http.Header{"Location": {"https://else.example/"}}}, ok}, false, 1, entra.ErrInvalidResponse},
+		"a token in a failure does not count":      {[]answer{{status: 400, body: good}}, false, 1, entra.ErrInvalidResponse},
+		"an error in a success does":               {[]answer{{body: `{"error":"invalid_grant","access_token":"at"}`}}, false, 1, entra.ErrInteractionRequired},
+		"an HTML page is no reply":                 {[]answer{{body: "<html>"}}, false, 1, entra.ErrInvalidResponse},
+		"a proxy's timeout is worth a new try":     {[]answer{{status: 408}}, false, 1, entra.ErrUnavailable},
+		"1 MiB is read":                            {[]answer{padded(1 << 20)}, false, 1, nil},
+		"a byte more is not":                       {[]answer{padded(1<<20 + 1)}, false, 1, entra.ErrInvalidResponse},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -207,6 +212,7 @@ func TestACredentialsFailureSendsNothingAndEndsNoGrant(t *testing.T) {
 	for cause, kind := range map[error]error{
 		errors.New("the vault is down"):                           entra.ErrUnavailable,
 		(*entra.Error)(nil):                                       entra.ErrUnavailable,
+		&entra.Error{ServiceCode: "AADSTS50057"}:                  entra.ErrDenied,
 		&entra.Error{Err: entra.ErrConfig}:                        entra.ErrConfig,
 		&entra.Error{Code: "invalid_grant", SubCode: "bad_token"}: entra.ErrInteractionRequired,
 	} {
@@ -214,7 +220,7 @@ func TestACredentialsFailureSendsNothingAndEndsNoGrant(t *testing.T) {
 		_, err := c.Token(t.Context(), refresh(c, "rt"))
 		assert.ErrorIs(t, err, kind)
 		assert.ErrorIs(t, err, cause)
-		assert.False(t, wire.EndsGrant(err))
+		assert.Zero(t, wire.JudgeRefresh(err, true))
 		assert.Empty(t, s.requests)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/authority"
@@ -83,7 +84,7 @@ func (c *Client) Post(ctx context.Context, endpoint Endpoint, g Grant) (Response
 	subject.Del("password") // not even its hash is kept
 	subject.Set("scope", string(scope.AppendKey(nil, g.Scopes)))
 	return c.HTTP.Do(ctx, Call{
-		URL: address, Form: form, Subject: subject.Encode(), Once: g.Once,
+		URL: address, Form: form, Subject: subject.Encode(), Once: g.Once, Judge: judgeFor(form),
 		Prepare: func(ctx context.Context, form url.Values, header http.Header) error {
 			if g.Origin != "" {
 				header.Set("Origin", g.Origin)
@@ -108,6 +109,15 @@ func ReadReply(fields Fields, sent time.Time, scopes []string) (Reply, error) {
 	accessToken := fields("access_token")
 	if len(r.RefreshToken) > jose.MaxToken {
 		return Reply{}, fault.New(entra.ErrInvalidResponse, "entra: the reply has a refresh token over 256 KiB: check the authority's address")
+	}
+	if hasControl(r.RefreshToken) {
+		return Reply{}, damaged("refresh token")
+	}
+	if hasControl(r.IDToken) {
+		return r, damaged("ID token")
+	}
+	if hasControl(accessToken) {
+		return r, damaged("access token")
 	}
 	invalid := func(problem string) (Reply, error) {
 		return r, fault.New(entra.ErrInvalidResponse, "entra: the reply's access token %s", problem)
@@ -140,6 +150,14 @@ func ReadReply(fields Fields, sent time.Time, scopes []string) (Reply, error) {
 	}
 	r.Token = token
 	return r, nil
+}
+
+// hasControl finds what could split a header or a line of a log. Tokens are
+// opaque, so any other character may be in one.
+func hasControl(token string) bool { return strings.ContainsFunc(token, unicode.IsControl) }
+
+func damaged(token string) error {
+	return fault.New(entra.ErrInvalidResponse, "entra: the reply's %s has a line break or another control character: begin again, and check what passes the reply on", token)
 }
 
 // Seconds reads a count of seconds that is not negative.

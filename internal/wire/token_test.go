@@ -106,20 +106,28 @@ func TestRepliesWithNoUsableToken(t *testing.T) {
 	}
 }
 
-func TestOnlyADeadGrantEnds(t *testing.T) {
-	for body, dead := range map[string]bool{
-		`{"error":"invalid_grant"}`:                                              true,
-		`{"error":"invalid_grant","error_codes":[700082]}`:                       true,
-		`{"error":"invalid_grant","suberror":"token_expired"}`:                   true,
-		`{"error":"invalid_grant","error_codes":[50076]}`:                        false,
-		`{"error":"invalid_grant","error_codes":[50196]}`:                        false,
-		`{"error":"invalid_grant","error_codes":[50196],"suberror":"bad_token"}`: false,
-		`{"error":"invalid_grant","suberror":"consent_required"}`:                false,
-		`{"error":"invalid_grant","claims":{"access_token":{}}}`:                 false,
-		`{"error":"interaction_required"}`:                                       false,
-	} {
-		_, err := exchange(t, answer{status: 400, body: body})
-		assert.Equal(t, dead, wire.EndsGrant(err), body)
+func TestOnlyControlCharactersSpoilAToken(t *testing.T) {
+	for _, member := range []string{"access_token", "id_token", "refresh_token"} {
+		read := func(token string) (wire.Reply, error) {
+			fields := url.Values{"access_token": {"at"}, "refresh_token": {"new"}}
+			fields.Set(member, token)
+			return wire.ReadReply(fields.Get, time.Now(), nil)
+		}
+		for _, token := range []string{"x1\ny1", "x1\r", "\x00x1", "x1\ty1", "x1\x1b", "x1\x7f", "x1\u0085"} {
+			reply, err := read(token)
+			require.ErrorIs(t, err, entra.ErrInvalidResponse, "%s %q", member, token)
+			assert.NotContains(t, err.Error(), "x1")
+			assert.Zero(t, reply.Token)
+			if member == "refresh_token" {
+				assert.Empty(t, reply.RefreshToken)
+			} else {
+				assert.Equal(t, "new", reply.RefreshToken, "a sound refresh token is not lost")
+			}
+		}
+		for _, token := range []string{"M.C5_BAY.0.U.-Cq!*$", `a b"c\d,e`, "é€"} {
+			_, err := read(token)
+			assert.NoError(t, err, "%s %q", member, token)
+		}
 	}
 }
 
