@@ -194,9 +194,6 @@ func JudgeRefresh(err error, inOwnTenant bool) Verdict {
 	}
 }
 
-// EndsGrant reports whether err, the own tenant's answer to a refresh, means that the refresh token is dead.
-func EndsGrant(err error) bool { return JudgeRefresh(err, true).Dead }
-
 // BareInvalidGrant reports whether e says no more than a standard provider
 // does of any grant that it refuses (RFC 6749, section 5.2).
 func BareInvalidGrant(e *entra.Error) bool { return e.Code == "invalid_grant" && refusalOf(e).Bare() }
