@@ -11,7 +11,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/youmark/pkcs8"
 	"software.sslmate.com/src/go-pkcs12"
 )
 
@@ -211,26 +210,6 @@ func parsePlainKey(der []byte) crypto.PrivateKey {
 		return key
 	}
 	return nil
-}
-
-func decryptPKCS8(der []byte, password string) (crypto.PrivateKey, error) {
-	if err := checkKDFCost(der); err != nil {
-		return nil, err
-	}
-	secret := []byte(password)
-	if password == "" {
-		// The decoder takes no password to mean no encryption. HMAC pads its
-		// key with zeros, so this one opens a key under the empty password.
-		secret = []byte{0}
-	}
-	key, _, err := pkcs8.ParsePrivateKey(der, secret)
-	switch {
-	case err == nil:
-		return key, nil
-	case strings.Contains(err.Error(), "incorrect password"):
-		return nil, errCertificatePassword(password)
-	}
-	return nil, errKeyEncryption(err)
 }
 
 // errWrongCertificatePassword lets AppFromEnv blame the right variable.

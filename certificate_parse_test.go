@@ -242,7 +242,7 @@ func FuzzParseCertificate(f *testing.F) {
 	for _, name := range []string{"modern.pfx", "legacy.pfx", "unencrypted.pfx"} {
 		f.Add([]byte(certFiles(f, name)), certPassword)
 	}
-	for _, name := range []string{"key-pkcs1.pem", "key-aes.pem", "key-pkcs1-aes.pem"} {
+	for _, name := range []string{"key-pkcs1.pem", "key-aes.pem", "key-java.pem", "key-pkcs1-aes.pem"} {
 		f.Add([]byte(certFiles(f, "leaf.pem", name)), certPassword)
 	}
 	f.Add([]byte(`{"value":"`+certBase64(certFiles(f, "no-password.pfx"))+`"}`), "")

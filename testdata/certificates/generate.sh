@@ -24,6 +24,13 @@ openssl rsa -in key-pkcs8.pem -traditional -aes256 -passout "$pass" -out key-pkc
 key() { name=$1; shift; openssl pkcs8 -topk8 -in key-pkcs8.pem -out "key-$name.pem" -passout "$pass" "$@"; }
 key aes
 key 3des -v2 des3 -v2prf hmacWithSHA1
+key sha224 -v2 aes-128-cbc -v2prf hmacWithSHA224
+key sha384 -v2 aes-192-cbc -v2prf hmacWithSHA384
+key sha512 -v2 aes-256-cbc -v2prf hmacWithSHA512
+key sha512-224 -v2 aes-256-cbc -v2prf hmacWithSHA512-224
+key sha512-256 -v2 aes-128-cbc -v2prf hmacWithSHA512-256
+key md5 -v2 aes-256-cbc -v2prf hmacWithMD5
+key camellia -v2 camellia-256-cbc
 key scrypt -scrypt
 key pbes1 -v1 PBE-SHA1-3DES
 key empty-password -passout pass:
@@ -44,3 +51,10 @@ pfx costly -iter 1700000
 openssl pkcs12 -in chain.pfx -passin "$pass" -noenc -out bag-attributes.pem
 rm -f java.pfx
 keytool -importkeystore -srckeystore chain.pfx -srcstorepass "${pass#pass:}" -destkeystore java.pfx -deststorepass "${pass#pass:}"
+
+# Java's encrypted key is cut out of its PFX, where it follows the bag's type.
+offset() { openssl asn1parse -inform DER -in "$1" | grep -A2 "$2" | sed -n '3s/:.*//p' | tr -d ' '; }
+openssl asn1parse -inform DER -in java.pfx -strparse "$(offset java.pfx pkcs7-data)" -noout -out "$tmp/safes"
+openssl asn1parse -inform DER -in "$tmp/safes" -strparse "$(offset "$tmp/safes" pkcs7-data)" -noout -out "$tmp/bags"
+openssl asn1parse -inform DER -in "$tmp/bags" -strparse "$(offset "$tmp/bags" pkcs8ShroudedKeyBag)" -noout -out "$tmp/key"
+{ echo '-----BEGIN ENCRYPTED PRIVATE KEY-----'; openssl base64 -in "$tmp/key"; echo '-----END ENCRYPTED PRIVATE KEY-----'; } >key-java.pem
