@@ -1,23 +1,27 @@
 package entra
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"log/slog"
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/claims"
 	"github.com/entra/entra/internal/redact"
 )
 
 // Identity is what a verified token says. It prints and logs without the token.
 //
-// Identify a user by TenantID and ObjectID or, where those are empty, by Issuer
-// and Subject. Never use Username or Email: they change, and may be unverified.
-// Old B2C policies give every user the same sentence as Subject.
+// Identify a user by [Identity.UserKey], as no one field is safe everywhere.
+// Username and Email change, and may be unverified. B2C leaves ObjectID empty by
+// default, and its old policies give every user the same sentence as Subject.
 //
-// JSON keeps only the fields: read back, an Identity has no scopes, roles or token.
+// JSON keeps only the fields: read back, an Identity has no user key, scopes,
+// roles or token.
 type Identity struct {
 	Issuer, Subject    string
 	TenantID, ObjectID string
@@ -32,6 +36,59 @@ type Identity struct {
 
 // verified carries the claims in a form that only this module can make.
 type verified = claims.Holder
+
+// UserKey returns the key to store a user's data under. No two users share one,
+// even across tenants and services. Compare keys exactly, as case matters. The
+// format will not change:
+//
+//	Entra ID, External ID   {TenantID}/{ObjectID}
+//	B2C                     {TenantID}/{Subject}, or /{ObjectID} if Subject names nobody
+//	standard providers      {Issuer}#{Subject}
+//	portals                 {Issuer in lower case}#{Subject}
+//
+// A B2C user keeps the key under every policy and host that gives the same
+// Subject. A guest has another key in each tenant. An Entra ID token that was
+// asked for without the profile scope has no object ID, and gets the key of a
+// standard provider. Such a key may hold for one app only, as Entra ID and some
+// providers give each app another Subject for the same user.
+//
+// It reports false if the token names no user: it is an app's own (see
+// [Identity.IsApp]), it comes from an old B2C policy with no object ID, or the
+// Identity does not come from a verified token.
+func (id Identity) UserKey() (string, bool) {
+	set := id.claims()
+	if set.Raw() == "" || set.IsApp() {
+		return "", false
+	}
+	subject := id.Subject
+	if claims.NamesNobody(subject) {
+		subject = ""
+	}
+	switch set.Kind {
+	case authority.Entra, authority.ExternalID:
+		if id.TenantID != "" && id.ObjectID != "" {
+			return userKey(id.TenantID, "/", id.ObjectID)
+		}
+	case authority.B2C:
+		// The subject comes first, so that adding oid to a policy changes no key.
+		subject = cmp.Or(subject, id.ObjectID)
+		if id.TenantID != "" {
+			return userKey(id.TenantID, "/", subject)
+		}
+	case claims.Portal:
+		return userKey(strings.ToLower(id.Issuer), "#", subject)
+	}
+	return userKey(id.Issuer, "#", subject)
+}
+
+// userKey joins a user's ID to the tenant or issuer in which it is unique. A
+// tenant ID has no "/" and an issuer no "#", so a key splits in one way only.
+func userKey(within, separator, user string) (string, bool) {
+	if user == "" {
+		return "", false
+	}
+	return within + separator + user, true
+}
 
 // HasScope reports whether the token grants a delegated permission.
 func (id Identity) HasScope(scope string) bool { return slices.Contains(id.claims().Scopes, scope) }

@@ -103,8 +103,7 @@ func (c *Client) isClient(id string) bool {
 
 // parse reads a portal's claims, and proves nothing.
 func parse(raw string) (*claims.Set, jose.Token, error) {
-	const noAuthority authority.Kind = 0
-	set, token, err := claims.Parse(raw, noAuthority)
+	set, token, err := claims.Parse(raw, claims.Portal)
 	if err != nil {
 		return nil, token, err
 	}

@@ -174,3 +174,14 @@ func TestMiddleware(t *testing.T) {
 	require.Equal(t, http.StatusUnauthorized, call(hello, "").Code)
 	require.Equal(t, http.StatusUnauthorized, call(hello, "Bearer "+w.mint(entratest.TokenOptions{Forged: true})).Code)
 }
+
+func TestAVisitorHasOneUserKey(t *testing.T) {
+	w := newWorld(t, entratest.PortalConfig{})
+	for _, issuer := range []string{"contoso.powerappsportals.com", "Contoso.PowerAppsPortals.com"} {
+		id, err := w.Verify(t.Context(), w.mint(entratest.TokenOptions{Claims: map[string]any{"iss": issuer, "sub": "contact", "oid": "other"}}))
+		require.NoError(t, err)
+		key, ok := id.UserKey()
+		require.True(t, ok)
+		require.Equal(t, "contoso.powerappsportals.com#contact", key)
+	}
+}

@@ -16,6 +16,9 @@ import (
 	"github.com/entra/entra/internal/jose"
 )
 
+// Portal is the Kind of a Power Pages portal's claims, which come from no authority.
+const Portal authority.Kind = 0
+
 // Set is the claims that the library acts on. It does not change once it is shared.
 type Set struct {
 	Kind   authority.Kind // of the authority whose conventions apply
