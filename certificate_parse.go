@@ -221,6 +221,8 @@ func errCertificatePassword(password string) error {
 		return newError(errWrongCertificatePassword, "the certificate file needs a password: give the one that it was exported with")
 	case password != strings.TrimSpace(password):
 		return newError(errWrongCertificatePassword, "the certificate's password is wrong: it begins or ends with white space, which is used as given")
+	case password != unquote(password):
+		return newError(errWrongCertificatePassword, "the certificate's password is wrong: it has quotes around it, which are used as given")
 	}
 	return newError(errWrongCertificatePassword, "the certificate's password is wrong: give the one that the file was exported with")
 }

@@ -5,6 +5,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/entra/entra/internal/authority"
 )
@@ -37,8 +38,10 @@ const (
 //	                                AZURE_CLIENT_SEND_CERTIFICATE_CHAIN (true or 1)
 //	AZURE_FEDERATED_TOKEN_FILE
 //
-// White space and quotes around a value are dropped, but the secret and the
-// password are used exactly as given. An error is [ErrConfig], and names the variable.
+// White space and quotes around a value are dropped, and a variable with nothing
+// else in it counts as unset. The secret loses one pair of quotes at most. A
+// standard provider's secret that is not blank, and the password, are used
+// exactly as given. An error is [ErrConfig], and names the variable.
 func AppFromEnv() (App, error) {
 	auth, err := authorityFromEnv()
 	if err != nil {
@@ -48,7 +51,7 @@ func AppFromEnv() (App, error) {
 	if clientID == "" {
 		return App{}, configError("%s is not set: copy the Application (client) ID from the app's overview page", envClient)
 	}
-	credential, err := credentialFromEnv()
+	credential, err := credentialFromEnv(auth)
 	if err != nil {
 		return App{}, err
 	}
@@ -109,8 +112,8 @@ func checkedAuthority(name string, a Authority) (Authority, error) {
 	return a, nil
 }
 
-func credentialFromEnv() (Credential, error) {
-	if secret := os.Getenv(envSecret); secret != "" {
+func credentialFromEnv(auth Authority) (Credential, error) {
+	if secret := secretFromEnv(auth); secret != "" {
 		return Secret(secret), nil
 	}
 	if path := envSetting(envCertificate); path != "" {
@@ -120,6 +123,37 @@ func credentialFromEnv() (Credential, error) {
 		return AssertionFile(path), nil
 	}
 	return nil, nil
+}
+
+// secretFromEnv returns "" for a blank secret, such as an env file leaves with
+// its quotes or a carriage return, so that it cannot hide another credential.
+func secretFromEnv(auth Authority) string {
+	exact := os.Getenv(envSecret)
+	bare := trimBlanks(unquote(trimBlanks(exact)))
+	if bare == "" {
+		return ""
+	}
+	if auth.spec().Kind == authority.OIDC {
+		return exact // people may choose such a provider's secret, quotes and all
+	}
+	return bare
+}
+
+// trimBlanks drops white space, and the invisible marks that come with pasted text.
+func trimBlanks(s string) string {
+	return strings.TrimFunc(s, func(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' })
+}
+
+// unquote drops one pair of matching quotes.
+func unquote(s string) string {
+	for _, quote := range []string{`"`, `'`} {
+		rest, opened := strings.CutPrefix(s, quote)
+		inner, closed := strings.CutSuffix(rest, quote)
+		if opened && closed {
+			return inner
+		}
+	}
+	return s
 }
 
 func certificateFromEnv(path string) (Credential, error) {
