@@ -2,6 +2,7 @@ package wire
 
 import (
 	"encoding/json"
+	"slices"
 	"strings"
 
 	"github.com/entra/entra/internal/fault"
@@ -42,6 +43,16 @@ func (c *Client) Claims(challenge string) (string, error) {
 	}
 	merged, err := json.Marshal(request)
 	return string(merged), err
+}
+
+// WithoutCAE returns a client that does not opt in to continuous access
+// evaluation. It shares c's connections, throttles and documents.
+func (c *Client) WithoutCAE() *Client {
+	without := *c
+	without.Capabilities = slices.DeleteFunc(slices.Clone(c.Capabilities), func(capability string) bool {
+		return strings.EqualFold(capability, "cp1")
+	})
+	return &without
 }
 
 func with[T any](o object, name string, member T) (_ object, err error) {
