@@ -34,13 +34,13 @@ func New(src entra.Source) *Credential {
 	return &Credential{token: src.Token}
 }
 
-// GetToken asks the Source for a token with the scopes, claims and tenant of
-// opts. [errors.Is] and [errors.As] see the Source's error through its own.
+// GetToken asks the Source for a token with the scopes, claims, tenant and
+// EnableCAE of opts. [errors.Is] and [errors.As] see the Source's error through its own.
 func (c *Credential) GetToken(ctx context.Context, opts policy.TokenRequestOptions) (azcore.AccessToken, error) {
 	if c == nil || c.token == nil {
 		return azcore.AccessToken{}, finalError{fault.Config("azcred: the Source is nil: pass New a flow's client, or what its For method returns")}
 	}
-	token, err := c.token(ctx, entra.Request{Scopes: slices.Clone(opts.Scopes), Claims: opts.Claims, Tenant: opts.TenantID})
+	token, err := c.token(ctx, entra.Request{Scopes: slices.Clone(opts.Scopes), Claims: opts.Claims, Tenant: opts.TenantID, DisableCAE: !opts.EnableCAE})
 	switch {
 	case errors.Is(err, entra.ErrUnavailable):
 		return azcore.AccessToken{}, err

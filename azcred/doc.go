@@ -22,6 +22,9 @@
 // challenge come back as an azcore.ResponseError: pass the header of its
 // RawResponse to [entra.ParseChallenge].
 //
-// Continuous access evaluation is a choice of the app and not of one request,
-// so EnableCAE is ignored: put "cp1" in [entra.App.Capabilities].
+// # Continuous access evaluation
+//
+// To opt in, put "cp1" in [entra.App.Capabilities]. An SDK client whose
+// EnableCAE is false cannot answer the challenge for a revoked token, so its
+// tokens are asked for without "cp1": see [entra.Request.DisableCAE].
 package azcred
