@@ -56,11 +56,11 @@ func asUser(t *testing.T, fake *entratest.Server, app entra.App) entra.Source {
 	return client.For(in.Account)
 }
 
-// caeFixture is a credential of an app with capabilities.
+// caeFixture is a Source of an app with capabilities.
 type caeFixture struct {
 	t    *testing.T
 	fake *entratest.Server
-	cred *azcred.Credential
+	src  entra.Source
 }
 
 func newCAEFixture(t *testing.T, newSource flow, capabilities ...string) caeFixture {
@@ -69,12 +69,12 @@ func newCAEFixture(t *testing.T, newSource flow, capabilities ...string) caeFixt
 	t.Cleanup(func() { assert.NoError(t, fake.Close()) })
 	app := fake.App()
 	app.Capabilities = capabilities
-	return caeFixture{t, fake, azcred.New(newSource(t, fake, app))}
+	return caeFixture{t, fake, newSource(t, fake, app)}
 }
 
 func (f caeFixture) token(opts policy.TokenRequestOptions) string {
 	opts.Scopes = graph
-	token, err := f.cred.GetToken(f.t.Context(), opts)
+	token, err := azcred.New(f.src).GetToken(f.t.Context(), opts)
 	require.NoError(f.t, err)
 	return token.Token
 }
@@ -131,4 +131,14 @@ func TestWithoutCAEOnlyCP1IsLeftOut(t *testing.T) {
 			assert.Equal(t, []string{tt.want}, f.sentClaims())
 		})
 	}
+}
+
+func TestAHitWithoutCAEAllocatesNothing(t *testing.T) {
+	f := newCAEFixture(t, asApp, "cp1")
+	f.token(policy.TokenRequestOptions{})
+	var err error
+	assert.Zero(t, testing.AllocsPerRun(100, func() {
+		_, err = f.src.Token(t.Context(), entra.Request{Scopes: graph, DisableCAE: true})
+	}))
+	assert.NoError(t, err)
 }
