@@ -16,6 +16,7 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"log/slog"
 	"os"
 	"time"
 
@@ -38,13 +39,14 @@ func run(ctx context.Context, in *bufio.Reader, out io.Writer) error {
 	if err != nil {
 		return err
 	}
+	app.Logger = slog.Default() // hears of failures that no call returns
 	// The client ID is the scope of the app's own API. With no scope, B2C gives no access token.
 	client, err := authcode.New(app, authcode.Config{RedirectURI: os.Getenv("REDIRECT_URI"), Scopes: []string{app.ClientID}})
 	if err != nil {
 		return err
 	}
 
-	signIn := func(opts entra.SignInOptions) (entra.SignIn, error) {
+	runPolicy := func(opts entra.SignInOptions) (entra.SignIn, error) {
 		attempt, err := client.Begin(ctx, opts)
 		if err != nil {
 			return entra.SignIn{}, err
@@ -60,9 +62,23 @@ func run(ctx context.Context, in *bufio.Reader, out io.Writer) error {
 		}
 		return client.Complete(ctx, attempt, reply)
 	}
-	user, err := signIn(entra.SignInOptions{})
+	// A reset returns tokens too, but it has skipped whatever the sign-in policy
+	// demands, such as MFA. So its tokens are dropped, and the user signs in again.
+	resetThenSignIn := func() (entra.SignIn, error) {
+		reset, err := runPolicy(entra.SignInOptions{Policy: resetPolicy})
+		if err != nil {
+			return entra.SignIn{}, err
+		}
+		if _, err := client.SignOut(ctx, reset.Account, entra.SignOutOptions{}); err != nil {
+			return entra.SignIn{}, err
+		}
+		fmt.Fprintln(out, "The password is reset. Sign in with it.")
+		return runPolicy(entra.SignInOptions{})
+	}
+
+	user, err := runPolicy(entra.SignInOptions{})
 	if errors.Is(err, entra.ErrPasswordReset) {
-		user, err = signIn(entra.SignInOptions{Policy: resetPolicy}) // which also signs the user in
+		user, err = resetThenSignIn()
 	}
 	if errors.Is(err, entra.ErrCanceled) {
 		fmt.Fprintln(out, "Canceled: nobody is signed in.")
@@ -71,12 +87,18 @@ func run(ctx context.Context, in *bufio.Reader, out io.Writer) error {
 	if err != nil {
 		return err
 	}
+	// Store the user's data under this key. By default, B2C's tokens have no object ID.
+	userKey, ok := user.Identity.UserKey()
+	if !ok {
+		return errors.New("the ID token names no user: add the object ID to the policy's application claims")
+	}
 
 	// The account remembers its policy, so renewals go back to that one.
 	token, err := client.For(user.Account).Token(ctx, entra.Request{})
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "%s signed in through %s, with a token until %s.\n", user.Account.Name, user.Account.Policy, token.Expiry.Format(time.Kitchen))
+	fmt.Fprintf(out, "%s (user %s) signed in through %s, with a token until %s.\n",
+		user.Account.Name, userKey, user.Account.Policy, token.Expiry.Format(time.Kitchen))
 	return nil
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"io"
 	"strings"
 	"testing"
 
@@ -15,10 +16,15 @@ import (
 type person struct {
 	t       *testing.T
 	browser *entratest.Browser
+	choices []entratest.Choice // one for each address; after the last, they walk away
 	screen  strings.Builder
 }
 
 func (p *person) Read(b []byte) (int, error) {
+	if len(p.choices) == 0 {
+		return 0, io.EOF
+	}
+	p.browser.Choice, p.choices = p.choices[0], p.choices[1:]
 	words := strings.Fields(p.screen.String())
 	reply, err := p.browser.SignIn(p.t.Context(), words[len(words)-1])
 	require.NoError(p.t, err)
@@ -37,20 +43,30 @@ func TestRun(t *testing.T) {
 	} {
 		t.Setenv(name, value)
 	}
-	for name, tc := range map[string]struct {
-		choice entratest.Choice
-		says   string
+	signedIn := "(user " + shop.ID() + "/" + shop.User().ID() + ") signed in through B2C_1_signin"
+	for _, tt := range []struct {
+		name    string
+		choices []entratest.Choice
+		says    string
 	}{
-		"the user signs in":            {entratest.Accept, "signed in through B2C_1_signin"},
-		"the user forgot the password": {entratest.ForgotPassword, "signed in through B2C_1_reset"},
-		"the user cancels":             {entratest.Cancel, "Canceled"},
+		{"the user signs in", []entratest.Choice{entratest.Accept}, signedIn},
+		{"the user cancels", []entratest.Choice{entratest.Cancel}, "Canceled"},
+		{"a password reset is followed by the sign-in policy", []entratest.Choice{entratest.ForgotPassword, entratest.Accept, entratest.Accept}, signedIn},
+		{"a canceled reset signs nobody in", []entratest.Choice{entratest.ForgotPassword, entratest.Cancel}, "Canceled"},
 	} {
-		t.Run(name, func(t *testing.T) {
-			p := &person{t: t, browser: fake.Browser()}
-			p.browser.Choice = tc.choice
+		t.Run(tt.name, func(t *testing.T) {
+			p := &person{t: t, browser: fake.Browser(), choices: tt.choices}
 			require.NoError(t, run(t.Context(), bufio.NewReader(p), &p.screen))
-			assert.Contains(t, p.screen.String(), tc.says)
+			assert.Empty(t, p.choices, "each address was asked for")
+			assert.Contains(t, p.screen.String(), tt.says)
 			assert.NotRegexp(t, `eyJ[\w-]+\.eyJ`, p.screen.String())
 		})
 	}
+
+	t.Run("a reset alone signs nobody in", func(t *testing.T) {
+		p := &person{t: t, browser: fake.Browser(), choices: []entratest.Choice{entratest.ForgotPassword, entratest.Accept}}
+		require.ErrorIs(t, run(t.Context(), bufio.NewReader(p), &p.screen), io.EOF)
+		assert.Contains(t, p.screen.String(), "The password is reset")
+		assert.NotContains(t, p.screen.String(), "signed in through")
+	})
 }
