@@ -7,24 +7,32 @@
 //	AZURE_TENANT_ID  your tenant, or else ENTRA_AUTHORITY
 //	AZURE_CLIENT_ID
 //	REDIRECT_URI     as registered; the default is http://localhost:8080/callback
-//	LISTEN_ADDR      the default is localhost:8080
+//	LISTEN_ADDR      the default is localhost:8080; put TLS in front of it
 //	API_URL          the default is https://graph.microsoft.com/v1.0/me
 //	API_SCOPES       separated by spaces; the default is User.Read
+//
+// Sessions, and the key that seals attempts, are in memory. Several instances
+// must share both, and a Config.Cache with a Store.
 package main
 
 import (
 	"cmp"
 	"context"
+	"crypto/aes"
+	"crypto/cipher"
 	"crypto/rand"
+	"encoding/base64"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"html/template"
 	"io"
 	"log"
-	"maps"
+	"log/slog"
 	"net/http"
 	"net/url"
 	"os"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -38,7 +46,10 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	server := &http.Server{Addr: cmp.Or(os.Getenv("LISTEN_ADDR"), "localhost:8080"), Handler: handler, ReadHeaderTimeout: 10 * time.Second}
+	server := &http.Server{
+		Addr: cmp.Or(os.Getenv("LISTEN_ADDR"), "localhost:8080"), Handler: handler,
+		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 30 * time.Second, WriteTimeout: time.Minute, IdleTimeout: 2 * time.Minute,
+	}
 	log.Print("listening on ", server.Addr)
 	log.Fatal(server.ListenAndServe())
 }
@@ -46,19 +57,8 @@ func main() {
 type site struct {
 	client   *implicit.Client
 	apiURL   string
-	users    *store[*user]
-	attempts *store[attempt]
-}
-
-type user struct {
-	account     entra.Account
-	justRenewed atomic.Bool // so that an API that is never satisfied causes no loop
-}
-
-type attempt struct {
-	entra.Attempt
-	renewing entra.Account // zero for a first sign-in
-	silent   bool
+	sessions *sessions
+	attempts *attempts
 }
 
 func newSite() (http.Handler, error) {
@@ -66,6 +66,7 @@ func newSite() (http.Handler, error) {
 	if err != nil {
 		return nil, err
 	}
+	app.Logger = slog.Default() // hears of failures that no call returns
 	redirectURI := cmp.Or(os.Getenv("REDIRECT_URI"), "http://localhost:8080/callback")
 	redirect, err := url.Parse(redirectURI)
 	if err != nil || redirect.Path != "/callback" {
@@ -81,11 +82,15 @@ func newSite() (http.Handler, error) {
 		return nil, err
 	}
 	secure := redirect.Scheme == "https"
+	attempts, err := newAttempts(newCookie("attempt", 15*time.Minute, secure))
+	if err != nil {
+		return nil, err
+	}
 	s := &site{
 		client:   client,
 		apiURL:   cmp.Or(os.Getenv("API_URL"), "https://graph.microsoft.com/v1.0/me"),
-		users:    newStore[*user]("session", 8*time.Hour, secure),
-		attempts: newStore[attempt]("attempt", 15*time.Minute, secure),
+		sessions: &sessions{cookie: newCookie("session", sessionLife, secure), byID: map[string]*session{}},
+		attempts: attempts,
 	}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /{$}", s.home)
@@ -107,13 +112,14 @@ func (s *site) home(w http.ResponseWriter, r *http.Request) {
 	}
 	var err error
 	var justRenewed bool
-	if u := s.users.get(r); u != nil {
-		view.Account, justRenewed = u.account, u.justRenewed.Swap(false)
+	if current := s.sessions.get(r); current != nil {
+		view.Account = current.account
+		justRenewed = current.justRenewed.Swap(false)
 		view.Reply, err = s.callAPI(r.Context(), view.Account)
 	}
-	if e, ok := errors.AsType[*entra.Error](err); ok && errors.Is(e, entra.ErrInteractionRequired) && !justRenewed {
-		renewal, err := s.client.Renew(r.Context(), entra.SignInOptions{Account: view.Account, Claims: e.Claims})
-		s.send(w, r, attempt{Attempt: renewal, renewing: view.Account, silent: true}, err)
+	if claims, needed := needsBrowser(err); needed && !justRenewed {
+		renewal, err := s.client.Renew(r.Context(), entra.SignInOptions{Account: view.Account, Claims: claims})
+		s.send(w, r, attempt{Attempt: renewal, Renewing: view.Account, Silent: true}, err)
 		return
 	}
 	if err != nil {
@@ -126,7 +132,18 @@ func (s *site) home(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
+// needsBrowser reports whether a trip to the service may cure err, and the claims to ask for.
+func needsBrowser(err error) (claims string, needed bool) {
+	e, ok := errors.AsType[*entra.Error](err)
+	if !ok || !errors.Is(e, entra.ErrInteractionRequired) {
+		return "", false
+	}
+	return e.Claims, true
+}
+
 func (s *site) callAPI(ctx context.Context, account entra.Account) (string, error) {
+	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
+	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.apiURL, nil)
 	if err != nil {
 		return "", err
@@ -148,35 +165,37 @@ func (s *site) signIn(w http.ResponseWriter, r *http.Request) {
 // send keeps an attempt for this browser, and sends the browser on its way.
 func (s *site) send(w http.ResponseWriter, r *http.Request, a attempt, err error) {
 	if err == nil {
-		err = s.attempts.put(w, r, a)
+		err = s.attempts.put(w, a)
 	}
 	if err != nil {
 		fail(w, http.StatusServiceUnavailable, err)
 		return
 	}
+	w.Header().Set("Cache-Control", "no-store") // the address and the cookie are this browser's alone
 	http.Redirect(w, r, a.URL, http.StatusSeeOther)
 }
 
 func (s *site) callback(w http.ResponseWriter, r *http.Request) {
-	a := s.attempts.take(r)
-	in, err := s.client.Complete(r.Context(), a.Attempt, r.PostForm)
-	if e, ok := errors.AsType[*entra.Error](err); ok && errors.Is(e, entra.ErrInteractionRequired) && a.silent {
-		// Silence was not enough.
-		again, err := s.client.Begin(r.Context(), entra.SignInOptions{Account: a.renewing, Claims: e.Claims})
-		s.send(w, r, attempt{Attempt: again, renewing: a.renewing}, err)
+	a, ok := s.attempts.get(r)
+	if !ok || a.State != r.PostForm.Get("state") {
+		// Anyone can link to this page, so such a reply ends no attempt and no session.
+		fail(w, http.StatusBadRequest, errors.New("the reply does not answer this browser's attempt"))
 		return
 	}
-	if err == nil && in.Token.AccessToken == "" {
-		err = errors.New("the sign-in brought no access token: check API_SCOPES")
+	in, err := s.client.Complete(r.Context(), a.Attempt, r.PostForm)
+	if claims, needed := needsBrowser(err); needed && a.Silent {
+		// Silence was not enough.
+		again, err := s.client.Begin(r.Context(), entra.SignInOptions{Account: a.Renewing, Claims: claims})
+		s.send(w, r, attempt{Attempt: again, Renewing: a.Renewing}, err)
+		return
 	}
+	s.attempts.remove(w)
 	if err == nil {
-		u := &user{account: in.Account}
-		u.justRenewed.Store(a.renewing.ID != "")
-		err = s.users.put(w, r, u)
+		err = s.admit(w, r, in, a)
 	}
 	if err != nil {
-		if a.State != "" && a.State == r.PostForm.Get("state") {
-			s.users.take(r) // a renewal failed, which the home page would only try again
+		if a.Renewing.ID != "" {
+			s.sessions.end(r) // a renewal failed, which the home page would only try again
 		}
 		fail(w, http.StatusBadRequest, err)
 		return
@@ -184,11 +203,28 @@ func (s *site) callback(w http.ResponseWriter, r *http.Request) {
 	http.Redirect(w, r, "/", http.StatusSeeOther)
 }
 
+func (s *site) admit(w http.ResponseWriter, r *http.Request, in entra.SignIn, a attempt) error {
+	if in.Token.AccessToken == "" {
+		return errors.New("the sign-in brought no access token: check API_SCOPES")
+	}
+	// Store the user's data under this key. A Username can change, or pass to someone else.
+	userKey, ok := in.Identity.UserKey()
+	if !ok {
+		return errors.New("the ID token names no user")
+	}
+	next := &session{userKey: userKey, account: in.Account}
+	next.justRenewed.Store(a.Renewing.ID != "")
+	s.sessions.end(r)
+	s.sessions.start(w, next)
+	return nil
+}
+
 func (s *site) signOut(w http.ResponseWriter, r *http.Request) {
 	var logoutURL string
 	var err error
-	if u := s.users.take(r); u != nil {
-		logoutURL, err = s.client.SignOut(r.Context(), u.account, entra.SignOutOptions{})
+	if current := s.sessions.get(r); current != nil {
+		s.sessions.end(r)
+		logoutURL, err = s.client.SignOut(r.Context(), current.account, entra.SignOutOptions{})
 	}
 	if err != nil {
 		fail(w, http.StatusServiceUnavailable, err)
@@ -202,62 +238,145 @@ func fail(w http.ResponseWriter, status int, err error) {
 	http.Error(w, "That did not work. Go to the home page and try again.", status)
 }
 
-// store stands for your session store. Attempts and accounts must stay where
-// users cannot edit them, so the cookie holds only a random ID.
-type store[T any] struct {
-	cookie http.Cookie
-	mu     sync.Mutex
-	byID   map[string]entry[T]
-}
-
-type entry[T any] struct {
-	value T
-	ends  time.Time
-}
-
-func newStore[T any](name string, life time.Duration, secure bool) *store[T] {
+func newCookie(name string, life time.Duration, secure bool) http.Cookie {
 	if secure {
 		name = "__Host-" + name // which no other host can set
 	}
-	cookie := http.Cookie{Name: name, Path: "/", MaxAge: int(life.Seconds()), HttpOnly: true, Secure: secure, SameSite: http.SameSiteLaxMode}
-	return &store[T]{cookie: cookie, byID: map[string]entry[T]{}}
+	return http.Cookie{Name: name, Path: "/", MaxAge: int(life.Seconds()), HttpOnly: true, Secure: secure, SameSite: http.SameSiteLaxMode}
 }
 
-// put replaces the browser's value, under a new ID.
-func (s *store[T]) put(w http.ResponseWriter, r *http.Request, value T) error {
-	const most = 10_000
-	s.take(r)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	now := time.Now()
-	if len(s.byID) >= most {
-		maps.DeleteFunc(s.byID, func(_ string, e entry[T]) bool { return now.After(e.ends) })
+type attempt struct {
+	entra.Attempt
+	Renewing entra.Account // zero for a first sign-in
+	Silent   bool
+}
+
+// attempts keeps each browser's attempt in a cookie that it can neither read nor
+// edit. Anyone can begin a sign-in, so strangers could fill a store on the server.
+type attempts struct {
+	cookie http.Cookie
+	aead   cipher.AEAD
+}
+
+func newAttempts(cookie http.Cookie) (*attempts, error) {
+	key := make([]byte, 32)
+	_, _ = rand.Read(key) // never fails
+	block, err := aes.NewCipher(key)
+	if err != nil {
+		return nil, err
 	}
-	if len(s.byID) >= most {
-		return errors.New("the session store is full")
+	aead, err := cipher.NewGCMWithRandomNonce(block)
+	if err != nil {
+		return nil, err
+	}
+	return &attempts{cookie, aead}, nil
+}
+
+func (s *attempts) put(w http.ResponseWriter, a attempt) error {
+	const largestCookie = 4096 // browsers drop a larger one without a word
+
+	a.URL = "" // Complete does not need it
+	plain, err := json.Marshal(a)
+	if err != nil {
+		return err
 	}
 	cookie := s.cookie
-	cookie.Value = rand.Text()
-	s.byID[cookie.Value] = entry[T]{value, now.Add(time.Duration(cookie.MaxAge) * time.Second)}
+	cookie.Value = base64.RawURLEncoding.EncodeToString(s.aead.Seal(nil, nil, plain, nil))
+	if len(cookie.String()) > largestCookie {
+		return errors.New("the attempt's scopes and claims do not fit in a cookie")
+	}
 	http.SetCookie(w, &cookie)
 	return nil
 }
 
-func (s *store[T]) get(r *http.Request) T  { return s.find(r, false) }
-func (s *store[T]) take(r *http.Request) T { return s.find(r, true) }
-
-func (s *store[T]) find(r *http.Request, remove bool) (value T) {
+func (s *attempts) get(r *http.Request) (a attempt, ok bool) {
 	cookie, err := r.Cookie(s.cookie.Name)
 	if err != nil {
-		return value
+		return attempt{}, false
+	}
+	sealed, err := base64.RawURLEncoding.DecodeString(cookie.Value)
+	if err != nil {
+		return attempt{}, false
+	}
+	plain, err := s.aead.Open(nil, nil, sealed, nil)
+	if err != nil {
+		return attempt{}, false
+	}
+	err = json.Unmarshal(plain, &a)
+	return a, err == nil
+}
+
+func (s *attempts) remove(w http.ResponseWriter) {
+	cookie := s.cookie
+	cookie.MaxAge = -1
+	http.SetCookie(w, &cookie)
+}
+
+const (
+	sessionLife     = 8 * time.Hour
+	sessionsPerUser = 10
+)
+
+type session struct {
+	id, userKey string
+	account     entra.Account
+	ends        time.Time
+	justRenewed atomic.Bool // so that an API that is never satisfied causes no loop
+}
+
+// sessions stands for your session store. An account must stay where users cannot
+// edit it, and a sign-out must end it, so the cookie holds only a random ID.
+type sessions struct {
+	cookie http.Cookie
+	mu     sync.Mutex
+	byID   map[string]*session
+}
+
+// start gives the browser a session under a new ID. A user who has too many loses
+// the oldest, so that nobody can fill the store or push another user out of it.
+func (s *sessions) start(w http.ResponseWriter, next *session) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := time.Now()
+	var own []*session
+	for id, other := range s.byID {
+		switch {
+		case now.After(other.ends):
+			delete(s.byID, id)
+		case other.userKey == next.userKey:
+			own = append(own, other)
+		}
+	}
+	if len(own) >= sessionsPerUser {
+		oldest := slices.MinFunc(own, func(a, b *session) int { return a.ends.Compare(b.ends) })
+		delete(s.byID, oldest.id)
+	}
+	next.id, next.ends = rand.Text(), now.Add(sessionLife)
+	s.byID[next.id] = next
+	cookie := s.cookie
+	cookie.Value = next.id
+	http.SetCookie(w, &cookie)
+}
+
+// get returns the browser's session, or nil.
+func (s *sessions) get(r *http.Request) *session {
+	cookie, err := r.Cookie(s.cookie.Name)
+	if err != nil {
+		return nil
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if e := s.byID[cookie.Value]; time.Now().Before(e.ends) {
-		value = e.value
+	current := s.byID[cookie.Value]
+	if current == nil || time.Now().After(current.ends) {
+		return nil
 	}
-	if remove {
-		delete(s.byID, cookie.Value)
+	return current
+}
+
+func (s *sessions) end(r *http.Request) {
+	if current := s.get(r); current != nil {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.byID, current.id)
 	}
-	return value
 }

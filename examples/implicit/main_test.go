@@ -4,60 +4,91 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"strings"
 	"sync/atomic"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
 )
 
-func TestSite(t *testing.T) {
+// fixture is the site, with a fake service and an API that can be made to challenge.
+type fixture struct {
+	t                     *testing.T
+	fake                  *entratest.Server
+	site                  http.Handler
+	home                  string
+	challenge, insatiable atomic.Bool
+}
+
+func newFixture(t *testing.T) *fixture {
 	fake, err := entratest.New(entratest.Config{Loopback: "localhost"})
 	require.NoError(t, err)
-	defer fake.Close()
+	t.Cleanup(func() { assert.NoError(t, fake.Close()) })
 	app, err := fake.Tenant().AddApp(entratest.AppConfig{
 		Public: true, ImplicitIDToken: true, ImplicitAccessToken: true, RedirectURIs: []string{"http://127.0.0.1/callback"},
 	})
 	require.NoError(t, err)
 
-	var challenge, insatiable atomic.Bool
+	f := &fixture{t: t, fake: fake}
 	api := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if challenge.Swap(false) || insatiable.Load() || !strings.HasPrefix(r.Header.Get("Authorization"), "Bearer ey") {
+		if f.challenge.Swap(false) || f.insatiable.Load() || !strings.HasPrefix(r.Header.Get("Authorization"), "Bearer ey") {
 			w.Header().Set("WWW-Authenticate", `Bearer error="insufficient_claims", claims="eyJhY2Nlc3NfdG9rZW4iOnsiYWNycyI6eyJlc3NlbnRpYWwiOnRydWUsInZhbHVlIjoiYzEifX19"`)
 			w.WriteHeader(http.StatusUnauthorized)
 			return
 		}
 		_, _ = io.WriteString(w, "the profile")
 	}))
-	defer api.Close()
+	t.Cleanup(api.Close)
 	server := httptest.NewUnstartedServer(nil)
-	defer server.Close()
-	home := "http://" + server.Listener.Addr().String()
+	t.Cleanup(server.Close)
+	f.home = "http://" + server.Listener.Addr().String()
 	t.Setenv("ENTRA_AUTHORITY", fake.Tenant().URL())
 	t.Setenv("AZURE_CLIENT_ID", app.ClientID())
-	t.Setenv("REDIRECT_URI", home+"/callback")
+	t.Setenv("REDIRECT_URI", f.home+"/callback")
 	t.Setenv("API_URL", api.URL)
 	t.Setenv("API_SCOPES", "User.Read Mail.Read")
-	server.Config.Handler, err = newSite()
+	f.site, err = newSite()
 	require.NoError(t, err)
+	server.Config.Handler = f.site
 	server.Start()
+	return f
+}
 
-	browser := fake.Browser()
-	visit := func(path string) entratest.Page {
-		page, err := browser.Visit(t.Context(), home+path)
-		require.NoError(t, err)
-		for round := 0; strings.HasPrefix(page.URL, home+"/callback#"); round++ { // this browser runs no scripts
-			require.Less(t, round, 3, "the site loops")
-			reply, err := entra.RedirectValues(page.URL)
-			require.NoError(t, err)
-			page, err = browser.Submit(t.Context(), home+"/callback", reply)
-			require.NoError(t, err)
-		}
-		return page
+// visit opens a page, and posts each reply as the relay's script would.
+func (f *fixture) visit(browser *entratest.Browser, path string) entratest.Page {
+	page, err := browser.Visit(f.t.Context(), f.home+path)
+	require.NoError(f.t, err)
+	for round := 0; strings.HasPrefix(page.URL, f.home+"/callback#"); round++ {
+		require.Less(f.t, round, 3, "the site loops")
+		reply, err := entra.RedirectValues(page.URL)
+		require.NoError(f.t, err)
+		page = f.post(browser, reply)
 	}
+	return page
+}
+
+func (f *fixture) post(browser *entratest.Browser, reply url.Values) entratest.Page {
+	page, err := browser.Submit(f.t.Context(), f.home+"/callback", reply)
+	require.NoError(f.t, err)
+	return page
+}
+
+// begin signs in at the service, and returns the reply without delivering it.
+func (f *fixture) begin(browser *entratest.Browser) url.Values {
+	reply, err := browser.SignIn(f.t.Context(), f.home+"/signin")
+	require.NoError(f.t, err)
+	return reply
+}
+
+func TestSite(t *testing.T) {
+	f := newFixture(t)
+	fake, browser := f.fake, f.fake.Browser()
+	visit := func(path string) entratest.Page { return f.visit(browser, path) }
 
 	require.Contains(t, visit("/").Body, "Sign in")
 	page := visit("/signin")
@@ -67,25 +98,93 @@ func TestSite(t *testing.T) {
 	require.Contains(t, fake.Requests(entratest.AuthorizeEndpoint)[0].Form.Get("scope"), "Mail.Read")
 
 	shown := browser.Shown()
-	challenge.Store(true)
+	f.challenge.Store(true)
 	require.Contains(t, visit("/").Body, "the profile")
 	require.Equal(t, "none", fake.Requests(entratest.AuthorizeEndpoint)[1].Form.Get("prompt"))
 	require.Equal(t, shown, browser.Shown(), "a renewal shows nothing")
 
 	fake.User().Revoke()
-	challenge.Store(true)
+	f.challenge.Store(true)
 	require.Contains(t, visit("/").Body, "the profile")
 	require.Equal(t, append(shown, "signin"), browser.Shown(), "a renewal that fails leads to the sign-in page")
 
-	insatiable.Store(true)
+	f.insatiable.Store(true)
 	require.Equal(t, http.StatusBadGateway, visit("/").StatusCode, "an API that no renewal satisfies is an error")
-	insatiable.Store(false)
+	f.insatiable.Store(false)
 
 	require.Equal(t, http.StatusBadRequest, visit("/callback#state=forged&id_token=forged").StatusCode)
 	require.Contains(t, visit("/").Body, "Hello", "a forged reply signs nobody out")
 
-	_, err = browser.Submit(t.Context(), home+"/signout", nil)
+	_, err := browser.Submit(t.Context(), f.home+"/signout", nil)
 	require.NoError(t, err)
 	require.Equal(t, 1, fake.Count(entratest.LogoutEndpoint))
 	require.NotContains(t, visit("/").Body, "Hello")
+}
+
+func TestAnonymousSignInsKeepNobodyOut(t *testing.T) {
+	f := newFixture(t)
+	early := f.fake.Browser()
+	reply := f.begin(early)
+	for range 10_001 {
+		w := httptest.NewRecorder()
+		f.site.ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/signin", nil))
+		require.Equal(t, http.StatusSeeOther, w.Code)
+	}
+	assert.Contains(t, f.post(early, reply).Body, "Hello", "a sign-in that was under way ends well")
+	assert.Contains(t, f.visit(f.fake.Browser(), "/signin").Body, "Hello", "so does a new one")
+}
+
+func TestAUserWithTooManySessionsLosesOnlyTheirOwn(t *testing.T) {
+	f := newFixture(t)
+	signIn := func(user *entratest.User) *entratest.Browser {
+		browser := f.fake.Browser()
+		browser.User = user
+		require.Contains(t, f.visit(browser, "/signin").Body, "Hello, "+user.Username())
+		return browser
+	}
+	bob, err := f.fake.Tenant().AddUser(entratest.UserConfig{Username: "bob"})
+	require.NoError(t, err)
+	other, oldest, second := signIn(bob), signIn(f.fake.User()), signIn(f.fake.User())
+	for range sessionsPerUser - 1 {
+		signIn(f.fake.User())
+	}
+	assert.NotContains(t, f.visit(oldest, "/").Body, "Hello")
+	assert.Contains(t, f.visit(second, "/").Body, "Hello")
+	assert.Contains(t, f.visit(other, "/").Body, "Hello")
+}
+
+func TestAReplyCountsOnlyWithItsOwnAttempt(t *testing.T) {
+	f := newFixture(t)
+	home, err := url.Parse(f.home)
+	require.NoError(t, err)
+
+	t.Run("a stranger's reply leaves the attempt alone", func(t *testing.T) {
+		browser := f.fake.Browser()
+		reply := f.begin(browser)
+		assert.Equal(t, http.StatusBadRequest, f.post(browser, f.begin(f.fake.Browser())).StatusCode)
+		assert.Equal(t, http.StatusBadRequest, f.post(browser, url.Values{"error": {"access_denied"}}).StatusCode)
+		assert.Contains(t, f.post(browser, reply).Body, "Hello")
+	})
+	t.Run("a canceled sign-in leaves the session alone", func(t *testing.T) {
+		browser := f.fake.Browser()
+		require.Contains(t, f.visit(browser, "/signin").Body, "Hello")
+		canceled := url.Values{"error": {"access_denied"}, "state": f.begin(browser)["state"]}
+		assert.Equal(t, http.StatusBadRequest, f.post(browser, canceled).StatusCode)
+		assert.Contains(t, f.visit(browser, "/").Body, "Hello")
+	})
+	t.Run("an edited cookie is no attempt", func(t *testing.T) {
+		browser := f.fake.Browser()
+		reply := f.begin(browser)
+		cookies := browser.Cookies(home)
+		require.Len(t, cookies, 1)
+		browser.SetCookies(home, []*http.Cookie{{Name: cookies[0].Name, Path: "/", Value: "AAAA" + cookies[0].Value[4:]}})
+		assert.Equal(t, http.StatusBadRequest, f.post(browser, reply).StatusCode)
+	})
+	t.Run("a copy of the cookie and the reply signs nobody in again", func(t *testing.T) {
+		browser, copied := f.fake.Browser(), f.fake.Browser()
+		reply := f.begin(browser)
+		copied.SetCookies(home, browser.Cookies(home))
+		require.Contains(t, f.post(browser, reply).Body, "Hello")
+		assert.Equal(t, http.StatusBadRequest, f.post(copied, reply).StatusCode)
+	})
 }
