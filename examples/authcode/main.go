@@ -11,9 +11,11 @@ package main
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"log"
+	"log/slog"
 	"os"
 	"time"
 
@@ -32,6 +34,7 @@ func run(ctx context.Context, in *bufio.Reader, out io.Writer) error {
 	if err != nil {
 		return err
 	}
+	app.Logger = slog.Default() // hears of failures that no call returns
 	client, err := authcode.New(app, authcode.Config{RedirectURI: os.Getenv("REDIRECT_URI"), Scopes: []string{os.Getenv("API_SCOPES")}})
 	if err != nil {
 		return err
@@ -55,6 +58,12 @@ func run(ctx context.Context, in *bufio.Reader, out io.Writer) error {
 	if err != nil {
 		return err
 	}
+	// Store the user's data under this key. A Username can change, or pass to someone else.
+	userKey, ok := user.Identity.UserKey()
+	if !ok {
+		return errors.New("the ID token names no user")
+	}
+	fmt.Fprintf(out, "Signed in as user %s.\n", userKey)
 
 	// Ask before each use: the token comes from the cache, and is renewed in time.
 	token, err := client.For(user.Account).Token(ctx, entra.Request{})

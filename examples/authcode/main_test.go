@@ -39,6 +39,7 @@ func TestRun(t *testing.T) {
 	p := &person{t: t, browser: fake.Browser()}
 	require.NoError(t, run(t.Context(), bufio.NewReader(p), &p.screen))
 	assert.Contains(t, p.screen.String(), "alice@contoso.onmicrosoft.com has a token for User.Read Mail.Read")
+	assert.Contains(t, p.screen.String(), "user "+fake.Tenant().ID()+"/"+fake.User().ID())
 	assert.Contains(t, p.screen.String(), "/oauth2/v2.0/logout?")
 	assert.NotRegexp(t, `eyJ[\w-]+\.eyJ`, p.screen.String())
 

@@ -16,9 +16,11 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"log/slog"
 	"net/http"
 	"os"
 	"os/signal"
+	"time"
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/loopback"
@@ -43,6 +45,7 @@ func run(ctx context.Context, args []string, out, messages io.Writer) (err error
 	if err != nil {
 		return err
 	}
+	app.Logger = slog.Default() // hears of failures that no call returns
 	cache, err := filestore.Desktop("entra-example")
 	if err != nil {
 		if logout {
@@ -50,8 +53,13 @@ func run(ctx context.Context, args []string, out, messages io.Writer) (err error
 		}
 		log.New(messages, "", 0).Println("This sign-in will not be remembered:", err)
 	}
-	// After Ctrl-C too, so that a new refresh token is not lost.
-	defer func() { err = errors.Join(err, cache.Flush(context.WithoutCancel(ctx))) }()
+	defer func() {
+		// After Ctrl-C too, so that a new refresh token is not lost. A second Ctrl-C
+		// would not end the wait, so it has a deadline.
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 30*time.Second)
+		defer cancel()
+		err = errors.Join(err, cache.Flush(ctx))
+	}()
 
 	user, err := loopback.New(app, loopback.Config{
 		Scopes: []string{cmp.Or(os.Getenv("API_SCOPES"), "User.Read")},

@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"log/slog"
 	"os"
 
 	"github.com/entra/entra"
@@ -28,6 +29,7 @@ func run(ctx context.Context, out io.Writer) error {
 	if err != nil {
 		return err
 	}
+	app.Logger = slog.Default() // hears of failures that no call returns
 	scope := cmp.Or(os.Getenv("API_SCOPES"), "https://graph.microsoft.com/.default")
 	client, err := clientcred.New(app, clientcred.Config{Scopes: []string{scope}})
 	if err != nil {

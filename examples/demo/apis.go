@@ -2,9 +2,12 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
+	"log"
 	"net/http"
+	"time"
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/obo"
@@ -27,6 +30,7 @@ func downstreamAPI(app entra.App) (http.Handler, error) {
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			user, _ := verify.FromContext(r.Context())
 			w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+			// A Username is only for display. Stored records are found by user.UserKey.
 			_, _ = fmt.Fprintf(w, format, user.Username)
 		})
 	}
@@ -52,6 +56,9 @@ func middleTier(app entra.App, downstreamURL, downstreamScope string) (http.Hand
 			user, _ := verify.FromContext(r.Context())
 			answer, err := get(r.Context(), exchange.For(user.Raw()), downstreamURL+path)
 			if err != nil {
+				if !errors.Is(err, entra.ErrInteractionRequired) {
+					log.Print(err) // the reply does not say what went wrong
+				}
 				obo.WriteError(w, err) // passes a demand for MFA back to the app
 				return
 			}
@@ -64,6 +71,8 @@ func middleTier(app entra.App, downstreamURL, downstreamScope string) (http.Hand
 
 // get calls an API with a token from source.
 func get(ctx context.Context, source entra.Source, address string) (string, error) {
+	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
+	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 	if err != nil {
 		return "", err
@@ -74,8 +83,8 @@ func get(ctx context.Context, source entra.Source, address string) (string, erro
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
-		return "", fmt.Errorf("%s answered %s", address, response.Status)
+		return "", fmt.Errorf("%w: %s answered %s", entra.ErrInvalidResponse, address, response.Status)
 	}
-	body, err := io.ReadAll(response.Body)
+	body, err := io.ReadAll(io.LimitReader(response.Body, 1<<20))
 	return string(body), err
 }

@@ -43,7 +43,7 @@ func (w *world) site(address string) (http.Handler, error) {
 	}
 	key := make([]byte, 32) // a real site keeps its key in a secret store
 	_, _ = rand.Read(key)
-	site, err := webapp.New(registration.App(), webapp.Config{RedirectURI: address + "/callback", Scopes: []string{w.middleScope}, Keys: [][]byte{key}})
+	site, err := webapp.New(loggingApp(registration), webapp.Config{RedirectURI: address + "/callback", Scopes: []string{w.middleScope}, Keys: [][]byte{key}})
 	if err != nil {
 		return nil, err
 	}

@@ -3,10 +3,12 @@ package main
 import (
 	"fmt"
 	"io"
+	"log/slog"
 	"net"
 	"net/http"
 	"time"
 
+	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
 )
 
@@ -46,14 +48,21 @@ func (w *world) startAPIs() error {
 	}
 	w.middleScope = middle.Scope(userScope)
 
-	recordsURL, err := w.start("127.0.0.1", 0, func(string) (http.Handler, error) { return downstreamAPI(records.App()) })
+	recordsURL, err := w.start("127.0.0.1", 0, func(string) (http.Handler, error) { return downstreamAPI(loggingApp(records)) })
 	if err != nil {
 		return err
 	}
 	w.middleURL, err = w.start("127.0.0.1", 0, func(string) (http.Handler, error) {
-		return middleTier(middle.App(), recordsURL, records.Scope(recordsScope))
+		return middleTier(loggingApp(middle), recordsURL, records.Scope(recordsScope))
 	})
 	return err
+}
+
+// loggingApp returns a registration's app, set to log the failures that no call returns.
+func loggingApp(registration *entratest.Registration) entra.App {
+	app := registration.App()
+	app.Logger = slog.Default()
+	return app
 }
 
 // start serves a handler, which may need to know its own address, on loopback.
@@ -68,7 +77,7 @@ func (w *world) start(name string, port int, handler func(address string) (http.
 	if err != nil {
 		return "", err
 	}
-	server := &http.Server{Handler: h, ReadHeaderTimeout: 10 * time.Second}
+	server := &http.Server{Handler: h, ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: 2 * time.Minute}
 	w.running = append(w.running, server)
 	go func() { _ = server.Serve(listener) }() // until close
 	return address, nil

@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"log/slog"
 	"os"
 
 	"github.com/entra/entra"
@@ -28,6 +29,7 @@ func run(ctx context.Context, out, messages io.Writer) error {
 	if err != nil {
 		return err
 	}
+	app.Logger = slog.Default() // hears of failures that no call returns
 	client, err := devicecode.New(app, devicecode.Config{
 		Scopes: []string{cmp.Or(os.Getenv("API_SCOPES"), "User.Read")},
 		Show: func(_ context.Context, code devicecode.Code) error {

@@ -14,6 +14,7 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"log/slog"
 	"net/http"
 	"os"
 	"time"
@@ -45,6 +46,7 @@ func newHandler() (http.Handler, error) {
 	if err != nil {
 		return nil, err
 	}
+	app.Logger = slog.Default() // hears why a caller's token was refused
 	verifier, err := verify.New(app, verify.Config{})
 	if err != nil {
 		return nil, err
@@ -57,10 +59,16 @@ func newHandler() (http.Handler, error) {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) {
 		caller, _ := verify.FromContext(r.Context()) // always there behind Middleware
+		// Store and log by this key. A Username can change, or pass to someone else.
+		userKey, ok := caller.UserKey()
+		if !ok {
+			http.Error(w, "The token names no user.", http.StatusForbidden)
+			return
+		}
 		client := entra.HTTPClient(tokens.For(caller.Raw()))
 		client.Timeout = 30 * time.Second
 		if err := relay(w, r, client, address); err != nil {
-			log.Print(err)
+			log.Printf("user %s: %v", userKey, err)
 			obo.WriteError(w, err) // passes a demand for MFA or consent back to the caller
 		}
 	})
@@ -78,6 +86,8 @@ func relay(w http.ResponseWriter, r *http.Request, client *http.Client, address 
 		return err
 	}
 	defer resp.Body.Close()
+	// A challenge that the caller can meet came as an error. Any other 401 is about
+	// this app's token, so it is not passed on.
 	if resp.StatusCode != http.StatusOK {
 		return fmt.Errorf("%w: the downstream API answered %s", entra.ErrInvalidResponse, resp.Status)
 	}

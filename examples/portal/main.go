@@ -8,7 +8,7 @@
 //
 //	PORTAL_URL        such as https://contoso.powerappsportals.com
 //	PORTAL_CLIENT_ID  from the site setting ImplicitGrantFlow/RegisteredClientId
-//	LISTEN_ADDR       for serve; the default is localhost:8080
+//	LISTEN_ADDR       for serve; the default is localhost:8080; put TLS in front of it
 //	API_URL           for call; the default is http://localhost:8080/me
 //	PORTAL_COOKIES    for call; the Cookie header of a browser that is signed in
 package main
@@ -38,7 +38,10 @@ func main() {
 	}
 	switch strings.Join(os.Args[1:], " ") {
 	case "serve":
-		server := &http.Server{Addr: cmp.Or(os.Getenv("LISTEN_ADDR"), "localhost:8080"), Handler: api(client), ReadHeaderTimeout: 10 * time.Second}
+		server := &http.Server{
+			Addr: cmp.Or(os.Getenv("LISTEN_ADDR"), "localhost:8080"), Handler: api(client),
+			ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: 2 * time.Minute,
+		}
 		log.Print("listening on ", server.Addr)
 		err = server.ListenAndServe()
 	case "call":
@@ -58,14 +61,15 @@ func newClient() (*portal.Client, error) {
 func api(client *portal.Client) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /me", func(w http.ResponseWriter, r *http.Request) {
-		visitor, ok := verify.FromContext(r.Context())
+		visitor, _ := verify.FromContext(r.Context()) // always there behind Middleware
+		// The token grants nothing. Decide by this key what the visitor may see.
+		userKey, ok := visitor.UserKey()
 		if !ok {
-			http.Error(w, "Sign in to the portal.", http.StatusUnauthorized)
+			http.Error(w, "The token names no user.", http.StatusForbidden)
 			return
 		}
-		// The token grants nothing. Decide by visitor.Subject what they may see.
 		w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-		if _, err := fmt.Fprintf(w, "Hello, contact %s.\n", visitor.Subject); err != nil {
+		if _, err := fmt.Fprintf(w, "Hello, user %s.\n", userKey); err != nil {
 			log.Print(err)
 		}
 	})

@@ -32,7 +32,7 @@ func TestServeAndCall(t *testing.T) {
 	t.Setenv("PORTAL_COOKIES", "theme=dark; "+session.String())
 	var out strings.Builder
 	require.NoError(t, call(t.Context(), client, &out))
-	require.Equal(t, "Hello, contact "+fake.User().ID()+".\n", out.String())
+	require.Regexp(t, `^Hello, user \S+#`+fake.User().ID()+`\.\n$`, out.String())
 
 	t.Setenv("PORTAL_COOKIES", session.Name+"=ended")
 	require.ErrorIs(t, call(t.Context(), client, io.Discard), entra.ErrInteractionRequired)

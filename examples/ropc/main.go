@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"log/slog"
 	"os"
 
 	"github.com/entra/entra"
@@ -29,6 +30,7 @@ func run(ctx context.Context, out io.Writer) error {
 	if err != nil {
 		return err
 	}
+	app.Logger = slog.Default() // hears of failures that no call returns
 	client, err := ropc.New(app, ropc.Config{Scopes: []string{cmp.Or(os.Getenv("API_SCOPES"), "User.Read")}})
 	if err != nil {
 		return err

@@ -7,11 +7,12 @@
 //	AZURE_CLIENT_SECRET  or a certificate: see entra.AppFromEnv
 //	COOKIE_KEY           the output of: openssl rand -base64 32
 //	REDIRECT_URI         the default is http://localhost:8080/callback
-//	LISTEN_ADDR          the default is localhost:8080
+//	LISTEN_ADDR          the default is localhost:8080; put TLS in front of it
 //	API_URL              the default is https://graph.microsoft.com/v1.0/me
 //	API_SCOPES           separated by spaces; the default is User.Read
 //
 // Sessions are in memory. For several instances, give Config.Cache a Store.
+// Limit the rate of requests to /signin and /callback, which anyone can send.
 package main
 
 import (
@@ -89,6 +90,12 @@ func home(w http.ResponseWriter, r *http.Request) {
 func callAPI(site *webapp.Site, apiURL string) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		user, _ := webapp.FromContext(r.Context()) // Require has seen to it
+		// Store and log by this key. A Username can change, or pass to someone else.
+		userKey, ok := user.Identity.UserKey()
+		if !ok {
+			http.Error(w, "The sign-in names no user.", http.StatusForbidden)
+			return
+		}
 		client := entra.HTTPClient(user)
 		client.Timeout = 30 * time.Second
 		req, err := http.NewRequestWithContext(r.Context(), http.MethodGet, apiURL, nil)
@@ -103,6 +110,7 @@ func callAPI(site *webapp.Site, apiURL string) http.HandlerFunc {
 		}
 		defer resp.Body.Close()
 		if resp.StatusCode != http.StatusOK {
+			log.Printf("user %s: the API answered %s", userKey, resp.Status)
 			http.Error(w, "The API answered "+resp.Status, http.StatusBadGateway)
 			return
 		}

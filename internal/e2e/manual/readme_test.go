@@ -1,6 +1,8 @@
 package manual
 
 import (
+	"context"
+	"encoding/base64"
 	"io"
 	"net"
 	"net/http"
@@ -8,6 +10,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -48,60 +52,139 @@ func TestTheREADMEsProgramRunsInANewModule(t *testing.T) {
 	}
 }
 
-func serveAndCall(t *testing.T, program string) {
+// middleTier is the README's program, running between a fake service and a downstream API.
+type middleTier struct {
+	fake    *entratest.Server
+	api     *entratest.Registration
+	address string
+	logFile string
+
+	// downstream answers the calls whose token the downstream API has accepted.
+	downstream atomic.Pointer[http.HandlerFunc]
+}
+
+func startMiddleTier(t *testing.T, program string) *middleTier {
 	fake, err := entratest.New(entratest.Config{Loopback: "127.0.0.1"})
 	require.NoError(t, err)
-	defer fake.Close()
-	api, err := fake.Tenant().AddApp(entratest.AppConfig{Scopes: []string{"read"}})
+	t.Cleanup(func() { assert.NoError(t, fake.Close()) })
+	m := &middleTier{fake: fake, logFile: filepath.Join(t.TempDir(), "log")}
+	m.api, err = fake.Tenant().AddApp(entratest.AppConfig{Scopes: []string{"read"}})
 	require.NoError(t, err)
-	verifier, err := verify.New(api.App(), verify.Config{})
+	verifier, err := verify.New(m.api.App(), verify.Config{})
 	require.NoError(t, err)
 	downstream := httptest.NewServer(verifier.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		caller, _ := verify.FromContext(r.Context())
-		_, _ = io.WriteString(w, caller.ObjectID)
+		m.downstream.Load().ServeHTTP(w, r)
 	})))
-	defer downstream.Close()
+	t.Cleanup(downstream.Close)
 
 	free, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	require.NoError(t, free.Close())
-	address := free.Addr().String()
+	m.address = free.Addr().String()
+	logFile, err := os.Create(m.logFile)
+	require.NoError(t, err)
+	defer logFile.Close()
 	cmd := exec.CommandContext(t.Context(), program)
-	cmd.Stderr = os.Stderr
+	cmd.Stderr = logFile
 	cmd.Env = []string{
 		"AZURE_AUTHORITY_HOST=" + fake.URL(), "AZURE_TENANT_ID=" + fake.Tenant().ID(),
 		"AZURE_CLIENT_ID=" + fake.Registration().ClientID(), "AZURE_CLIENT_SECRET=" + fake.Registration().Secret(),
-		"DOWNSTREAM_SCOPE=" + api.Scope("read"), "DOWNSTREAM_URL=" + downstream.URL, "LISTEN_ADDR=" + address,
+		"DOWNSTREAM_SCOPE=" + m.api.Scope("read"), "DOWNSTREAM_URL=" + downstream.URL, "LISTEN_ADDR=" + m.address,
 	}
 	require.NoError(t, cmd.Start())
-	defer func() { _, _ = cmd.Process.Kill(), cmd.Wait() }()
+	t.Cleanup(func() { _, _ = cmd.Process.Kill(), cmd.Wait() })
 	require.Eventually(t, func() bool {
-		conn, err := net.Dial("tcp", address)
+		conn, err := net.Dial("tcp", m.address)
 		return err == nil && conn.Close() == nil
 	}, time.Minute, 20*time.Millisecond)
+	return m
+}
 
-	call := func(opts entratest.TokenOptions) (status int, challenge, body string) {
-		token, err := fake.AccessToken(opts)
-		require.NoError(t, err)
-		request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+address, nil)
-		require.NoError(t, err)
-		request.Header.Set("Authorization", "Bearer "+token)
-		response, err := http.DefaultClient.Do(request)
-		require.NoError(t, err)
-		defer response.Body.Close()
-		text, err := io.ReadAll(response.Body)
-		require.NoError(t, err)
-		return response.StatusCode, response.Header.Get("WWW-Authenticate"), string(text)
+func (m *middleTier) answerWith(handler http.HandlerFunc) { m.downstream.Store(&handler) }
+
+func (m *middleTier) log(t *testing.T) string {
+	text, err := os.ReadFile(m.logFile)
+	require.NoError(t, err)
+	return string(text)
+}
+
+func (m *middleTier) request(t *testing.T, opts entratest.TokenOptions) *http.Request {
+	token, err := m.fake.AccessToken(opts)
+	require.NoError(t, err)
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+m.address, nil)
+	require.NoError(t, err)
+	request.Header.Set("Authorization", "Bearer "+token)
+	return request
+}
+
+func (m *middleTier) call(t *testing.T, opts entratest.TokenOptions) (status int, challenge, body string) {
+	response, err := http.DefaultClient.Do(m.request(t, opts))
+	require.NoError(t, err)
+	defer response.Body.Close()
+	text, err := io.ReadAll(response.Body)
+	require.NoError(t, err)
+	return response.StatusCode, response.Header.Get("WWW-Authenticate"), string(text)
+}
+
+func serveAndCall(t *testing.T, program string) {
+	m := startMiddleTier(t, program)
+	refuse := func(challenge string) http.HandlerFunc {
+		return func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("WWW-Authenticate", challenge)
+			http.Error(w, "the downstream API's own words", http.StatusUnauthorized)
+		}
 	}
-	status, _, body := call(entratest.TokenOptions{})
-	assert.Equal(t, http.StatusOK, status)
-	assert.Equal(t, fake.User().ID(), body)
 
-	status, _, _ = call(entratest.TokenOptions{Forged: true})
-	assert.Equal(t, http.StatusUnauthorized, status)
-
-	api.RequireMFA(true)
-	status, challenge, _ := call(entratest.TokenOptions{})
-	assert.Equal(t, http.StatusUnauthorized, status)
-	assert.Contains(t, challenge, "insufficient_claims")
+	t.Run("it calls the downstream API as its caller", func(t *testing.T) {
+		m.answerWith(func(w http.ResponseWriter, r *http.Request) {
+			caller, _ := verify.FromContext(r.Context())
+			_, _ = io.WriteString(w, caller.ObjectID)
+		})
+		status, _, body := m.call(t, entratest.TokenOptions{})
+		assert.Equal(t, http.StatusOK, status)
+		assert.Equal(t, m.fake.User().ID(), body)
+	})
+	t.Run("it refuses a forged token, and logs why", func(t *testing.T) {
+		status, _, _ := m.call(t, entratest.TokenOptions{Forged: true})
+		assert.Equal(t, http.StatusUnauthorized, status)
+		assert.Contains(t, m.log(t), "signature")
+	})
+	t.Run("the downstream API's claims challenge reaches the caller", func(t *testing.T) {
+		claims := base64.StdEncoding.EncodeToString([]byte(`{"access_token":{"acrs":{"essential":true,"value":"c1"}}}`))
+		m.answerWith(refuse(`Bearer error="insufficient_claims", claims="` + claims + `"`))
+		status, challenge, _ := m.call(t, entratest.TokenOptions{})
+		assert.Equal(t, http.StatusUnauthorized, status)
+		assert.Contains(t, challenge, claims)
+	})
+	t.Run("a 401 that the caller cannot cure is a 502, logged under the user's key", func(t *testing.T) {
+		m.answerWith(refuse(`Bearer error="invalid_token"`))
+		status, _, body := m.call(t, entratest.TokenOptions{})
+		assert.Equal(t, http.StatusBadGateway, status)
+		assert.NotContains(t, body, "own words")
+		assert.Contains(t, m.log(t), m.fake.Tenant().ID()+"/"+m.fake.User().ID()+": the downstream API answered 401")
+	})
+	t.Run("a caller who leaves ends the downstream call", func(t *testing.T) {
+		ctx, leave := context.WithCancel(t.Context())
+		defer leave()
+		m.answerWith(func(_ http.ResponseWriter, r *http.Request) {
+			leave()
+			<-r.Context().Done()
+		})
+		_, err := http.DefaultClient.Do(m.request(t, entratest.TokenOptions{}).WithContext(ctx)) //nolint:bodyclose // no response comes
+		require.ErrorIs(t, err, context.Canceled)
+		assert.Eventually(t, func() bool { return strings.Contains(m.log(t), "context canceled") }, time.Minute, 20*time.Millisecond)
+	})
+	t.Run("the service's demand for MFA reaches the caller", func(t *testing.T) {
+		m.api.RequireMFA(true)
+		status, challenge, _ := m.call(t, entratest.TokenOptions{})
+		assert.Equal(t, http.StatusUnauthorized, status)
+		assert.Contains(t, challenge, "insufficient_claims")
+	})
+	t.Run("it does not start without its settings", func(t *testing.T) {
+		cmd := exec.CommandContext(t.Context(), program)
+		cmd.Env = []string{"DOWNSTREAM_SCOPE=read"}
+		out, err := cmd.CombinedOutput()
+		require.Error(t, err)
+		assert.Contains(t, string(out), "DOWNSTREAM_URL")
+	})
 }
