@@ -11,7 +11,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/youmark/pkcs8"
 	"software.sslmate.com/src/go-pkcs12"
 )
 
@@ -213,26 +212,6 @@ func parsePlainKey(der []byte) crypto.PrivateKey {
 	return nil
 }
 
-func decryptPKCS8(der []byte, password string) (crypto.PrivateKey, error) {
-	if err := checkKDFCost(der); err != nil {
-		return nil, err
-	}
-	secret := []byte(password)
-	if password == "" {
-		// The decoder takes no password to mean no encryption. HMAC pads its
-		// key with zeros, so this one opens a key under the empty password.
-		secret = []byte{0}
-	}
-	key, _, err := pkcs8.ParsePrivateKey(der, secret)
-	switch {
-	case err == nil:
-		return key, nil
-	case strings.Contains(err.Error(), "incorrect password"):
-		return nil, errCertificatePassword(password)
-	}
-	return nil, errKeyEncryption(err)
-}
-
 // errWrongCertificatePassword lets AppFromEnv blame the right variable.
 var errWrongCertificatePassword = fmt.Errorf("%w: wrong certificate password", ErrConfig)
 
@@ -242,6 +221,8 @@ func errCertificatePassword(password string) error {
 		return newError(errWrongCertificatePassword, "the certificate file needs a password: give the one that it was exported with")
 	case password != strings.TrimSpace(password):
 		return newError(errWrongCertificatePassword, "the certificate's password is wrong: it begins or ends with white space, which is used as given")
+	case password != unquote(password):
+		return newError(errWrongCertificatePassword, "the certificate's password is wrong: it has quotes around it, which are used as given")
 	}
 	return newError(errWrongCertificatePassword, "the certificate's password is wrong: give the one that the file was exported with")
 }
