@@ -31,12 +31,6 @@ type Request struct {
 	// ForceRefresh asks the service even if the cached token is valid.
 	ForceRefresh bool
 
-	// DisableCAE leaves "cp1" out of [App.Capabilities] for this token, for a
-	// caller that cannot answer the challenges of continuous access evaluation.
-	// Tokens with and without it are cached apart. A sign-in ignores it, so a
-	// user's token without "cp1" needs a refresh token.
-	DisableCAE bool
-
 	// RefusedTokenHash goes with Claims. It is the SHA-256, in hex, of the
 	// access token that the API challenged. If the cache already holds another
 	// token that was got with the same Claims, that one is served, so calls that

@@ -11,6 +11,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/source"
 )
 
 // recheck is how long the SDK may use a token before it asks again. Left to
@@ -40,7 +41,10 @@ func (c *Credential) GetToken(ctx context.Context, opts policy.TokenRequestOptio
 	if c == nil || c.token == nil {
 		return azcore.AccessToken{}, finalError{fault.Config("azcred: the Source is nil: pass New a flow's client, or what its For method returns")}
 	}
-	token, err := c.token(ctx, entra.Request{Scopes: slices.Clone(opts.Scopes), Claims: opts.Claims, Tenant: opts.TenantID, DisableCAE: !opts.EnableCAE})
+	if !opts.EnableCAE {
+		ctx = source.WithoutCAE(ctx)
+	}
+	token, err := c.token(ctx, entra.Request{Scopes: slices.Clone(opts.Scopes), Claims: opts.Claims, Tenant: opts.TenantID})
 	switch {
 	case errors.Is(err, entra.ErrUnavailable):
 		return azcore.AccessToken{}, err

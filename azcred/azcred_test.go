@@ -154,7 +154,7 @@ func TestPipelineRetriesOnlyAnOutage(t *testing.T) {
 
 func TestGetTokenPassesTheTenantOn(t *testing.T) {
 	src := &source{}
-	_, err := azcred.New(src).GetToken(t.Context(), policy.TokenRequestOptions{Scopes: scopes, TenantID: "fabrikam.example", EnableCAE: true})
+	_, err := azcred.New(src).GetToken(t.Context(), policy.TokenRequestOptions{Scopes: scopes, TenantID: "fabrikam.example"})
 	require.NoError(t, err)
 	assert.Equal(t, []entra.Request{{Scopes: scopes, Tenant: "fabrikam.example"}}, src.asked)
 }

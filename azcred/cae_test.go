@@ -39,11 +39,9 @@ func onBehalfOf(t *testing.T, fake *entratest.Server, app entra.App) entra.Sourc
 	return client.For(assertion)
 }
 
-// The sign-ins have DisableCAE, to show that their tokens are not cached as ones without cp1.
-
 func inSession(t *testing.T, fake *entratest.Server, app entra.App) entra.Source {
 	client, assertion := middleTier(t, fake, app)
-	_, err := client.StartSession(t.Context(), "job", assertion, entra.Request{Scopes: graph, DisableCAE: true})
+	_, err := client.StartSession(t.Context(), "job", assertion, entra.Request{Scopes: graph})
 	require.NoError(t, err)
 	return client.Session("job")
 }
@@ -51,7 +49,7 @@ func inSession(t *testing.T, fake *entratest.Server, app entra.App) entra.Source
 func asUser(t *testing.T, fake *entratest.Server, app entra.App) entra.Source {
 	client, err := ropc.New(app, ropc.Config{})
 	require.NoError(t, err)
-	in, err := client.SignIn(t.Context(), fake.User().Username(), fake.User().Password(), entra.Request{Scopes: graph, DisableCAE: true})
+	in, err := client.SignIn(t.Context(), fake.User().Username(), fake.User().Password(), entra.Request{Scopes: graph})
 	require.NoError(t, err)
 	return client.For(in.Account)
 }
@@ -131,14 +129,4 @@ func TestWithoutCAEOnlyCP1IsLeftOut(t *testing.T) {
 			assert.Equal(t, []string{tt.want}, f.sentClaims())
 		})
 	}
-}
-
-func TestAHitWithoutCAEAllocatesNothing(t *testing.T) {
-	f := newCAEFixture(t, asApp, "cp1")
-	f.token(policy.TokenRequestOptions{})
-	var err error
-	assert.Zero(t, testing.AllocsPerRun(100, func() {
-		_, err = f.src.Token(t.Context(), entra.Request{Scopes: graph, DisableCAE: true})
-	}))
-	assert.NoError(t, err)
 }

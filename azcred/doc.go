@@ -26,5 +26,6 @@
 //
 // To opt in, put "cp1" in [entra.App.Capabilities]. An SDK client whose
 // EnableCAE is false cannot answer the challenge for a revoked token, so its
-// tokens are asked for without "cp1": see [entra.Request.DisableCAE].
+// tokens are asked for without "cp1", and cached apart. A sign-in always sends
+// "cp1", so a user's token without it needs a refresh token.
 package azcred

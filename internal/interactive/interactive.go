@@ -90,6 +90,8 @@ func (p *Profile) Token(ctx context.Context, req entra.Request) (entra.Token, er
 			return p.meet(ctx, a, need)
 		})
 		switch {
+		case mine && err == nil && p.users.DropsCAE(ctx):
+			return silent{p}.Token(ctx, req) // the sign-in's own token has cp1
 		case mine && err == nil:
 			return in.Token, source.NeedAccessToken(wire.Reply{Token: in.Token})
 		// Who has just refused, or walked away, is not asked again for each waiter.

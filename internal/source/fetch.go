@@ -26,7 +26,7 @@ type Proof struct {
 // token in the reply is dropped: it would outlive the proof.
 func (c *Client) Exchange(ctx context.Context, owner cache.Owner, a Ask, proof Proof) (entra.Token, error) {
 	return c.run(ctx, owner, a, proof.Ends, func(ctx context.Context, _ cache.SignIn, _ string) (cache.Tokens, error) {
-		reply, err := c.wireFor(a).Token(ctx, c.Grant(a, proof.Form, a.Scopes))
+		reply, err := c.wireFor(ctx).Token(ctx, c.Grant(a, proof.Form, a.Scopes))
 		if err == nil {
 			err = NeedAccessToken(reply)
 		}
@@ -58,7 +58,7 @@ func (c *Client) Refresh(ctx context.Context, owner cache.Owner, a Ask, r Renewa
 		if err != nil {
 			return cache.Tokens{}, err
 		}
-		reply, err := c.wireFor(a).Token(ctx, c.UserGrant(a, RefreshForm(refreshToken), scopes))
+		reply, err := c.wireFor(ctx).Token(ctx, c.UserGrant(a, RefreshForm(refreshToken), scopes))
 		if r.Check != nil && (err == nil || reply.RefreshToken != "") {
 			if refused := r.Check(ctx, in, reply); errors.Is(refused, entra.ErrInvalidToken) {
 				return cache.Tokens{}, refused // nothing in such a reply is known to be this user's
@@ -114,7 +114,7 @@ func (c *Client) run(ctx context.Context, owner cache.Owner, a Ask, ends time.Ti
 	if a.admitAgain {
 		fetch = c.admitFirst(a, fetch)
 	}
-	token, err := c.Cache.Token(ctx, cache.Job{Owner: owner, Variant: c.variantFor(a), Claims: a.Claims, Force: a.Force, Refused: a.Refused, Ends: ends, Fetch: fetch})
+	token, err := c.Cache.Token(ctx, cache.Job{Owner: owner, Variant: c.variantFor(ctx, a.Variant), Claims: a.Claims, Force: a.Force, Refused: a.Refused, Ends: ends, Fetch: fetch})
 	if err != nil {
 		return entra.Token{}, a.Failed(err)
 	}

@@ -27,7 +27,8 @@ type Client struct {
 
 	capabilities string
 
-	// These stand in for Wire and capabilities when a Request has DisableCAE.
+	// These stand in for Wire and capabilities in a call that DropsCAE.
+	// They are zero if the app has no "cp1" to drop.
 	wireWithoutCAE         *wire.Client
 	capabilitiesWithoutCAE string
 }
@@ -39,8 +40,9 @@ func New(pkg string, app entra.App, shared *tokencache.Cache, scopes []string) (
 		return nil, err
 	}
 	c := &Client{Wire: w, capabilities: string(scope.AppendKey(nil, w.Capabilities))}
-	c.wireWithoutCAE = w.WithoutCAE()
-	c.capabilitiesWithoutCAE = string(scope.AppendKey(nil, c.wireWithoutCAE.Capabilities))
+	if without := w.WithoutCAE(); len(without.Capabilities) < len(w.Capabilities) {
+		c.wireWithoutCAE, c.capabilitiesWithoutCAE = without, string(scope.AppendKey(nil, without.Capabilities))
+	}
 	if c.Scopes, err = c.CleanScopes(scopes); err != nil {
 		return nil, err
 	}
@@ -96,7 +98,7 @@ func (c *Client) Hit(ctx context.Context, owner cache.Owner, ownTenant string, r
 		return entra.Token{}, false
 	}
 	v := cache.Variant{Capabilities: c.capabilities, Scopes: req.Scopes, Tenant: req.Tenant}
-	if req.DisableCAE {
+	if c.DropsCAE(ctx) {
 		v.Capabilities = c.capabilitiesWithoutCAE
 	}
 	if scope.Empty(v.Scopes) {
@@ -123,7 +125,6 @@ type Ask struct {
 	TenantID string         // At's GUID, if known
 
 	admitAgain bool // the tenant was admitted by a remembered GUID, which is not enough for a request
-	disableCAE bool // for Exchange and Refresh alone: a sign-in sends all capabilities, and is cached under Variant
 }
 
 // Ask checks req for an owner of ownTenant, which is a GUID or empty, under a
@@ -139,7 +140,6 @@ func (c *Client) Ask(req entra.Request, ownTenant, policy string) (Ask, error) {
 	a := Ask{
 		Variant: cache.Variant{Capabilities: c.capabilities, Scopes: scopes, Tenant: ownTenant},
 		Claims:  strings.TrimSpace(req.Claims), Force: req.ForceRefresh, Refused: req.RefusedTokenHash, TenantID: ownTenant,
-		disableCAE: req.DisableCAE,
 	}
 	if _, err := c.Wire.Claims(a.Claims); err != nil {
 		return Ask{}, err
@@ -169,23 +169,6 @@ func (c *Client) Ask(req entra.Request, ownTenant, policy string) (Ask, error) {
 	return a, err
 }
 
-// wireFor returns the client through which Exchange and Refresh send a.
-func (c *Client) wireFor(a Ask) *wire.Client {
-	if a.disableCAE {
-		return c.wireWithoutCAE
-	}
-	return c.Wire
-}
-
-// variantFor returns the variant under which Exchange and Refresh cache a's token.
-func (c *Client) variantFor(a Ask) cache.Variant {
-	variant := a.Variant
-	if a.disableCAE {
-		variant.Capabilities = c.capabilitiesWithoutCAE
-	}
-	return variant
-}
-
 // Admit asks the app's tenant filter about the tenant that a names.
 func (c *Client) Admit(ctx context.Context, a Ask, refusal error) error {
 	if a.TenantID != "" {
@@ -201,7 +184,7 @@ func (c *Client) AdmitFor(ctx context.Context, owner cache.Owner, a *Ask) error 
 	if a.TenantID != "" || !c.Wire.Filters(a.At) {
 		return c.Admit(ctx, *a, entra.ErrDenied)
 	}
-	variant := c.variantFor(*a)
+	variant := c.variantFor(ctx, a.Variant)
 	if known := c.Wire.LastTenantID(a.At); known != "" && c.Cache.Holds(owner, &variant) {
 		a.TenantID, a.admitAgain = known, true
 		return c.Admit(ctx, *a, entra.ErrDenied)
