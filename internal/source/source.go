@@ -26,6 +26,11 @@ type Client struct {
 	Origin string   // of a single-page app
 
 	capabilities string
+
+	// These stand in for Wire and capabilities in a call that DropsCAE.
+	// They are zero if the app has no "cp1" to drop.
+	wireWithoutCAE         *wire.Client
+	capabilitiesWithoutCAE string
 }
 
 // New checks an app and the settings that all flows share. It sends nothing.
@@ -35,6 +40,9 @@ func New(pkg string, app entra.App, shared *tokencache.Cache, scopes []string) (
 		return nil, err
 	}
 	c := &Client{Wire: w, capabilities: string(scope.AppendKey(nil, w.Capabilities))}
+	if without := w.WithoutCAE(); len(without.Capabilities) < len(w.Capabilities) {
+		c.wireWithoutCAE, c.capabilitiesWithoutCAE = without, string(scope.AppendKey(nil, without.Capabilities))
+	}
 	if c.Scopes, err = c.CleanScopes(scopes); err != nil {
 		return nil, err
 	}
@@ -90,6 +98,9 @@ func (c *Client) Hit(ctx context.Context, owner cache.Owner, ownTenant string, r
 		return entra.Token{}, false
 	}
 	v := cache.Variant{Capabilities: c.capabilities, Scopes: req.Scopes, Tenant: req.Tenant}
+	if c.DropsCAE(ctx) {
+		v.Capabilities = c.capabilitiesWithoutCAE
+	}
 	if scope.Empty(v.Scopes) {
 		v.Scopes = c.Scopes
 	}
@@ -195,7 +206,8 @@ func (c *Client) AdmitFor(ctx context.Context, owner cache.Owner, a *Ask) error 
 	if a.TenantID != "" || !c.Wire.Filters(a.At) {
 		return c.Admit(ctx, *a, entra.ErrDenied)
 	}
-	if known := c.Wire.LastTenantID(a.At); known != "" && c.Cache.Holds(owner, &a.Variant) {
+	variant := c.variantFor(ctx, a.Variant)
+	if known := c.Wire.LastTenantID(a.At); known != "" && c.Cache.Holds(owner, &variant) {
 		a.TenantID, a.admitAgain = known, true
 		return c.Admit(ctx, *a, entra.ErrDenied)
 	}

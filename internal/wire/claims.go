@@ -3,6 +3,7 @@ package wire
 import (
 	"encoding/json"
 	"maps"
+	"slices"
 	"strings"
 
 	"github.com/entra/entra/internal/fault"
@@ -69,6 +70,16 @@ func MergeClaims(base, top string) string {
 		return top
 	}
 	return string(text)
+}
+
+// WithoutCAE returns a client that does not opt in to continuous access
+// evaluation. It shares c's connections, throttles and documents.
+func (c *Client) WithoutCAE() *Client {
+	without := *c
+	without.Capabilities = slices.DeleteFunc(slices.Clone(c.Capabilities), func(capability string) bool {
+		return strings.EqualFold(capability, "cp1")
+	})
+	return &without
 }
 
 func with[T any](o object, name string, member T) (_ object, err error) {
