@@ -128,3 +128,20 @@ func TestRecordedRollover(t *testing.T) {
 	expect(t, check(t, v, naming(after)), "signature")
 	expect(t, check(t, v, naming(before)), "its key is not")
 }
+
+// As above, the reason for refusal shows whether the key is known.
+func TestARecordedKeyOfAnotherCloud(t *testing.T) {
+	var set struct{ Keys []object }
+	require.NoError(t, json.Unmarshal([]byte(capture(t, "jwks/entra-common-v2-other-cloud-key.json")), &set))
+	keys := text(object{"keys": append(set.Keys, ownJWK(nil))})
+	for name, row := range map[string]struct{ host, reason string }{
+		"entra-common-v2": {login, "its key is not"},
+		"usgov-common-v2": {"https://login.microsoftonline.us/", "signature"},
+	} {
+		site, _ := recorded(t, row.host+"common/v2.0"+wellKnown, name, keys)
+		v := newVerifier(site.app(must(entra.ParseAuthority(row.host + "common"))))
+		claims := access(row.host+tenantA+"/v2.0", object{"tid": tenantA})
+		expect(t, check(t, v, sign(nil, claims)), "")
+		expect(t, check(t, v, unsigned(set.Keys[0]["kid"].(string), claims)), row.reason)
+	}
+}

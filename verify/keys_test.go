@@ -65,9 +65,12 @@ func TestKeyRollover(t *testing.T) {
 		expect(t, check(t, v, first), "")
 		expect(t, check(t, v, mint()), "")
 
+		time.Sleep(time.Minute)
 		fake.Restore()
 		fake.WithdrawKey(firstKey)
 		time.Sleep(30 * time.Second)
+		_ = check(t, v, first) // after a failure, it begins a fetch but does not wait for it
+		synctest.Wait()
 		expect(t, check(t, v, first), "its key is not")
 	})
 }

@@ -115,7 +115,7 @@ func New(cfg Config) (*Client, error) {
 	c.cache.OfferLogger(c.log)
 	c.sessions = cache.NewSpace(cache.Portal, c.origin, c.clientID)
 	c.fingerprint = frontchannel.Fingerprint(pkg, c.origin, c.clientID)
-	c.key = remote.New(c.log, c.fetchKey)
+	c.key = remote.NewKeys(c.log, c.fetchKey)
 	c.verified = trust.NewMemory(pkg, c.leeway, maxRemembered, c.check)
 	return c, nil
 }

@@ -6,10 +6,12 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
@@ -184,4 +186,36 @@ func TestAVisitorHasOneUserKey(t *testing.T) {
 		require.True(t, ok)
 		require.Equal(t, "contoso.powerappsportals.com#contact", key)
 	}
+}
+
+func TestAReplacedKeyPassesNobodyAfterAnIdleTime(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, entratest.PortalConfig{})
+		token := w.mint(entratest.TokenOptions{Lifetime: 1000 * time.Hour})
+		require.NoError(t, w.check(token))
+		w.fake.RotateKeys()
+		w.fake.Break(entratest.Fault{Delay: 4 * time.Second})
+		time.Sleep(3 * time.Hour)
+
+		var callers sync.WaitGroup
+		for range 5 {
+			callers.Go(func() { assert.ErrorIs(t, w.check(token), entra.ErrInvalidToken) })
+		}
+		callers.Wait()
+		require.Equal(t, 2, w.fake.Count(entratest.KeysEndpoint))
+	})
+}
+
+func TestTheLastKeyServesForSevenDays(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, entratest.PortalConfig{})
+		token := w.mint(entratest.TokenOptions{Lifetime: 1000 * time.Hour})
+		require.NoError(t, w.check(token))
+		w.fake.Break(entratest.Fault{})
+
+		time.Sleep(7*24*time.Hour - time.Minute)
+		require.NoError(t, w.check(token))
+		time.Sleep(time.Minute)
+		require.ErrorIs(t, w.check(token), entra.ErrUnavailable)
+	})
 }

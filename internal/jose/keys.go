@@ -24,6 +24,7 @@ type Key struct {
 	ID, Thumbprint string
 	Algorithm      string // the only one that it may be used with, if set
 	Issuer         string // the only one that it may sign for, if set; it may be a template
+	Cloud          string // the only one of Microsoft's clouds that it belongs to, if set
 
 	public crypto.PublicKey
 }
@@ -71,6 +72,7 @@ func parseKey(raw []byte) (Key, bool) {
 		Use        string `json:"use"`
 		Algorithm  string `json:"alg"`
 		Issuer     string `json:"issuer"`
+		Cloud      string `json:"cloud_instance_name"`
 	}
 	if json.Unmarshal(raw, &k) != nil || k.Use != "" && k.Use != "sig" {
 		return Key{}, false
@@ -79,7 +81,7 @@ func parseKey(raw []byte) (Key, bool) {
 	if err != nil {
 		return Key{}, false
 	}
-	key := Key{ID: k.ID, Thumbprint: k.Thumbprint, Algorithm: k.Algorithm, Issuer: k.Issuer}
+	key := Key{ID: k.ID, Thumbprint: k.Thumbprint, Algorithm: k.Algorithm, Issuer: k.Issuer, Cloud: k.Cloud}
 	return key, jwk.ParseRawKey(bare, &key.public) == nil && usable(key.public)
 }
 

@@ -21,40 +21,97 @@ const (
 	freeFailures = 2                // that are retried without a pause
 )
 
+// The authority may have withdrawn a key, so old keys are trusted less and less.
+const (
+	keysStaleAfter  = 2 * time.Hour
+	keysExpireAfter = 7 * 24 * time.Hour
+	staleKeysWait   = 5 * time.Second
+)
+
 // Value is the copy.
 type Value[T any] struct {
 	load    func(context.Context) (*T, error)
 	log     *slog.Logger
+	isKeys  bool
 	held    atomic.Pointer[held[T]]
 	flights flight.Group[struct{}, *T]
 
 	mu         sync.Mutex
 	failures   int
 	failure    error
+	failedAt   time.Time
+	fetchBegan time.Time
 	pauseUntil time.Time
 	nextSearch time.Time
 }
 
 type held[T any] struct {
-	value *T
-	due   int64 // wall clock, which goes on while a laptop sleeps
+	value   *T
+	fetched int64 // wall clock, which goes on while a laptop sleeps
 }
 
-// New returns a Value that load fills on first use.
+func (h *held[T]) age(now time.Time) time.Duration {
+	return time.Duration(now.UnixNano() - h.fetched)
+}
+
+// New returns a Value that load fills on first use. It outlasts any outage.
 func New[T any](log *slog.Logger, load func(context.Context) (*T, error)) *Value[T] {
 	return &Value[T]{load: load, log: log}
 }
 
+// NewKeys is New for signing keys, which outlast an outage by seven days at most.
+func NewKeys[T any](log *slog.Logger, load func(context.Context) (*T, error)) *Value[T] {
+	return &Value[T]{load: load, log: log, isKeys: true}
+}
+
 // Fresh returns the copy if no fetch is due, else nil.
 func (v *Value[T]) Fresh(now time.Time) *T {
-	if h := v.held.Load(); h != nil && now.UnixNano() < h.due {
+	if h := v.held.Load(); h != nil && h.age(now) < freshFor {
 		return h.value
 	}
 	return nil
 }
 
-// Get returns the copy. It fails only if there has never been one. When a fetch
-// is due, one caller waits briefly for it while the others take the old copy.
+// state decides who waits for a fetch, and whether the copy serves if none comes.
+type state int
+
+const (
+	fresh   state = iota // no fetch is due
+	due                  // the caller that begins the fetch waits briefly
+	stale                // every caller waits for the fetch's first five seconds
+	failing              // a fetch has failed since the keys fell due, so nobody waits
+	missing              // nothing may serve, so every caller waits for the whole fetch
+)
+
+// state needs v.mu.
+func (v *Value[T]) state(h *held[T], now time.Time) state {
+	switch {
+	case h == nil:
+		return missing
+	case h.age(now) < freshFor:
+		return fresh
+	case !v.isKeys:
+		return due
+	case h.age(now) >= keysExpireAfter:
+		return missing
+	case v.failure != nil && h.age(v.failedAt) >= freshFor:
+		return failing
+	case h.age(now) > keysStaleAfter:
+		return stale
+	}
+	return due
+}
+
+// Failing reports whether the last keys serve because a newer fetch has failed.
+// [Value.Get] then returns them at once.
+func (v *Value[T]) Failing(now time.Time) bool {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	return v.state(v.held.Load(), now) == failing
+}
+
+// Get returns the copy, and fetches a new one if that is due. It fails if no
+// copy may serve, or if ctx ends while the keys are too old to use unchecked.
 func (v *Value[T]) Get(ctx context.Context) (*T, error) {
 	if ctx == nil {
 		return nil, fault.NilContext("entra")
@@ -64,24 +121,44 @@ func (v *Value[T]) Get(ctx context.Context) (*T, error) {
 		return value, nil
 	}
 	v.mu.Lock()
-	old, failure := v.held.Load(), v.failure
+	old := v.held.Load()
+	state := v.state(old, now)
 	var call *flight.Call[*T]
 	var began bool
-	if v.Fresh(now) == nil && !now.Before(v.pauseUntil) {
-		call, began = v.flights.Start(ctx, struct{}{}, v.fetch)
+	if state != fresh && !now.Before(v.pauseUntil) {
+		call, began = v.start(ctx, now, v.fetch)
 	}
+	failure, fetchBegan := v.failure, v.fetchBegan
 	v.mu.Unlock()
+
 	switch {
-	case old == nil && call == nil:
+	case state == missing && call == nil:
 		return nil, failure
-	case old == nil:
+	case state == missing:
 		return call.Wait(ctx)
-	case began:
+	case state == stale && call != nil:
+		if value, err := call.WaitUntil(ctx, fetchBegan.Add(staleKeysWait)); err == nil {
+			return value, nil
+		}
+		// Otherwise a caller could get the old keys by hanging up.
+		if ctx.Err() != nil {
+			return nil, fault.Abandoned(ctx)
+		}
+	case state == due && began:
 		if value, err := call.WaitUntil(ctx, now.Add(flight.Patience)); err == nil {
 			return value, nil
 		}
 	}
-	return old.value, nil
+	return v.held.Load().value, nil
+}
+
+// start joins the fetch under way, or begins one. It needs v.mu.
+func (v *Value[T]) start(ctx context.Context, now time.Time, fetch func(context.Context) (*T, error)) (call *flight.Call[*T], began bool) {
+	call, began = v.flights.Start(ctx, struct{}{}, fetch)
+	if began {
+		v.fetchBegan = now
+	}
+	return call, began
 }
 
 // Search is Get for a caller that needs something in the copy, such as a key.
@@ -98,7 +175,7 @@ func (v *Value[T]) Search(ctx context.Context, has func(*T) bool) (*T, error) {
 	now := time.Now()
 	if call == nil && v.held.Load().value == value && !now.Before(v.nextSearch) && !now.Before(v.pauseUntil) {
 		v.nextSearch = now.Add(searchEvery)
-		call, _ = v.flights.Start(ctx, struct{}{}, func(ctx context.Context) (*T, error) { return v.search(ctx, has) })
+		call, _ = v.start(ctx, now, func(ctx context.Context) (*T, error) { return v.search(ctx, has) })
 	}
 	v.mu.Unlock()
 	if call != nil {
@@ -125,17 +202,29 @@ func (v *Value[T]) search(ctx context.Context, has func(*T) bool) (*T, error) {
 
 func (v *Value[T]) fetch(ctx context.Context) (*T, error) {
 	value, err := v.load(ctx)
-	if err != nil && v.held.Load() != nil {
-		v.log.WarnContext(ctx, "entra: keeping the authority's last known metadata and keys", "error", err)
+	if err != nil {
+		if v.noteFailure(err) != missing {
+			v.log.WarnContext(ctx, "entra: keeping the authority's last known metadata and keys", "error", err)
+		}
+		return nil, err
 	}
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	v.failure = err
-	if err == nil {
-		v.failures, v.pauseUntil = 0, time.Time{}
-		v.held.Store(&held[T]{value, time.Now().Add(freshFor).UnixNano()})
-	} else if v.failures++; v.failures > freeFailures {
-		v.pauseUntil = time.Now().Add(min(time.Second<<min(v.failures-freeFailures-1, 5), longestPause))
+	v.failure, v.failures, v.pauseUntil = nil, 0, time.Time{}
+	v.held.Store(&held[T]{value, time.Now().UnixNano()})
+	return value, nil
+}
+
+// noteFailure slows further fetches, and returns the state that the copy is left in.
+func (v *Value[T]) noteFailure(err error) state {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	now := time.Now()
+	v.failure, v.failedAt = err, now
+	v.failures++
+	if v.failures > freeFailures {
+		doublings := min(v.failures-freeFailures-1, 5)
+		v.pauseUntil = now.Add(min(time.Second<<doublings, longestPause))
 	}
-	return value, err
+	return v.state(v.held.Load(), now)
 }

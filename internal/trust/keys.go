@@ -59,7 +59,7 @@ func (v *Verifier) source(at authority.Spec, v1 bool) *remote.Value[keySet] {
 	}
 	doc := wire.Document{At: at, V1: v1}
 	return v.sources.GetOrCreate(doc, func() *remote.Value[keySet] {
-		return remote.New(v.wire.Log, func(ctx context.Context) (*keySet, error) {
+		return remote.NewKeys(v.wire.Log, func(ctx context.Context) (*keySet, error) {
 			keys, err := v.fetch(ctx, doc)
 			if err != nil {
 				return nil, fault.Unavailable("entra: the authority's signing keys cannot be fetched", err)
@@ -81,6 +81,10 @@ func (v *Verifier) fetch(ctx context.Context, doc wire.Document) (*keySet, error
 	keys, err := jose.ParseKeySet(response.Body)
 	if err != nil {
 		return nil, fault.New(entra.ErrInvalidResponse, "entra: the reply from %s is of no use, as %v: check any proxy on the way", metadata.KeysURL, err)
+	}
+	keys = ofCloud(keys, cloudOf(doc.At, metadata))
+	if len(keys) == 0 {
+		return nil, fault.New(entra.ErrInvalidResponse, "entra: the keys at %s all belong to another cloud: check the authority's cloud, and any proxy on the way", metadata.KeysURL)
 	}
 	return &keySet{metadata, keys}, nil
 }

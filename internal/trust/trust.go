@@ -60,8 +60,10 @@ type Proof struct {
 func NewProof[T any](id entra.Identity, source *remote.Value[T], keys *T) *Proof {
 	return &Proof{id, func(ctx context.Context, now time.Time) bool {
 		current := source.Fresh(now)
-		if current == nil {
-			current, _ = source.Get(ctx) // it has keys, so it does not fail
+		// A fetch that is due is left to a full check. In an outage that would
+		// check every signature again, so there the proof stays with the last keys.
+		if current == nil && source.Failing(now) {
+			current, _ = source.Get(ctx) // the full check reports any error
 		}
 		return current == keys
 	}}
