@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/verify"
 )
 
 func capture(t *testing.T, name string) string {
@@ -144,4 +145,26 @@ func TestARecordedKeyOfAnotherCloud(t *testing.T) {
 		expect(t, check(t, v, sign(nil, claims)), "")
 		expect(t, check(t, v, unsigned(set.Keys[0]["kid"].(string), claims)), row.reason)
 	}
+}
+
+func TestARecordedAccessTokenOfACustomPolicy(t *testing.T) {
+	var claims object
+	require.NoError(t, json.Unmarshal([]byte(capture(t, "jwt/b2c-custom-policy-access-claims.json")), &claims))
+	const tenantID = "a68572e3-63ce-4bc1-acdc-b64943502e9d"
+	at := entra.B2C(tenantID, "B2C_1A_signin").At("login.veracity.com")
+	app := publishing(at.String()+"/v2.0", claims["iss"].(string), ownJWK(nil)).app(at)
+	app.ClientID = claims["aud"].(string)
+	synctest.Test(t, func(t *testing.T) {
+		time.Sleep(time.Until(time.Unix(int64(claims["iat"].(float64)), 0)))
+		token := sign(nil, claims)
+		expect(t, check(t, newVerifier(app), token), "does not name its policy")
+
+		v := must(verify.New(app, verify.Config{InsecureAllowNoPolicyInAccessTokens: true}))
+		id, err := v.AccessToken(t.Context(), token)
+		require.NoError(t, err)
+		key, _ := id.UserKey()
+		assert.Equal(t, tenantID+"/00000000-0000-0000-0000-000000000001", key)
+		assert.Equal(t, "user@example.com", id.Email)
+		assert.Equal(t, []string{"user_impersonation"}, id.Scopes())
+	})
 }

@@ -1,6 +1,17 @@
 package verify_test
 
-import "github.com/entra/entra"
+import (
+	"context"
+	"crypto/rand"
+	"maps"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/entra/entra"
+	"github.com/entra/entra/authcode"
+)
 
 // service is one kind of authority, which publishes ownKey.
 type service struct {
@@ -42,3 +53,69 @@ func (s service) app() entra.App {
 func (s service) accessToken(changes object) string {
 	return sign(s.header, with(access(s.issuer, s.claims), changes))
 }
+
+func (s service) idToken(header, changes object) string {
+	plain := with(access(s.issuer, s.claims), object{"azp": nil, "scp": nil})
+	return sign(header, with(plain, changes))
+}
+
+// signingIn is the service with a token endpoint, which answers any grant with
+// the ID token that mint returns for the time on the service's clock.
+type signingIn struct {
+	service
+	ahead  time.Duration // of this machine's clock
+	noDate bool
+	mint   func(now time.Time) string
+}
+
+func (s *signingIn) app() entra.App {
+	app := s.service.app()
+	app.HTTPClient = &http.Client{Transport: s}
+	return app
+}
+
+func (s *signingIn) RoundTrip(r *http.Request) (*http.Response, error) {
+	now := time.Now().Add(s.ahead)
+	site := publishing(s.base, s.issuer, ownJWK(nil))
+	site[s.base+wellKnown] = text(object{
+		"issuer": s.issuer, "jwks_uri": keysURL, "authorization_endpoint": s.base + "/authorize", "token_endpoint": s.base + "/token",
+	})
+	switch {
+	case strings.HasSuffix(r.URL.Path, "/devicecode"):
+		site[r.URL.String()] = text(object{"device_code": "d", "user_code": "u", "verification_uri": "https://device.example", "expires_in": 900})
+	case r.Method == http.MethodPost:
+		site[r.URL.String()] = text(object{
+			"access_token": rand.Text(), "refresh_token": rand.Text(), "id_token": s.mint(now),
+			"expires_in": 3600, "expires_on": now.Add(time.Hour).Unix(),
+		})
+	}
+	response, err := site.RoundTrip(r)
+	if !s.noDate {
+		response.Header.Set("Date", now.UTC().Format(http.TimeFormat))
+	}
+	return response, err
+}
+
+// signIn runs the code flow, whose ID token has the given claims, and an hour
+// to live on the service's clock.
+func (s *signingIn) signIn(ctx context.Context, header, changes object) (*authcode.Client, entra.SignIn, error) {
+	client := must(authcode.New(s.app(), authcode.Config{RedirectURI: redirectURI, Scopes: apiScopes}))
+	attempt := must(client.Begin(ctx, entra.SignInOptions{}))
+	s.mint = func(now time.Time) string {
+		claims := issuedAt(now, nonceOf(attempt))
+		maps.Copy(claims, changes)
+		return s.idToken(header, claims)
+	}
+	in, err := client.Complete(ctx, attempt, url.Values{"code": {"c"}, "state": {attempt.State}})
+	return client, in, err
+}
+
+const redirectURI = "https://app.example/callback"
+
+var apiScopes = []string{"api://orders/read"}
+
+func issuedAt(now time.Time, nonce string) object {
+	return object{"iat": now.Unix(), "nbf": now.Unix(), "exp": now.Add(time.Hour).Unix(), "nonce": nonce}
+}
+
+func nonceOf(attempt entra.Attempt) string { return must(url.Parse(attempt.URL)).Query().Get("nonce") }

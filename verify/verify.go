@@ -43,6 +43,13 @@ type Config struct {
 	// role. Entra gives those to any app that asks, so your API must then keep
 	// its own list of callers.
 	InsecureAllowNoPermission bool
+
+	// InsecureAllowNoPolicyInAccessTokens passes B2C access tokens that do not
+	// name their policy, as a custom policy's may not. Any other such policy of
+	// the tenant that signs with the same key can then stand in for yours, so
+	// prefer to add the tfp claim to the policy. Unlike App.InsecureAllowNoPolicy,
+	// it leaves ID tokens strict.
+	InsecureAllowNoPolicyInAccessTokens bool
 }
 
 // Verifier checks tokens. It is safe for concurrent use. Make one and keep it:
@@ -79,11 +86,17 @@ func New(app entra.App, cfg Config) (*Verifier, error) {
 	if err != nil {
 		return nil, err
 	}
+	api := trust.API{
+		ClientID:          w.ClientID,
+		Audiences:         audiences,
+		AllowNoPermission: cfg.InsecureAllowNoPermission,
+		AllowNoPolicy:     cfg.InsecureAllowNoPolicyInAccessTokens || w.AllowNoPolicy,
+	}
 	v, budget := trust.New(w, leeway), cmp.Or(cfg.MaxBytes, defaultMaxBytes)
 	return &Verifier{
 		wire:         w,
-		accessTokens: v.Remembering(authorities, trust.AccessTokenRule(w.ClientID, audiences, cfg.InsecureAllowNoPermission), budget-budget/4),
-		idTokens:     v.Remembering(authorities, trust.LoneIDTokenRule(w.ClientID), budget/4),
+		accessTokens: v.Remembering(authorities, api.Rule, budget-budget/4),
+		idTokens:     v.Remembering(authorities, trust.LoneIDTokenRule(w), budget/4),
 	}, nil
 }
 

@@ -25,8 +25,8 @@ import (
 // has not expired. The error is [entra.ErrInvalidToken], or
 // [entra.ErrUnavailable] if the portal's key could not be had.
 //
-// The token's scp claim is not a permission, so the Identity has no scopes.
-// Decide by its Subject what the visitor may do.
+// A portal's token grants nothing, so the Identity has no scopes, roles, groups
+// or authentication contexts. Decide by its UserKey what the visitor may do.
 func (c *Client) Verify(ctx context.Context, token string) (entra.Identity, error) {
 	if ctx == nil {
 		return entra.Identity{}, fault.NilContext(pkg)
@@ -89,8 +89,10 @@ func (c *Client) problem(set *claims.Set) string {
 		return fmt.Sprintf("its issuer is %.200q, not %q: check Config.URL and Config.Issuer", set.Issuer, c.issuer)
 	case noAudience && !c.allowNoAudience:
 		return "it has no audience: have the page send client_id when it asks for the token"
-	case !noAudience && (!slices.ContainsFunc(set.Audience, c.isClient) || set.CallingApp != "" && !c.isClient(set.CallingApp)):
-		return fmt.Sprintf("it is for the client %.100q, not %q: have the page send this API's client_id", cmp.Or(set.CallingApp, strings.Join(set.Audience, " ")), c.clientID)
+	case !noAudience && !slices.ContainsFunc(set.Audience, c.isClient):
+		return trust.WrongAudience(set.Audience, []string{c.clientID}, "have the page send this API's client_id")
+	case set.CallingApp != "" && !c.isClient(set.CallingApp):
+		return fmt.Sprintf("it is for the client %.100q, not %q: have the page send this API's client_id", set.CallingApp, c.clientID)
 	case set.Subject == "":
 		return "it has no subject"
 	}
@@ -109,7 +111,6 @@ func parse(raw string) (*claims.Set, jose.Token, error) {
 	}
 	fields, _ := wire.JSON([]byte(token.Payload))
 	set.Name = cmp.Or(set.Name, strings.TrimSpace(fields("given_name")+" "+fields("family_name")))
-	set.Scopes = nil // scp is a GUID of no documented meaning
 	return set, token, nil
 }
 

@@ -52,6 +52,7 @@ func TestVerify(t *testing.T) {
 		"an endless token is refused":            {token: claims(members{"exp": nil}), refusal: "no expiry"},
 		"an early token is refused":              {token: claims(members{"nbf": time.Now().Add(time.Hour).Unix()}), refusal: "not valid until"},
 		"a token of nobody is refused":           {token: claims(members{"sub": nil}), refusal: "subject"},
+		"a token from the future is refused":     {token: claims(members{"iat": time.Now().Add(time.Hour).Unix()}), refusal: "in the future"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld(t, entratest.PortalConfig{ClientID: clientID})
@@ -218,4 +219,19 @@ func TestTheLastKeyServesForSevenDays(t *testing.T) {
 		time.Sleep(time.Minute)
 		require.ErrorIs(t, w.check(token), entra.ErrUnavailable)
 	})
+}
+
+func TestATokenGrantsNothing(t *testing.T) {
+	w := newWorld(t, entratest.PortalConfig{})
+	id, err := w.Verify(t.Context(), w.mint(entratest.TokenOptions{Claims: map[string]any{
+		"scp": "admin", "roles": []string{"admin"}, "groups": []string{"g"}, "hasgroups": true, "acrs": []string{"c1"}, "idtyp": "app",
+	}}))
+	require.NoError(t, err)
+	groups, overage := id.Groups()
+	assert.Empty(t, id.Scopes())
+	assert.Empty(t, id.Roles())
+	assert.Empty(t, groups)
+	assert.False(t, overage)
+	assert.False(t, id.HasAuthContext("c1"))
+	assert.False(t, id.IsApp())
 }

@@ -5,8 +5,7 @@ package claims
 import (
 	"cmp"
 	"errors"
-	"fmt"
-	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -28,12 +27,18 @@ type Set struct {
 	TenantID, ObjectID string
 	Audience           []string
 	Expiry, NotBefore  time.Time
+	IssuedAt           time.Time
 	Version            string
 
 	CallingApp string // azp, appid or client_id
 	AppProof   bool   // says how the calling app authenticated, as only access tokens do
 	IDType     string
-	HasScopes  bool // even an empty list
+	HasScopes  bool // has scp, even an empty one
+	HasEvents  bool // reports an event, as a logout token does
+
+	// What a standard provider's token shows of its kind.
+	HasOAuthClaims bool   // scope or client_id
+	Use            string // Cognito's token_use, or Keycloak's typ
 
 	Scopes, Roles, Groups []string
 	GroupOverage          bool
@@ -57,7 +62,10 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 	}
 	s := &Set{Kind: kind, Header: token.Header, raw: &raw}
 	var r reader
-	var fallback struct{ app, policy, upn, uniqueName, email string }
+	var fallback struct{ appID, clientID, policy, upn, uniqueName, email string }
+	// Other issuers may give the names of Microsoft's claims to anything.
+	standard := kind == authority.OIDC
+	microsoft := !standard && kind != Portal
 	var scope []string
 	for name, value := range gjson.Parse(token.Payload).ForEach {
 		r.name, r.value = name.Str, value
@@ -67,32 +75,38 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 		case "sub":
 			r.text(&s.Subject)
 		case "tid":
-			r.text(&s.TenantID)
+			r.textOf(microsoft && kind != authority.B2C, &s.TenantID)
 		case "oid":
-			r.text(&s.ObjectID)
+			r.textOf(microsoft, &s.ObjectID)
 		case "aud":
 			r.list(&s.Audience)
 		case "exp":
 			r.time(&s.Expiry)
 		case "nbf":
 			r.time(&s.NotBefore)
+		case "iat":
+			if value.Type == gjson.Number {
+				r.time(&s.IssuedAt)
+			}
 		case "azp":
 			r.text(&s.CallingApp)
 		case "appid":
-			r.text(&fallback.app)
+			r.textOf(!standard, &fallback.appID)
 		case "client_id":
-			if kind == authority.OIDC {
-				r.text(&fallback.app)
+			if standard {
+				s.HasOAuthClaims = true
+				r.text(&fallback.clientID)
 			}
 		case "azpacr", "appidacr":
 			s.AppProof = true
 		case "idtyp":
-			r.text(&s.IDType)
+			r.textOf(microsoft, &s.IDType)
 		case "scp":
 			s.HasScopes = true
 			r.list(&s.Scopes)
 		case "scope":
-			if kind == authority.OIDC {
+			if standard {
+				s.HasOAuthClaims = true
 				r.list(&scope)
 			}
 		case "nonce":
@@ -102,7 +116,7 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 		case "at_hash":
 			r.text(&s.AccessTokenHash)
 		case "tfp":
-			r.text(&s.Policy)
+			r.textOf(kind == authority.B2C, &s.Policy)
 
 		// Providers and custom policies shape the rest as they like. A shape
 		// that is not ours reads as absent, and Decode still has it.
@@ -116,6 +130,10 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 			s.GroupOverage = s.GroupOverage || value.Bool()
 		case "_claim_names":
 			s.GroupOverage = s.GroupOverage || value.Get("groups").Exists()
+		case "events":
+			s.HasEvents = s.HasEvents || namesEvent(value)
+		case "token_use", "typ":
+			s.Use = cmp.Or(s.Use, value.Str)
 		case "ver":
 			s.Version = value.Str
 		case "acr":
@@ -129,9 +147,9 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 		case "unique_name":
 			fallback.uniqueName = value.Str
 		case "email":
-			s.Email = value.Str
+			s.Email = first(value)
 		case "emails":
-			fallback.email = value.Get("0").Str
+			fallback.email = first(value)
 		case "sid":
 			s.SessionID = value.Str
 		case "login_hint":
@@ -141,11 +159,21 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 	if r.err != nil {
 		return nil, token, r.err
 	}
-	if s.CallingApp != "" && fallback.app != "" && s.CallingApp != fallback.app {
+	app := fallback.appID
+	if standard {
+		app = fallback.clientID
+	}
+	if s.CallingApp != "" && app != "" && s.CallingApp != app {
 		return nil, token, errors.New("it names two calling apps")
 	}
-	s.CallingApp = cmp.Or(s.CallingApp, fallback.app)
+	s.CallingApp = cmp.Or(s.CallingApp, app)
+	if s.MediaType() == AccessTokenType { // in a provider's ID token, appid may mean anything
+		s.CallingApp = cmp.Or(s.CallingApp, fallback.appID)
+	}
 	s.Scopes = strings.Fields(strings.Join(append(s.Scopes, scope...), " "))
+	if microsoft { // an agent's own token may have "/" for no scope
+		s.Scopes = slices.DeleteFunc(s.Scopes, func(scope string) bool { return scope == "/" })
+	}
 	s.Email = cmp.Or(s.Email, fallback.email)
 	s.Username = cmp.Or(s.Username, fallback.upn, fallback.uniqueName)
 	if kind == authority.B2C {
@@ -153,72 +181,38 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 	} else {
 		s.Policy = ""
 	}
+	if kind == Portal { // its tokens grant nothing, and their scp is a GUID of no documented meaning
+		s.Scopes, s.Roles, s.Groups, s.AuthContexts, s.GroupOverage = nil, nil, nil, nil, false
+	}
 	return s, token, nil
 }
 
-// reader reads the claims that decide whether a token passes, each of which
-// must have the right type and stand once.
-type reader struct {
-	name  string
-	value gjson.Result
-	err   error
-}
+// AccessTokenType is the media type of RFC 9068's access tokens.
+const AccessTokenType = "at+jwt"
 
-func (r *reader) check(wellFormed, repeated bool) {
-	if repeated || !wellFormed && r.value.Type != gjson.Null {
-		r.err = fmt.Errorf("its %q claim is malformed or repeated", r.name)
+// MediaType returns the header's typ in its short form (RFC 7515, section 4.1.9).
+func (s *Set) MediaType() string {
+	if s.Header.Type == "JWT" { // the usual one, which this spares an allocation
+		return "jwt"
 	}
-}
-
-func (r *reader) text(into *string) {
-	r.check(r.value.Type == gjson.String, *into != "" && *into != r.value.Str)
-	*into = r.value.Str
-}
-
-func (r *reader) list(into *[]string) {
-	list, ok := stringsOf(r.value)
-	r.check(ok, *into != nil)
-	*into = list
-}
-
-func (r *reader) time(into *time.Time) {
-	const year9999 = 253402300799
-	ok := r.value.Type == gjson.Number && math.Abs(r.value.Num) <= year9999
-	r.check(ok, !into.IsZero())
-	if ok {
-		*into = time.Unix(int64(r.value.Num), 0)
-	}
-}
-
-// stringsOf reads a string, or an array of nothing but strings.
-func stringsOf(value gjson.Result) ([]string, bool) {
-	if value.Type == gjson.String {
-		return []string{value.Str}, true
-	}
-	if !value.IsArray() {
-		return nil, false
-	}
-	var list []string
-	for _, item := range value.ForEach {
-		if item.Type != gjson.String {
-			return nil, false
-		}
-		list = append(list, item.Str)
-	}
-	return list, true
+	return strings.TrimPrefix(strings.ToLower(s.Header.Type), "application/")
 }
 
 // IsApp reports whether the token is an app's own.
 func (s *Set) IsApp() bool {
 	switch {
-	case s.IDType != "":
-		return s.IDType == "app"
+	case s.Kind == Portal:
+		return false
+	case s.IDType == "app":
+		return true
 	case s.CallingApp == "" || s.Kind == authority.B2C: // B2C users too have oid == sub
 		return false
 	case s.Kind == authority.OIDC:
 		return s.Subject == s.CallingApp // RFC 9068, section 2.2
+	case s.IDType != "":
+		return false
 	}
-	return !s.HasScopes && s.ObjectID != "" && s.ObjectID == s.Subject
+	return len(s.Scopes) == 0 && s.ObjectID != "" && s.ObjectID == s.Subject
 }
 
 // Raw returns the token.

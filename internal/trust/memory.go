@@ -25,10 +25,10 @@ func NewMemory(pkg string, leeway time.Duration, maxBytes int64, check func(cont
 	return &Memory{pkg, leeway, check, bounded.New[string, *Proof](maxBytes)}
 }
 
-// Remembering returns a Memory for Verifier.Check.
+// Remembering returns a Memory for callers' tokens, which are judged by this machine's clock alone.
 func (v *Verifier) Remembering(authorities []authority.Spec, rule Rule, maxBytes int64) *Memory {
 	return NewMemory(v.wire.Package, v.leeway, maxBytes, func(ctx context.Context, raw string) (*Proof, error) {
-		return v.Check(ctx, raw, authorities, rule)
+		return v.check(ctx, raw, authorities, rule, time.Time{})
 	})
 }
 

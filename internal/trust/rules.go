@@ -2,7 +2,6 @@ package trust
 
 import (
 	"crypto/subtle"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -10,68 +9,83 @@ import (
 	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/claims"
 	"github.com/entra/entra/internal/jose"
+	"github.com/entra/entra/internal/wire"
 )
 
-// IDTokenRule passes the ID tokens of one client. With one registration for
+// Rule says what is wrong with a token's kind, audience, permissions or lack of
+// a policy, or "".
+type Rule func(*claims.Set) string
+
+// LoneIDTokenRule passes the app's ID tokens that no flow of ours fetched.
+func LoneIDTokenRule(w *wire.Client) Rule { return idTokenRule(w, fromCaller) }
+
+// idTokenRule passes the ID tokens of one client. With one registration for
 // app and API, its access tokens have the same audience and the same keys.
-func IDTokenRule(clientID string) Rule {
+func idTokenRule(w *wire.Client, from origin) Rule {
 	return func(s *claims.Set) string {
+		// OpenID Connect Core, section 3.1.3.7. Microsoft never lists a second audience.
+		mayShareAudience := s.Kind == authority.OIDC && s.CallingApp == w.ClientID
 		switch {
-		case !slices.Contains(s.Audience, clientID):
-			return fmt.Sprintf("its audience is %.100q, not the client ID %q", strings.Join(s.Audience, " "), clientID)
-		case s.HasScopes || s.AppProof || s.IsApp() || typedAccessToken(s):
-			return "it is an access token, not an ID token"
-		case s.CallingApp != "" && s.CallingApp != clientID,
-			len(s.Audience) > 1 && (s.Kind != authority.OIDC || s.CallingApp == ""): // OpenID Connect Core, section 3.1.3.7
-			return "it names another app"
+		case !slices.Contains(s.Audience, w.ClientID):
+			return WrongAudience(s.Audience, []string{w.ClientID}, "send an ID token that was issued to this client ID")
+		case s.CallingApp != "" && s.CallingApp != w.ClientID:
+			return "it names another app, so it is not an ID token of this one"
+		case len(s.Audience) > 1 && !mayShareAudience:
+			return "it names another app as its audience too"
+		case kindOf(s, from) != idToken:
+			return "it is an access token or a token of another kind, not an ID token"
 		case s.Subject == "":
 			return "it has no subject"
+		case lacksPolicy(s) && !w.AllowNoPolicy:
+			return "it does not name its policy: have the policy emit tfp or acr, or set App.InsecureAllowNoPolicy"
 		}
 		return ""
 	}
 }
 
-// LoneIDTokenRule is IDTokenRule for a token that no flow of ours fetched. B2C's
-// access token for the client-ID scope has only its azp to give it away.
-func LoneIDTokenRule(clientID string) Rule {
-	rule := IDTokenRule(clientID)
-	return func(s *claims.Set) string {
-		problem := rule(s)
-		if problem == "" && s.Kind == authority.B2C && s.CallingApp != "" {
-			return "it is an access token, not an ID token"
-		}
-		return problem
-	}
+// API says which access tokens are meant for an API.
+type API struct {
+	ClientID          string
+	Audiences         []string
+	AllowNoPermission bool
+	AllowNoPolicy     bool
 }
 
-// AccessTokenRule passes the access tokens of one API.
-func AccessTokenRule(clientID string, audiences []string, allowNoPermission bool) Rule {
-	// A v1 token has the audience as its client spelled it.
-	ours := func(audience string) bool {
-		return slices.ContainsFunc(audiences, func(a string) bool { return strings.TrimSuffix(a, "/") == strings.TrimSuffix(audience, "/") })
+// Rule passes the API's access tokens.
+func (api API) Rule(s *claims.Set) string {
+	isAccessToken := kindOf(s, fromCaller) == accessToken
+	switch {
+	case !slices.ContainsFunc(s.Audience, api.isAudience):
+		return api.wrongAudience(s)
+	case s.Kind == authority.OIDC && !isAccessToken:
+		return "its type is not at+jwt: send an access token, not an ID token"
+	case s.Kind != authority.OIDC && s.CallingApp == "":
+		return "it names no calling app: send an access token, not an ID token"
+	case !isAccessToken:
+		return "it is a token of another kind: send an access token, not an ID token"
+	case !api.permits(s):
+		return "it has no scope and no role: grant the caller one"
+	case lacksPolicy(s) && !api.AllowNoPolicy:
+		return "it does not name its policy: have the policy put tfp or acr in its access tokens too, or set Config.InsecureAllowNoPolicyInAccessTokens"
 	}
-	return func(s *claims.Set) string {
-		ownB2CToken := s.Kind == authority.B2C && s.CallingApp == clientID && slices.Contains(s.Audience, clientID)
-		hasRole := slices.ContainsFunc(s.Roles, func(role string) bool { return role != "" })
-		switch {
-		case !slices.ContainsFunc(s.Audience, ours):
-			return fmt.Sprintf("its audience is %.100q: have the client ask for this API's scope, or add it to Config.Audiences", strings.Join(s.Audience, " "))
-		case s.Kind == authority.OIDC && !typedAccessToken(s):
-			return "its type is not at+jwt: send an access token, not an ID token"
-		case s.Kind != authority.OIDC && s.CallingApp == "":
-			return "it names no calling app: send an access token, not an ID token"
-		case len(s.Scopes) == 0 && !hasRole && !ownB2CToken && !allowNoPermission:
-			// Entra gives such a token to any app that asks.
-			return "it has no scope and no role: grant the caller one"
-		}
-		return ""
-	}
+	return ""
 }
 
-// typedAccessToken follows RFC 9068, section 2.1.
-func typedAccessToken(s *claims.Set) bool {
-	return strings.EqualFold(s.Header.Type, "at+jwt") || strings.EqualFold(s.Header.Type, "application/at+jwt")
+// isAudience allows for a v1 token, which has the audience as its client spelled it.
+func (api API) isAudience(audience string) bool {
+	audience = strings.TrimSuffix(audience, "/")
+	return slices.ContainsFunc(api.Audiences, func(ours string) bool { return strings.TrimSuffix(ours, "/") == audience })
 }
+
+// permits reports whether the token grants anything. Entra gives one that does
+// not to any app that asks.
+func (api API) permits(s *claims.Set) bool {
+	hasRole := slices.ContainsFunc(s.Roles, func(role string) bool { return strings.TrimSpace(role) != "" })
+	ownB2CToken := s.Kind == authority.B2C && s.CallingApp == api.ClientID && slices.Contains(s.Audience, api.ClientID)
+	return len(s.Scopes) > 0 || hasRole || ownB2CToken || api.AllowNoPermission
+}
+
+func lacksPolicy(s *claims.Set) bool { return s.Kind == authority.B2C && s.Policy == "" }
 
 // Nonce checks that an ID token answers the request that sent nonce. An empty
 // nonce matches only a token that has none.

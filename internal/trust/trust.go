@@ -20,23 +20,6 @@ import (
 	"github.com/entra/entra/internal/wire"
 )
 
-// The clock skew that is forgiven: Microsoft's own validator's, unless the user sets one.
-const (
-	DefaultLeeway = 5 * time.Minute
-	maxLeeway     = time.Hour
-)
-
-// Leeway reads a Config.Leeway, where zero is the default and a negative one is none.
-func Leeway(pkg string, configured time.Duration) (time.Duration, error) {
-	switch {
-	case configured == 0:
-		return DefaultLeeway, nil
-	case configured > maxLeeway:
-		return 0, fault.Config("%s: Config.Leeway is over an hour, which would keep expired tokens working: fix the clock instead", pkg)
-	}
-	return max(configured, 0), nil
-}
-
 // Verifier checks the tokens of one app's authority.
 type Verifier struct {
 	wire    *wire.Client
@@ -69,12 +52,17 @@ func NewProof[T any](id entra.Identity, source *remote.Value[T], keys *T) *Proof
 	}}
 }
 
-// Rule says what is wrong with a token's kind, audience or permissions, or "".
-type Rule func(*claims.Set) string
-
-// IDToken verifies an ID token that a flow got from at. The nonce is the caller's to check.
+// IDToken verifies an ID token that a flow got from at, by this machine's clock.
+// The nonce is the caller's to check.
 func (v *Verifier) IDToken(ctx context.Context, raw string, at authority.Spec) (entra.Identity, error) {
-	proof, err := v.Check(ctx, raw, []authority.Spec{at}, IDTokenRule(v.wire.ClientID))
+	return v.IDTokenOfReply(ctx, wire.Reply{IDToken: raw}, at)
+}
+
+// IDTokenOfReply is IDToken for the ID token of a reply. The token endpoint has
+// only just issued that, so times that fail by this machine's clock are judged by
+// the reply's Date. A reply that came through a browser has none.
+func (v *Verifier) IDTokenOfReply(ctx context.Context, reply wire.Reply, at authority.Spec) (entra.Identity, error) {
+	proof, err := v.check(ctx, reply.IDToken, []authority.Spec{at}, idTokenRule(v.wire, fromReply), reply.Date)
 	if err == nil {
 		err = v.wire.Admit(ctx, proof.Identity.TenantID, fault.ErrRefusedTenant)
 	}
@@ -84,19 +72,20 @@ func (v *Verifier) IDToken(ctx context.Context, raw string, at authority.Spec) (
 	return proof.Identity, nil
 }
 
-// IDTokenOfReply is IDToken for the ID token of a reply, whose Date may tell the service's time.
-func (v *Verifier) IDTokenOfReply(ctx context.Context, reply wire.Reply, at authority.Spec) (entra.Identity, error) {
-	return v.IDToken(ctx, reply.IDToken, at)
-}
-
-// Check verifies that one of the authorities issued raw, and that it meets rule.
-func (v *Verifier) Check(ctx context.Context, raw string, authorities []authority.Spec, rule Rule) (*Proof, error) {
+// check verifies that one of the authorities issued raw, and that it meets rule.
+// Date is the service's own time, or zero.
+func (v *Verifier) check(ctx context.Context, raw string, authorities []authority.Spec, rule Rule, date time.Time) (*Proof, error) {
 	kind := v.wire.Authority.Kind
 	set, token, err := claims.Parse(raw, kind)
 	if err != nil {
 		return nil, v.invalid("%v: send the token alone, as it was issued", err)
 	}
-	if algorithm := token.Header.Algorithm; !jose.Allowed(algorithm) || kind != authority.OIDC && algorithm != "RS256" {
+	algorithm := token.Header.Algorithm
+	allowed := algorithm == "RS256"
+	if kind == authority.OIDC {
+		allowed = jose.Allowed(algorithm)
+	}
+	if !allowed {
 		return nil, v.invalid("its algorithm %.20q is not one that the authority signs with", algorithm)
 	}
 	if problem := rule(set); problem != "" {
@@ -109,7 +98,7 @@ func (v *Verifier) Check(ctx context.Context, raw string, authorities []authorit
 	}
 	var failure error
 	for _, at := range authorities {
-		proof, err := v.checkAt(ctx, at, set, token)
+		proof, err := v.checkAt(ctx, at, set, token, date)
 		if err == nil {
 			return proof, nil
 		}
@@ -123,9 +112,6 @@ func (v *Verifier) Check(ctx context.Context, raw string, authorities []authorit
 // forPolicy picks among the app's own B2C policies and hosts, so that a token
 // can never name where its keys come from.
 func (v *Verifier) forPolicy(all []authority.Spec, set *claims.Set) ([]authority.Spec, error) {
-	if set.Policy == "" && !v.wire.AllowNoPolicy {
-		return nil, v.invalid("it does not name its policy: have the policy emit tfp or acr, or set App.InsecureAllowNoPolicy")
-	}
 	base := all[0].Base
 	for _, at := range all {
 		if strings.HasPrefix(set.Issuer, at.Base+"/") {
@@ -141,7 +127,7 @@ func (v *Verifier) forPolicy(all []authority.Spec, set *claims.Set) ([]authority
 	return picked, nil
 }
 
-func (v *Verifier) checkAt(ctx context.Context, at authority.Spec, set *claims.Set, token jose.Token) (*Proof, error) {
+func (v *Verifier) checkAt(ctx context.Context, at authority.Spec, set *claims.Set, token jose.Token, date time.Time) (*Proof, error) {
 	// An API's registration picks its tokens' version. B2C says 1.0 but has no v1 metadata.
 	v1 := set.Version == "1.0" && (at.Kind == authority.Entra || at.Kind == authority.ExternalID)
 	source := v.source(at, v1)
@@ -163,7 +149,7 @@ func (v *Verifier) checkAt(ctx context.Context, at authority.Spec, set *claims.S
 	if !slices.ContainsFunc(named, func(key jose.Key) bool { return signsFor(key, set.Issuer, tenantID, v1) && token.Verify(key) }) {
 		return nil, v.invalid("its signature is wrong, or its key belongs to another issuer")
 	}
-	if err := Current(v.wire.Package, set, time.Now(), v.leeway); err != nil {
+	if err := v.current(set, date); err != nil {
 		return nil, err
 	}
 	return NewProof(Identity(set, tenantID), source, keys), nil
@@ -208,19 +194,6 @@ func signsFor(key jose.Key, issuer, tenantID string, v1 bool) bool {
 	own, _ := wire.FillIssuer(key.Issuer, tenantID)
 	// Keys name the v2 issuer, even for a v1 token.
 	return own == "" || own == issuer || v1 && wire.IssuerTenant(own) == tenantID
-}
-
-// Current checks a token's times.
-func Current(pkg string, set *claims.Set, now time.Time, leeway time.Duration) error {
-	switch {
-	case set.Expiry.IsZero():
-		return Invalid(pkg, "it has no expiry")
-	case !now.Before(set.Expiry.Add(leeway)):
-		return fault.New(fault.ErrExpiredToken, "%s: the token expired at %s: get a new one", pkg, set.Expiry.UTC().Format(time.RFC3339))
-	case now.Add(leeway).Before(set.NotBefore):
-		return Invalid(pkg, "it is not valid until %s: check this machine's clock", set.NotBefore.UTC().Format(time.RFC3339))
-	}
-	return nil
 }
 
 // Identity is the public face of claims that have been verified.
