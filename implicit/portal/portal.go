@@ -95,7 +95,7 @@ type Client struct {
 func New(cfg Config) (*Client, error) {
 	c := &Client{
 		allowNoAudience: cfg.InsecureAllowNoAudience,
-		http:            wire.NewHTTP(cfg.HTTPClient),
+		http:            wire.NewHTTP(withFormInQuery(cfg.HTTPClient)),
 		log:             wire.Logger(cfg.Logger),
 		spent:           frontchannel.NewSpent(),
 	}

@@ -78,7 +78,6 @@ func cookieHeader(session []*http.Cookie) (string, error) {
 }
 
 // fetchToken leaves the signature to the API: the token comes straight from the portal.
-// The documents do not say where the parameters go; sites in use send the query or the body.
 func (c *Client) fetchToken(ctx context.Context, cookies string) (cache.Tokens, error) {
 	form := c.parameters()
 	response, err := c.http.Do(ctx, wire.Call{

@@ -30,7 +30,7 @@ func TestTokenRequest(t *testing.T) {
 		sent := w.fake.Requests(entratest.TokenEndpoint)
 		require.Len(t, sent, 2)
 		require.Equal(t, http.MethodPost, sent[0].Method)
-		require.Equal(t, w.site.URL()+"/_services/auth/token", sent[0].URL)
+		require.Equal(t, w.site.URL()+"/_services/auth/token?"+sent[0].Form.Encode(), sent[0].URL)
 		require.Equal(t, "XMLHttpRequest", sent[0].Header.Get("X-Requested-With"))
 		require.Equal(t, url.Values{
 			"client_id": {w.site.ClientID()}, "redirect_uri": {w.site.RedirectURI()}, "response_type": {"token"},
@@ -296,5 +296,60 @@ func TestTheReplyMustAnswerTheRequest(t *testing.T) {
 				require.Equal(t, row.life, time.Until(token.Expiry))
 			})
 		})
+	}
+}
+
+func TestAnErrorQuotesNoStateOrNonce(t *testing.T) {
+	for name, fault := range map[string]entratest.Fault{
+		"the connection is cut":     {Drop: true},
+		"the request times out":     {Delay: time.Minute},
+		"a redirect has no address": {Status: http.StatusFound, Header: http.Header{"Location": {"%"}}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				w := newWorld(t, entratest.PortalConfig{})
+				w.fake.Break(fault)
+				_, err := w.token(w.session)
+				var cause *url.Error
+				require.ErrorAs(t, err, &cause)
+				sent := w.fake.Requests(entratest.TokenEndpoint)[0]
+				for _, name := range []string{"state", "nonce"} {
+					require.Contains(t, sent.URL, sent.Form.Get(name))
+					require.NotContains(t, err.Error()+cause.Error(), sent.Form.Get(name))
+				}
+			})
+		})
+	}
+}
+
+func TestATokenWithAControlCharacterIsRefused(t *testing.T) {
+	w := newWorld(t, entratest.PortalConfig{})
+	for _, control := range []string{"", "\n", "\r\n", "\t", "\x00", "\x7f", "\u0085"} {
+		mint := func(nonce string) string {
+			token := w.mint(entratest.TokenOptions{Nonce: nonce})
+			return token[:len(token)-8] + control + token[len(token)-8:]
+		}
+		host := fmt.Sprintf("proxy%x.example", control)
+		require.NoError(t, w.fake.Mount(host, http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) {
+			rw.Header().Set("State", r.URL.Query().Get("state"))
+			fmt.Fprint(rw, mint(r.URL.Query().Get("nonce")))
+		})))
+		w.configure(func(cfg *portal.Config) { cfg.URL = host })
+		_, fetched := w.token(w.session)
+
+		w.configure(func(*portal.Config) {})
+		attempt, err := w.Begin(t.Context(), entra.SignInOptions{})
+		require.NoError(t, err)
+		address, err := url.Parse(attempt.URL)
+		require.NoError(t, err)
+		_, completed := w.Complete(t.Context(), attempt, url.Values{"state": {attempt.State}, "token": {mint(address.Query().Get("nonce"))}})
+
+		if control == "" {
+			require.NoError(t, fetched)
+			require.NoError(t, completed)
+			continue
+		}
+		require.ErrorIs(t, fetched, entra.ErrInvalidResponse, "%q", control)
+		require.ErrorIs(t, completed, entra.ErrInvalidToken, "%q", control)
 	}
 }
