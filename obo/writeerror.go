@@ -15,7 +15,8 @@ import (
 
 // WriteError answers the caller of a middle tier whose exchange, or whose call
 // through [entra.HTTPClient], failed. The reply has none of the error's text,
-// so log the error yourself. A nil error writes nothing.
+// so log the error yourself. A nil error writes nothing. Behind
+// verify.Middleware, a 401 also says where to sign in.
 //
 //	401  a claims challenge of the token service or the downstream API
 //	401  the user must consent or sign in, or the caller's token is of no use
@@ -38,15 +39,15 @@ func WriteError(w http.ResponseWriter, err error) {
 	case errors.Is(err, entra.ErrDenied):
 		bearer.Status(w, http.StatusForbidden)
 	case errors.Is(err, entra.ErrConsentRequired): // before claims: a sign-in with those alone would fail again
-		params := []string{"error", "consent_required", "scope", strings.Join(e.Scopes, " ")}
+		params := append(realm(e), "error", "consent_required", "scope", strings.Join(e.Scopes, " "))
 		if e.Claims != "" {
 			params = append(params, "claims", base64.StdEncoding.EncodeToString([]byte(e.Claims)))
 		}
 		bearer.Refuse(w, http.StatusUnauthorized, params...)
 	case errors.Is(err, entra.ErrInteractionRequired) && e.Claims != "":
-		bearer.DemandClaims(w, e.Claims, "realm", e.Tenant)
+		bearer.DemandClaims(w, e.Claims, realm(e)...)
 	case errors.Is(err, entra.ErrInteractionRequired):
-		bearer.Refuse(w, http.StatusUnauthorized, "error", "interaction_required")
+		bearer.Refuse(w, http.StatusUnauthorized, append(realm(e), "error", "interaction_required")...)
 	case errors.Is(err, entra.ErrInvalidToken), errors.Is(err, entra.ErrExpired):
 		bearer.InvalidToken(w, err)
 	case errors.Is(err, entra.ErrInvalidResponse):
@@ -56,6 +57,14 @@ func WriteError(w http.ResponseWriter, err error) {
 	default:
 		bearer.Status(w, foreignStatus(err))
 	}
+}
+
+// realm names the tenant that the user must sign in to, if the error knows it.
+func realm(e *entra.Error) []string {
+	if e.Tenant == "" {
+		return nil
+	}
+	return []string{"realm", e.Tenant}
 }
 
 // foreignStatus is the status for an error that is not this library's. A match

@@ -19,12 +19,16 @@ import (
 // Authorization header. Otherwise it answers as RFC 6750 says, or with 503 if
 // the token could not be checked. The exact reason goes to App.Logger, not to
 // the caller.
+//
+// At Microsoft's services every 401, even one that next writes, names the realm
+// and the authorization_uri, from which clients learn where to sign in. For that
+// next gets a wrapped ResponseWriter, which can still flush and be hijacked, and
+// works with [http.ResponseController].
 func (v *Verifier) Middleware(next http.Handler) http.Handler {
-	log := wire.Logger(nil)
-	if v.made() {
-		log = v.wire.Log
+	if !v.made() {
+		return bearer.Middleware(wire.Logger(nil), authority.Spec{}, v.AccessToken, next)
 	}
-	return bearer.Middleware(log, v.AccessToken, next)
+	return bearer.Middleware(v.wire.Log, v.signInAt, v.AccessToken, next)
 }
 
 // FromContext returns the caller that a Middleware verified.
@@ -98,7 +102,7 @@ func require(anyOf []string, has func(entra.Identity, string) bool, refuse func(
 			id, ok := FromContext(r.Context())
 			switch {
 			case !ok:
-				bearer.Refuse(w, http.StatusUnauthorized)
+				bearer.NoToken(w, authority.Spec{})
 			case !slices.ContainsFunc(anyOf, func(name string) bool { return has(id, name) }):
 				refuse(w, id)
 			default:

@@ -33,6 +33,7 @@ func TestMiddleware(t *testing.T) {
 		invalid   = `Bearer error="invalid_token", error_description="The token is not valid."`
 		expired   = `Bearer error="invalid_token", error_description="The token has expired."`
 	)
+	signIn := fmt.Sprintf(`realm="%s", authorization_uri="%s%[1]s/oauth2/v2.0/authorize"`, fake.Tenant().ID(), login)
 	for name, row := range map[string]struct {
 		headers   []string
 		status    int
@@ -40,15 +41,15 @@ func TestMiddleware(t *testing.T) {
 	}{
 		"a good token passes":               {[]string{"Bearer " + good}, 200, ""},
 		"case and spaces do not matter":     {[]string{" bEARER   " + good + " "}, 200, ""},
-		"no header gets no error code":      {nil, 401, "Bearer"},
-		"another scheme gets none either":   {[]string{"Basic " + good}, 401, "Bearer"},
-		"an empty token is a bad request":   {[]string{"Bearer "}, 400, malformed},
+		"no header gets no error code":      {nil, 401, "Bearer " + signIn},
+		"another scheme gets none either":   {[]string{"Basic " + good}, 401, "Bearer " + signIn},
+		"nor does Bearer with no token":     {[]string{"Bearer "}, 401, "Bearer " + signIn},
 		"two tokens are a bad request":      {[]string{"Bearer " + good + " " + good}, 400, malformed},
 		"two headers are a bad request":     {[]string{"Bearer " + good, "Bearer " + good}, 400, malformed},
-		"an expired token is called so":     {[]string{"Bearer " + must(fake.AccessToken(options{Expired: true}))}, 401, expired},
-		"a forged one is not, even if so":   {[]string{"Bearer " + must(fake.AccessToken(options{Expired: true, Forged: true}))}, 401, invalid},
-		"other reasons are not given away":  {[]string{"Bearer " + must(fake.AccessToken(options{Claims: object{"aud": "x"}}))}, 401, invalid},
-		"an ID token does not open the API": {[]string{"Bearer " + must(fake.IDToken(options{}))}, 401, invalid},
+		"an expired token is called so":     {[]string{"Bearer " + must(fake.AccessToken(options{Expired: true}))}, 401, expired + ", " + signIn},
+		"a forged one is not, even if so":   {[]string{"Bearer " + must(fake.AccessToken(options{Expired: true, Forged: true}))}, 401, invalid + ", " + signIn},
+		"other reasons are not given away":  {[]string{"Bearer " + must(fake.AccessToken(options{Claims: object{"aud": "x"}}))}, 401, invalid + ", " + signIn},
+		"an ID token does not open the API": {[]string{"Bearer " + must(fake.IDToken(options{}))}, 401, invalid + ", " + signIn},
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := serve(h, row.headers...)

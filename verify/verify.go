@@ -56,6 +56,7 @@ type Config struct {
 // it holds the authority's keys.
 type Verifier struct {
 	wire         *wire.Client
+	signInAt     authority.Spec // where callers are sent for a token
 	accessTokens *trust.Memory
 	idTokens     *trust.Memory
 }
@@ -95,6 +96,7 @@ func New(app entra.App, cfg Config) (*Verifier, error) {
 	v, budget := trust.New(w, leeway), cmp.Or(cfg.MaxBytes, defaultMaxBytes)
 	return &Verifier{
 		wire:         w,
+		signInAt:     authorities[0],
 		accessTokens: v.Remembering(authorities, api.Rule, budget-budget/4),
 		idTokens:     v.Remembering(authorities, trust.LoneIDTokenRule(w), budget/4),
 	}, nil

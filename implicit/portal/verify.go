@@ -46,7 +46,7 @@ func (c *Client) Verify(ctx context.Context, token string) (entra.Identity, erro
 // The portal's pages are on another origin than your API, so answer CORS
 // preflight requests, which have no token, before they get here.
 func (c *Client) Middleware(next http.Handler) http.Handler {
-	return bearer.Middleware(c.log, c.Verify, next)
+	return bearer.Middleware(c.log, authority.Spec{}, c.Verify, next)
 }
 
 func (c *Client) check(ctx context.Context, raw string) (*trust.Proof, error) {

@@ -174,7 +174,10 @@ func TestMiddleware(t *testing.T) {
 	require.Equal(t, http.StatusServiceUnavailable, call(hello, good).Code)
 	require.Equal(t, w.fake.User().ID(), call(hello, good).Body.String())
 	require.Equal(t, http.StatusForbidden, call(verify.RequireScope("admin")(hello), good).Code, "scp is no permission")
-	require.Equal(t, http.StatusUnauthorized, call(hello, "").Code)
+	for _, noToken := range []string{"", "Bearer"} {
+		require.Equal(t, http.StatusUnauthorized, call(hello, noToken).Code)
+		require.Equal(t, `Bearer realm="api"`, call(hello, noToken).Header().Get("WWW-Authenticate"))
+	}
 	require.Equal(t, http.StatusUnauthorized, call(hello, "Bearer "+w.mint(entratest.TokenOptions{Forged: true})).Code)
 }
 

@@ -13,35 +13,49 @@ import (
 	"strings"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/authority"
 )
 
 type identityKey struct{}
 
 // FromContext returns the identity that Middleware verified.
 func FromContext(ctx context.Context) (entra.Identity, bool) {
-	id, ok := ctx.Value(identityKey{}).(entra.Identity)
-	return id, ok
+	id, ok := ctx.Value(identityKey{}).(*entra.Identity)
+	if !ok {
+		return entra.Identity{}, false
+	}
+	return *id, true
 }
 
-// Middleware lets a request through to next if verify passes its token.
-func Middleware(log *slog.Logger, verify func(context.Context, string) (entra.Identity, error), next http.Handler) http.Handler {
+// Middleware lets a request through to next if verify passes its token. At is
+// where callers get their tokens, or zero for a portal.
+func Middleware(log *slog.Logger, at authority.Spec, verify func(context.Context, string) (entra.Identity, error), next http.Handler) http.Handler {
 	next = OrNotFound(next)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// One allocation holds the caller for both the writer and the context.
+		reply := &writer{ResponseWriter: w, at: &at}
+		if isMicrosofts(at) {
+			w = reply.wrapped()
+		}
 		scheme, token, _ := strings.Cut(strings.TrimSpace(r.Header.Get("Authorization")), " ")
 		token = strings.TrimSpace(token)
 		isBearer := strings.EqualFold(scheme, "Bearer")
-		if len(r.Header.Values("Authorization")) > 1 || isBearer && (token == "" || strings.Contains(token, " ")) {
+		twoHeaders := len(r.Header.Values("Authorization")) > 1
+		twoTokens := isBearer && strings.Contains(token, " ")
+		if twoHeaders || twoTokens {
 			Refuse(w, http.StatusBadRequest, "error", "invalid_request", "error_description", "Send one Authorization header with one bearer token.")
 			return
 		}
-		if !isBearer {
-			Refuse(w, http.StatusUnauthorized) // section 3.1: no error code for a caller who did not try
+		// Excel and Power BI send "Bearer" alone, to learn where to sign in.
+		if !isBearer || token == "" {
+			NoToken(w, at)
 			return
 		}
 		id, err := verify(r.Context(), token)
 		switch {
 		case err == nil:
-			next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), identityKey{}, id)))
+			reply.caller = id
+			next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), identityKey{}, &reply.caller)))
 		case errors.Is(err, entra.ErrUnavailable):
 			log.WarnContext(r.Context(), "entra: a caller's token could not be checked", "error", err)
 			Unavailable(w, err)
@@ -53,6 +67,12 @@ func Middleware(log *slog.Logger, verify func(context.Context, string) (entra.Id
 			InvalidToken(w, err)
 		}
 	})
+}
+
+// NoToken answers a caller who sent none. Section 3.1 gives that no error code,
+// and section 3 wants some parameter, so the challenge names the realm.
+func NoToken(w http.ResponseWriter, at authority.Spec) {
+	Refuse(w, http.StatusUnauthorized, "realm", realmOf(at))
 }
 
 // OrNotFound returns next, or for nil a handler that answers 404.
@@ -88,12 +108,7 @@ func Unavailable(w http.ResponseWriter, err error) {
 
 // Refuse answers with a Bearer challenge. Params are names and values in turn.
 func Refuse(w http.ResponseWriter, status int, params ...string) {
-	challenge, separator := "Bearer", " "
-	for i := 0; i+1 < len(params); i += 2 {
-		challenge += separator + params[i] + `="` + strings.Map(quotable, params[i+1]) + `"`
-		separator = ", "
-	}
-	w.Header().Set("WWW-Authenticate", challenge)
+	w.Header().Set("WWW-Authenticate", "Bearer "+format(params...))
 	Status(w, status)
 }
 
@@ -101,12 +116,4 @@ func Refuse(w http.ResponseWriter, status int, params ...string) {
 func Status(w http.ResponseWriter, status int) {
 	w.Header().Set("Cache-Control", "no-store")
 	http.Error(w, http.StatusText(status), status)
-}
-
-// quotable drops what section 3 forbids in a value.
-func quotable(r rune) rune {
-	if r < ' ' || r > '~' || r == '"' || r == '\\' {
-		return -1
-	}
-	return r
 }
