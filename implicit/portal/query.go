@@ -1,6 +1,7 @@
 package portal
 
 import (
+	"errors"
 	"io"
 	"net/http"
 
@@ -31,6 +32,9 @@ func (t formInQuery) RoundTrip(r *http.Request) (*http.Response, error) {
 	base := t.base
 	if base == nil {
 		base = httppool.Transport()
+	}
+	if base == nil {
+		return nil, errors.New("http.DefaultTransport is nil: restore it, or give Config.HTTPClient a Transport")
 	}
 	if r.GetBody == nil {
 		return base.RoundTrip(r)
