@@ -6,10 +6,12 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
@@ -50,6 +52,7 @@ func TestVerify(t *testing.T) {
 		"an endless token is refused":            {token: claims(members{"exp": nil}), refusal: "no expiry"},
 		"an early token is refused":              {token: claims(members{"nbf": time.Now().Add(time.Hour).Unix()}), refusal: "not valid until"},
 		"a token of nobody is refused":           {token: claims(members{"sub": nil}), refusal: "subject"},
+		"a token from the future is refused":     {token: claims(members{"iat": time.Now().Add(time.Hour).Unix()}), refusal: "in the future"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld(t, entratest.PortalConfig{ClientID: clientID})
@@ -171,7 +174,10 @@ func TestMiddleware(t *testing.T) {
 	require.Equal(t, http.StatusServiceUnavailable, call(hello, good).Code)
 	require.Equal(t, w.fake.User().ID(), call(hello, good).Body.String())
 	require.Equal(t, http.StatusForbidden, call(verify.RequireScope("admin")(hello), good).Code, "scp is no permission")
-	require.Equal(t, http.StatusUnauthorized, call(hello, "").Code)
+	for _, noToken := range []string{"", "Bearer"} {
+		require.Equal(t, http.StatusUnauthorized, call(hello, noToken).Code)
+		require.Equal(t, `Bearer realm="api"`, call(hello, noToken).Header().Get("WWW-Authenticate"))
+	}
 	require.Equal(t, http.StatusUnauthorized, call(hello, "Bearer "+w.mint(entratest.TokenOptions{Forged: true})).Code)
 }
 
@@ -184,4 +190,51 @@ func TestAVisitorHasOneUserKey(t *testing.T) {
 		require.True(t, ok)
 		require.Equal(t, "contoso.powerappsportals.com#contact", key)
 	}
+}
+
+func TestAReplacedKeyPassesNobodyAfterAnIdleTime(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, entratest.PortalConfig{})
+		token := w.mint(entratest.TokenOptions{Lifetime: 1000 * time.Hour})
+		require.NoError(t, w.check(token))
+		w.fake.RotateKeys()
+		w.fake.Break(entratest.Fault{Delay: 4 * time.Second})
+		time.Sleep(3 * time.Hour)
+
+		var callers sync.WaitGroup
+		for range 5 {
+			callers.Go(func() { assert.ErrorIs(t, w.check(token), entra.ErrInvalidToken) })
+		}
+		callers.Wait()
+		require.Equal(t, 2, w.fake.Count(entratest.KeysEndpoint))
+	})
+}
+
+func TestTheLastKeyServesForSevenDays(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, entratest.PortalConfig{})
+		token := w.mint(entratest.TokenOptions{Lifetime: 1000 * time.Hour})
+		require.NoError(t, w.check(token))
+		w.fake.Break(entratest.Fault{})
+
+		time.Sleep(7*24*time.Hour - time.Minute)
+		require.NoError(t, w.check(token))
+		time.Sleep(time.Minute)
+		require.ErrorIs(t, w.check(token), entra.ErrUnavailable)
+	})
+}
+
+func TestATokenGrantsNothing(t *testing.T) {
+	w := newWorld(t, entratest.PortalConfig{})
+	id, err := w.Verify(t.Context(), w.mint(entratest.TokenOptions{Claims: map[string]any{
+		"scp": "admin", "roles": []string{"admin"}, "groups": []string{"g"}, "hasgroups": true, "acrs": []string{"c1"}, "idtyp": "app",
+	}}))
+	require.NoError(t, err)
+	groups, overage := id.Groups()
+	assert.Empty(t, id.Scopes())
+	assert.Empty(t, id.Roles())
+	assert.Empty(t, groups)
+	assert.False(t, overage)
+	assert.False(t, id.HasAuthContext("c1"))
+	assert.False(t, id.IsApp())
 }
