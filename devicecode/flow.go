@@ -94,8 +94,6 @@ func (f flow) poll(ctx context.Context, grant wire.Grant, interval time.Duration
 			pause, outage = interval, nil
 		case errors.Is(e, entra.ErrUnavailable):
 			pause, outage = max(interval, min(2*pause, longestBackoff)), e
-		case e.Code == "access_denied" && e.ServiceCode == "":
-			return wire.Reply{}, fault.Recast(e, entra.ErrCanceled, "devicecode: the user declined the sign-in", "start a new one if that was a mistake")
 		default:
 			return wire.Reply{}, err
 		}

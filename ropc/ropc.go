@@ -2,7 +2,6 @@ package ropc
 
 import (
 	"context"
-	"errors"
 	"net/url"
 	"strings"
 
@@ -10,7 +9,6 @@ import (
 	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/signin"
-	"github.com/entra/entra/internal/wire"
 	"github.com/entra/entra/tokencache"
 )
 
@@ -70,7 +68,7 @@ func (c *Client) SignIn(ctx context.Context, username, password string, req entr
 	g.Once = true
 	result, err := u.Redeem(ctx, signin.Demands{Ask: a}, g)
 	if err != nil {
-		return entra.SignIn{}, explain(err)
+		return entra.SignIn{}, err
 	}
 	return u.Keep(ctx, result)
 }
@@ -116,14 +114,4 @@ func takesPasswords(at authority.Spec) error {
 		return fault.Config(`ropc: authority %q cannot take a password: use "organizations" or the ID of a work tenant`, at.Tenant)
 	}
 	return nil
-}
-
-// explain reads a bare invalid_grant, which is all that a standard provider
-// says of a wrong password (RFC 6749, section 5.2).
-func explain(err error) error {
-	e, ok := errors.AsType[*entra.Error](err)
-	if ok && wire.BareInvalidGrant(e) && errors.Is(e, entra.ErrInteractionRequired) {
-		return fault.Recast(e, entra.ErrBadPassword, "ropc: the user name or password was refused", "ask for them again")
-	}
-	return err
 }

@@ -173,6 +173,16 @@ func TestKeysOutlastAnOutageOfDiscoveryAlone(t *testing.T) {
 	})
 }
 
+func TestTheMetadataNamesTheCloudOfAnUnknownHost(t *testing.T) {
+	const host = "https://login.cloud.example/" + tenantA + "/v2.0"
+	at := service{authority: entra.Tenant(tenantA).At("login.cloud.example"), base: host, issuer: host}
+	for keyCloud, reason := range map[string]string{"cloud.example": "", "microsoftonline.com": "its key is not"} {
+		site := publishing(at.base, at.issuer, ownJWK(object{"cloud_instance_name": keyCloud}), ownJWK(object{"kid": "other"}))
+		site[at.base+wellKnown] = text(object{"issuer": at.issuer, "jwks_uri": keysURL, "cloud_instance_name": "cloud.example"})
+		expect(t, check(t, newVerifier(site.app(at.authority)), at.accessToken(nil)), reason)
+	}
+}
+
 func TestAKeyKeepsToItsCloud(t *testing.T) {
 	at := func(authority entra.Authority, issuerHost string) service {
 		return service{authority: authority, base: authority.String() + "/v2.0", issuer: "https://" + issuerHost + "/" + tenantA + "/v2.0"}

@@ -21,11 +21,13 @@ import (
 // Of the options, Account works as in other flows, scopes are ignored, and the
 // rest are refused, as the portal would not honor them.
 func (c *Client) Begin(_ context.Context, opts entra.SignInOptions) (entra.Attempt, error) {
+	hasHints := opts.Prompt != "" || opts.LoginHint != "" || opts.DomainHint != ""
+	hasDemands := opts.Claims != "" || opts.MaxAge != 0 || opts.Policy != "" || opts.Tenant != ""
 	switch {
 	case c.redirectURI == "":
 		return entra.Attempt{}, fault.Config("portal: Config.RedirectURI is empty: give one from the site setting ImplicitGrantFlow/{ClientID}/RedirectUri")
-	case string(opts.Prompt)+opts.LoginHint+opts.DomainHint+opts.Claims+opts.Policy+opts.Tenant != "" || len(opts.Extra) > 0:
-		return entra.Attempt{}, fault.Config("portal: a portal takes no prompt, hint, claims, policy, tenant or extra parameter: leave those SignInOptions empty")
+	case hasHints || hasDemands || len(opts.Extra) > 0:
+		return entra.Attempt{}, fault.Config("portal: a portal takes no prompt, hint, claims, MaxAge, policy, tenant or extra parameter: leave those SignInOptions empty")
 	case opts.Account.ID == "" && opts.Account != (entra.Account{}):
 		return entra.Attempt{}, fault.Config("portal: SignInOptions.Account has no ID: use the Account that a sign-in returned")
 	}

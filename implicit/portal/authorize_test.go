@@ -113,7 +113,7 @@ func TestAnAttemptThatLostItsNonceMatchesNoToken(t *testing.T) {
 func TestBeginRefusesWhatAPortalWouldIgnore(t *testing.T) {
 	w := newWorld(t, entratest.PortalConfig{})
 	for _, opts := range []entra.SignInOptions{
-		{Prompt: entra.PromptLogin}, {LoginHint: "a"}, {DomainHint: "a"}, {Claims: "{}"}, {Policy: "a"}, {Tenant: "a"},
+		{Prompt: entra.PromptLogin}, {LoginHint: "a"}, {DomainHint: "a"}, {Claims: "{}"}, {MaxAge: time.Minute}, {Policy: "a"}, {Tenant: "a"},
 		{Extra: url.Values{"state": {"mine"}}}, {Account: entra.Account{Username: "a"}},
 	} {
 		_, err := w.Begin(t.Context(), opts)

@@ -22,7 +22,7 @@ func Person(id entra.Identity) string {
 	switch {
 	case kind != authority.OIDC && id.ObjectID != "" && id.TenantID != "":
 		return id.ObjectID + "." + id.TenantID
-	case kind != authority.OIDC && namesNobody(id.Subject):
+	case kind != authority.OIDC && claims.NamesNobody(id.Subject):
 		return ""
 	}
 	return bySubject(id)
@@ -41,18 +41,13 @@ func names(id entra.Identity, person string) bool {
 	if person == Person(id) {
 		return true
 	}
-	if claims.Of(id).Kind != authority.B2C || namesNobody(id.Subject) {
+	if claims.Of(id).Kind != authority.B2C || claims.NamesNobody(id.Subject) {
 		return false
 	}
 	if id.ObjectID != "" {
 		return person == bySubject(id)
 	}
 	return person == id.Subject+"."+id.TenantID // B2C's subject is the object ID, unless a custom policy says otherwise
-}
-
-// namesNobody spots the sentence that old B2C policies give everyone as sub.
-func namesNobody(subject string) bool {
-	return strings.HasPrefix(strings.ToLower(subject), "not supported")
 }
 
 // homeAccount reads the token endpoint's client_info, or returns "".
@@ -64,7 +59,7 @@ func homeAccount(at authority.Spec, clientInfo string) string {
 	fields, _ := wire.JSON(data)
 	user, tenant := fields("uid"), fields("utid")
 	// B2C's uid is "{subject}-{policy}", even when there is no subject.
-	if user == "" || user[0] == '-' || namesNobody(user) || tenant == "" || strings.Contains(tenant, ".") {
+	if claims.NamesNobody(user) || user[0] == '-' || tenant == "" || strings.Contains(tenant, ".") {
 		return ""
 	}
 	return user + "." + tenant

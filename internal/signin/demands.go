@@ -14,9 +14,6 @@ import (
 	"github.com/entra/entra/internal/wire"
 )
 
-// mostClockError is how far a reply's Date may be from this machine's time and still be believed.
-const mostClockError = 24 * time.Hour
-
 // Demands is all that a sign-in asked for. A user can edit the authorize URL,
 // so having sent a demand proves nothing: [Users.Accept] checks each one.
 type Demands struct {
@@ -114,7 +111,7 @@ func (d Demands) checkMaxAge(pkg string, token map[string]gjson.Result, replyDat
 
 // serviceTime is a reply's Date or, if that is missing or absurd, this machine's time.
 func serviceTime(replyDate time.Time) time.Time {
-	if time.Since(replyDate).Abs() > mostClockError {
+	if time.Since(replyDate).Abs() > trust.MaxClockError {
 		return time.Now()
 	}
 	return replyDate

@@ -17,9 +17,12 @@ var cloudDomains = map[string][]string{
 	"partner.microsoftonline.cn": {"partner.microsoftonline.cn", "chinacloudapi.cn", "b2clogin.cn"},
 }
 
-// cloudOf returns the name of the cloud that an authority is in, or "" if none
-// of its addresses is Microsoft's.
+// cloudOf returns the name of the cloud that an authority is in, or "" if its
+// metadata does not say and none of its addresses is Microsoft's.
 func cloudOf(at authority.Spec, metadata *wire.Metadata) string {
+	if metadata.Cloud != "" {
+		return metadata.Cloud
+	}
 	for _, address := range []string{metadata.KeysURL, metadata.Issuer, at.Base} {
 		u, err := url.Parse(address)
 		if err != nil {

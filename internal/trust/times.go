@@ -24,9 +24,9 @@ func Leeway(pkg string, configured time.Duration) (time.Duration, error) {
 	return max(configured, 0), nil
 }
 
-// maxClockError is how far a reply's Date may be from this machine's clock and
+// MaxClockError is how far a reply's Date may be from this machine's clock and
 // still be believed. It covers a clock that is set for the wrong time zone.
-const maxClockError = 24 * time.Hour
+const MaxClockError = 24 * time.Hour
 
 // current checks a token's times by this machine's clock, and failing that by date.
 func (v *Verifier) current(set *claims.Set, date time.Time) error {
@@ -35,7 +35,7 @@ func (v *Verifier) current(set *claims.Set, date time.Time) error {
 	if err == nil || date.IsZero() {
 		return err
 	}
-	if now.Sub(date).Abs() > maxClockError {
+	if now.Sub(date).Abs() > MaxClockError {
 		return fault.New(err, "%s: the token is refused, as this machine's clock is over a day from the service's (%s): set the clock",
 			v.wire.Package, date.UTC().Format(time.RFC3339))
 	}

@@ -45,6 +45,7 @@ type Metadata struct {
 	Issuer   string // may be a template: see [FillIssuer]
 	TenantID string // the issuer's, if it names one
 	KeysURL  string
+	Cloud    string // Microsoft's cloud_instance_name, which B2C leaves out
 	// NamesIssuer says that every redirect reply carries "iss" (RFC 9207).
 	NamesIssuer bool
 
@@ -101,6 +102,7 @@ func (c *Client) discover(ctx context.Context, doc Document) (*Metadata, error) 
 	m := &Metadata{
 		Issuer:      fields("issuer"),
 		KeysURL:     fields("jwks_uri"),
+		Cloud:       fields("cloud_instance_name"),
 		NamesIssuer: fields("authorization_response_iss_parameter_supported") == "true",
 		endpoints:   map[Endpoint]string{},
 	}
