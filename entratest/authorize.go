@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 )
 
 const (
@@ -58,8 +57,22 @@ func (c *call) readAccess(f *flow) (no *refusal) {
 		return no
 	}
 	f.claims, no = c.claimsRequest()
-	f.contexts, f.capabilities = f.claims.contexts, f.claims.capabilities
+	f.contexts, f.capabilities, f.showAuthTime = f.claims.contexts, f.claims.capabilities, f.claims.authTime
 	return no
+}
+
+// readMaxAge reads max_age: OpenID Connect Core, section 3.1.2.1.
+func (c *call) readMaxAge(f *flow) *refusal {
+	text := c.form.Get("max_age")
+	if text == "" || !c.s.cfg.Realistic {
+		return nil
+	}
+	maxAge, err := strconv.ParseInt(text, 10, 64)
+	if err != nil || maxAge < 0 {
+		return badParameter.about("max_age")
+	}
+	f.maxAge, f.showAuthTime = &maxAge, true
+	return nil
 }
 
 func (c *call) authorize() {
@@ -70,7 +83,7 @@ func (c *call) authorize() {
 	}
 	a := &authorization{returnAddress: back, clientInfo: c.form.Get("client_info") == "1"}
 	f.purpose = a
-	if no := cmp.Or(a.readResponse(c), c.readAccess(&f), a.readChallenge(c)); no != nil {
+	if no := cmp.Or(a.readResponse(c), c.readAccess(&f), c.readMaxAge(&f), a.readChallenge(c)); no != nil {
 		a.fail(c, f, no)
 		return
 	}
@@ -116,6 +129,7 @@ func (a *authorization) readChallenge(c *call) *refusal {
 
 func (a *authorization) check(f flow) *refusal {
 	app := f.app.config()
+	refusesCreate := f.at.b2c() && f.app.tenant.s.cfg.Realistic
 	switch {
 	case a.idToken && !app.ImplicitIDToken:
 		return idTokenOff
@@ -129,6 +143,8 @@ func (a *authorization) check(f flow) *refusal {
 		return pkceRequired
 	case !slices.Contains([]string{"", promptNone, promptLogin, promptSelect, promptConsent, promptCreate}, f.prompt):
 		return badParameter.about("prompt")
+	case f.prompt == promptCreate && refusesCreate:
+		return noCreatePrompt
 	case f.policy.is(PasswordJourney):
 		return badResponseType.about("code")
 	}
@@ -151,7 +167,7 @@ func (a *authorization) reply(c *call, g *grant) (url.Values, *refusal) {
 	g.proof = noProof
 	if a.code {
 		v.Set("code", c.s.codes.add(&authCode{
-			grant: *g, redirect: a.uri, challenge: a.challenge, plain: a.plain, expires: time.Now().Add(lifetimes.Code),
+			grant: *g, redirect: a.uri, challenge: a.challenge, plain: a.plain, expires: c.s.now().Add(lifetimes.Code),
 		}))
 	}
 	if a.accessToken {
@@ -166,7 +182,7 @@ func (a *authorization) reply(c *call, g *grant) (url.Values, *refusal) {
 				d.claims[claim] = halfHash(v.Get(name))
 			}
 		}
-		overlay(d.claims, g.user.config().Claims)
+		g.customize(d.claims, g.app.config().IDTokenClaims) // Again, so that a test can change the hashes.
 		token, no := c.signed(d)
 		if no != nil {
 			return nil, no

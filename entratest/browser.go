@@ -94,8 +94,9 @@ func (b *Browser) Submit(ctx context.Context, address string, form url.Values) (
 	return page, err
 }
 
-// EnterCode enters a device's user code at its verification URI, and approves the sign-in or, by
-// the browser's Choice, declines it.
+// EnterCode enters a device's user code on the device page of its authority's host, and approves
+// the sign-in or, by the browser's Choice, declines it. To try the very address that a program
+// shows, [Browser.Submit] the field "code" to it.
 func (b *Browser) EnterCode(ctx context.Context, userCode string) error {
 	if b.s == nil {
 		return errNoServer

@@ -26,11 +26,12 @@ type grant struct {
 
 	epoch        int64
 	mfa          bool
-	contexts     []string
+	contexts     authContexts
 	capabilities []string
 	session      string
 	nonce        string
 	authTime     time.Time
+	showAuthTime bool      // the app asked for auth_time, by name or with max_age
 	began        time.Time // when the app was granted this, which may be long after authTime
 	spa          bool
 	implicit     bool
@@ -80,8 +81,9 @@ func (at site) accessToken(g *grant, res resource, permissions []string, v1 bool
 		claims["sub"], claims["oid"] = g.principal(), g.principal()
 	} else {
 		at.describeUser(claims, g, res.api, v1, true)
-		overlay(claims, g.user.config().Claims)
+		setIf(claims, "acrs", g.contexts.access)
 	}
+	g.customize(claims, res.api.config().AccessTokenClaims)
 	if res.api.isGraph() {
 		d.header, d.forged = object{"nonce": rand.Text()}, true
 	}
@@ -92,21 +94,32 @@ func (at site) idToken(g *grant, v1 bool, life time.Duration) draft {
 	d := at.draft(g, g.app, v1, life)
 	at.describeUser(d.claims, g, g.app, v1, g.scopes.has(profileScope))
 	setIf(d.claims, "nonce", g.nonce)
-	d.claims["auth_time"] = g.authTime.Unix()
+	setIf(d.claims, "acrs", g.contexts.id)
+	if at.b2c() || g.showAuthTime || !g.tenant.s.cfg.Realistic {
+		d.claims["auth_time"] = g.authTime.Unix()
+	}
 	if !at.b2c() {
 		d.claims["login_hint"] = g.user.loginHint()
 		if g.scopes.has(emailScope) {
 			d.claims["email"] = g.user.config().Email
 		}
 	}
-	overlay(d.claims, g.user.config().Claims)
+	g.customize(d.claims, g.app.config().IDTokenClaims)
 	return d
+}
+
+// customize applies the test's changes to a token: those of its audience, then those of its user.
+func (g *grant) customize(claims, ofAudience object) {
+	overlay(claims, ofAudience)
+	if g.user != nil {
+		overlay(claims, g.user.config().Claims)
+	}
 }
 
 // draft starts a token with the claims that all have.
 func (at site) draft(g *grant, audience *Registration, v1 bool, life time.Duration) draft {
 	claims := object{"aud": audience.ClientID(), "iss": at.issuer(g.tenant.ID(), v1), "ver": "2.0", "uti": rand.Text()}
-	stamp(claims, time.Now(), life)
+	stamp(claims, g.tenant.s.now(), life)
 	if v1 || at.b2c() {
 		claims["ver"] = "1.0"
 	}
@@ -146,7 +159,6 @@ func (at site) describeUser(claims object, g *grant, audience *Registration, v1,
 	if g.user.home != g.user {
 		claims["idp"] = at.issuer(g.user.home.tenant.ID(), true)
 	}
-	setIf(claims, "acrs", g.contexts)
 	setIf(claims, "roles", u.Roles)
 	switch {
 	case g.implicit && len(u.Groups) > maxImplicitGroups:

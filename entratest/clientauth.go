@@ -31,7 +31,7 @@ const (
 // AddCertificate makes a certificate, registers it for the app and returns it as a credential.
 func (r *Registration) AddCertificate() (*entra.Certificate, error) {
 	// Numbered, so that an app's certificates have different keys, yet few are ever made.
-	key, err := r.tenant.s.keys.key("client", Key{len(r.config().Certificates)})
+	key, err := r.tenant.s.keys.key("client", Key{generation: len(r.config().Certificates)})
 	if err != nil {
 		return nil, err
 	}
@@ -49,7 +49,7 @@ func (r *Registration) AddCertificate() (*entra.Certificate, error) {
 // this app alone can use as its client assertion for an hour.
 func (r *Registration) FederatedToken() (string, error) {
 	claims := object{"iss": workloadIssuer, "sub": r.workload(), "aud": []string{workloadAudience}, "jti": newGUID()}
-	stamp(claims, time.Now(), time.Hour)
+	stamp(claims, r.tenant.s.now(), time.Hour)
 	return r.tenant.s.sign(draft{signer: workloadSigner, claims: claims})
 }
 
@@ -121,10 +121,10 @@ func (c *call) checkAssertion(app *Registration, raw string) *refusal {
 		return assertionUnread.about("it has no jti")
 	case !slices.ContainsFunc(t.Audience, c.isAudience):
 		return assertionAudience
-	case !t.current(assertionSkew):
+	case !t.current(c.s.now(), assertionSkew):
 		return assertionTime
 	}
-	return checkCertificate(app.config(), t)
+	return checkCertificate(app.config(), t, c.s.now())
 }
 
 // isAudience takes this tenant's token endpoint or issuer, under any of the tenant's names.
@@ -146,13 +146,13 @@ func (c *call) checkFederated(app *Registration, t *receivedToken) *refusal {
 		return assertionKey.about("its issuer did not sign it")
 	case t.Subject != app.workload():
 		return unknownWorkload
-	case !t.current(assertionSkew):
+	case !t.current(c.s.now(), assertionSkew):
 		return assertionTime
 	}
 	return nil
 }
 
-func checkCertificate(app *appState, t *receivedToken) *refusal {
+func checkCertificate(app *appState, t *receivedToken, now time.Time) *refusal {
 	named := func(cert *x509.Certificate) bool {
 		if t.header.SHA2 != "" {
 			return bytes.Equal(decodeAny(t.header.SHA2), digest(string(cert.Raw)))
@@ -174,7 +174,7 @@ func checkCertificate(app *appState, t *receivedToken) *refusal {
 	if len(chain) > 0 && vouchedFor(chain, app.CertificateIssuers) {
 		known = chain[:1]
 	}
-	i, now := slices.IndexFunc(known, named), time.Now()
+	i := slices.IndexFunc(known, named)
 	switch {
 	case i < 0:
 		return assertionKey.about("the certificate is not registered for the application")

@@ -4,9 +4,16 @@ import (
 	"cmp"
 	"crypto/rand"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"time"
+)
+
+// Entra's device page for all tenants, which External ID names although its users cannot use it.
+const (
+	sharedDeviceHost = "microsoft.com"
+	sharedDevicePath = "/devicelogin"
 )
 
 // device is a sign-in that a person completes elsewhere.
@@ -41,6 +48,9 @@ func (c *call) startDevice() (object, *refusal) {
 		return nil, no
 	}
 	userCode, address, interval := rand.Text()[:9], c.base+deviceLoginPath, seconds(d.interval)
+	if c.external && c.s.hasSharedDevicePage() {
+		address = "https://" + sharedDeviceHost + sharedDevicePath
+	}
 	c.s.devices.put("user/"+userCode, d)
 	return object{
 		"device_code": c.s.devices.add(d), "user_code": userCode, "verification_uri": address,
@@ -49,18 +59,43 @@ func (c *call) startDevice() (object, *refusal) {
 	}, nil
 }
 
-func (c *call) deviceLogin() {
-	view := view{Name: pageDevice, Title: "Enter code", Text: "Enter the code that your app or device shows.", Action: c.base + deviceLoginPath}
+// hasSharedDevicePage is false on loopback, where that address would lead a real browser to Microsoft.
+func (s *Server) hasSharedDevicePage() bool { return s.cfg.Realistic && s.cfg.Loopback == "" }
+
+func (s *Server) serveSharedDevicePage(w http.ResponseWriter, r *http.Request) {
+	c := s.newCall(w, r, s.base)
+	if c == nil {
+		return
+	}
+	if !strings.EqualFold(r.URL.Path, sharedDevicePath) {
+		c.refuse(notFound)
+		return
+	}
+	c.deviceLogin(sharedDevicePath)
+}
+
+func (c *call) deviceLogin(path string) {
+	view := view{Name: pageDevice, Title: "Enter code", Text: "Enter the code that your app or device shows.", Action: c.base + path}
 	if c.r.Method == http.MethodPost {
 		d, ok := c.s.devices.get("user/" + strings.ToUpper(strings.TrimSpace(c.form.Get("code"))))
 		if ok && d.open() {
-			c.site = d.start.at
-			c.advance(d.start)
+			c.approveDevice(d)
 			return
 		}
 		view.Problem = "That code is wrong, used or expired."
 	}
 	c.show(http.StatusOK, view)
+}
+
+func (c *call) approveDevice(d *device) {
+	at := d.start.at
+	needsOwnHost := at.external && c.s.hasSharedDevicePage()
+	if needsOwnHost && !slices.Contains(at.tenant.hosts(), c.host()) {
+		c.showError(otherLoginHost) // The device hears nothing, and goes on polling.
+		return
+	}
+	c.site = at
+	c.advance(d.start)
 }
 
 func (d *device) open() bool {

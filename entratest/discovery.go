@@ -52,7 +52,19 @@ func (c *call) metadata() {
 			"frontchannel_logout_supported":         true,
 		})
 	}
+	if c.namesCloud() {
+		doc["cloud_instance_name"] = c.cloudName()
+	}
 	c.json(http.StatusOK, doc)
+}
+
+// namesCloud reports whether metadata and keys have cloud_instance_name. A key of another cloud
+// needs it in the metadata too, or a client would have nothing to compare it with.
+func (c *call) namesCloud() bool {
+	if c.b2c() {
+		return false
+	}
+	return c.s.cfg.Realistic || c.s.keys.listsOtherCloud()
 }
 
 func (c *call) keySet() {
@@ -81,7 +93,7 @@ func (c *call) keySet() {
 	c.json(http.StatusOK, object{"keys": set})
 }
 
-func (c *call) jwk(key *rsaKey, issuer string) object {
+func (c *call) jwk(key publishedKey, issuer string) object {
 	jwk := object{
 		"kty": "RSA", "use": "sig", "kid": key.id,
 		"n": encode(key.private.N.Bytes()), "e": encode(big.NewInt(int64(key.private.E)).Bytes()),
@@ -92,6 +104,12 @@ func (c *call) jwk(key *rsaKey, issuer string) object {
 	jwk["x5t"], jwk["x5c"] = key.id, []string{base64.StdEncoding.EncodeToString(key.cert.Raw)}
 	if !c.v1 {
 		jwk["issuer"] = issuer
+	}
+	switch {
+	case key.otherCloud:
+		jwk["cloud_instance_name"] = c.otherCloudName()
+	case c.namesCloud():
+		jwk["cloud_instance_name"] = c.cloudName()
 	}
 	return jwk
 }
@@ -115,6 +133,6 @@ func (c *call) userRealm() {
 	_, domain, _ := strings.Cut(c.r.URL.Path, "@")
 	c.json(http.StatusOK, object{
 		"ver": "1.0", "account_type": "Managed", "domain_name": domain,
-		"cloud_instance_name": "microsoftonline.com", "cloud_audience_urn": "urn:federation:MicrosoftOnline",
+		"cloud_instance_name": publicCloud, "cloud_audience_urn": "urn:federation:MicrosoftOnline",
 	})
 }

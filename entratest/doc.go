@@ -19,9 +19,29 @@
 //
 // # Making things go wrong
 //
-// See [Registration.RequireMFA], [User.Revoke], [User.Update], [Registration.Update],
-// [Tenant.RevokeConsent], [Server.RotateKeys], [Server.SetLifetimes], [Server.Throttle],
+// See [Registration.RequireMFA], [User.Revoke], [User.RevokeInTenant], [User.Update],
+// [Registration.Update], [Tenant.RevokeConsent], [Server.RotateKeys],
+// [Server.PublishOtherCloudKey], [Server.SetLifetimes], [Config.ClockOffset], [Server.Throttle],
 // [Server.Break] and [Browser.Choice]. [Server.Requests] shows what the fake was sent.
+//
+// # Realistic
+//
+// The fake has these habits of the services only with [Config.Realistic]:
+//
+//   - A browser's session that is older than max_age must sign in again.
+//   - Outside B2C, an ID token has auth_time only if max_age or the claims parameter asked for it.
+//   - acrs is only in the kind of token for which the claims parameter asked for it.
+//   - An app with no role gets AADSTS501051 for an API with [AppConfig.AssignmentRequired].
+//   - A refresh or an on-behalf-of exchange in a tenant that lacks the user gets AADSTS50034,
+//     the code of an unknown user name, in place of AADSTS50020.
+//   - B2C refuses prompt=create with AADB2C90043, and a sign-out that has no
+//     post_logout_redirect_uri with AADB2C90036.
+//   - A work or personal account at a B2C sign-in page stands for a person from another identity
+//     provider who has not signed up. The app gets server_error with AADB2C99002.
+//   - External ID takes the password grant.
+//   - In process, External ID's verification URI is https://microsoft.com/devicelogin, where its
+//     users get AADSTS500208. The page /common/oauth2/deviceauth on its own host works.
+//   - Replies have a Date header. Outside B2C, metadata and keys have cloud_instance_name.
 //
 // # The pages
 //
@@ -34,7 +54,8 @@
 //
 //   - Its pages ask for no password, and prompt=create shows the sign-in page.
 //   - Tokens always carry the optional claims sid, login_hint, amr, idtyp, xms_cc and groups, and
-//     in B2C oid. Remove one with [UserConfig.Claims] or [TokenOptions.Claims].
+//     in B2C oid. Remove one with [AppConfig.IDTokenClaims], [AppConfig.AccessTokenClaims],
+//     [UserConfig.Claims] or [TokenOptions.Claims].
 //   - SAML assertions are not signed.
 //   - A client assertion must have a jti, but may be used again while it is valid.
 //   - Of version 1.0 it has the tokens, metadata and keys, but not the OAuth endpoints.

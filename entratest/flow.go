@@ -6,7 +6,6 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"time"
 )
 
 // flow is a person's progress through the pages. Each page holds its own copy, so that tabs and
@@ -17,7 +16,8 @@ type flow struct {
 	purpose      purpose
 	claims       claimsRequest
 	prompt, hint string
-	forTenant    bool // admin consent
+	maxAge       *int64 // in seconds; nil for no limit
+	forTenant    bool   // admin consent
 
 	page              string
 	asked             consentForm
@@ -39,7 +39,7 @@ func (c *call) advance(f flow) {
 	case page != "":
 		c.ask(f, page, "")
 	default:
-		f.began = time.Now()
+		f.began = c.s.now()
 		c.remember(&f)
 		f.purpose.succeed(c, f)
 	}
@@ -174,14 +174,25 @@ func (c *call) chosenUser() (*User, *refusal) {
 	return u, u.standing()
 }
 
+// choseOutsideAccount reports whether the person brought a work or personal account to B2C. That
+// stands for another identity provider, after which B2C has no page of its own to keep them on.
+func (c *call) choseOutsideAccount() bool {
+	name := strings.ToLower(strings.TrimSpace(c.chosenName()))
+	return c.s.cfg.Realistic && c.b2c() && c.s.accounts.has(name)
+}
+
 func (c *call) signIn(f flow) {
 	u, no := c.chosenUser()
+	if no == userNotFound && c.choseOutsideAccount() {
+		f.purpose.fail(c, f, notSignedUp)
+		return
+	}
 	if no != nil { // The service keeps the person on the page, and the app hears nothing.
 		c.ask(f, f.page, no.summary(c.b2c()))
 		return
 	}
 	u.home.change(func(cfg *UserConfig) { cfg.PasswordExpired = false })
-	f.become(u, account{epoch: u.home.epoch.Load(), session: newGUID(), authTime: time.Now()})
+	f.become(u, account{epoch: u.home.epoch.Load(), session: newGUID(), authTime: c.s.now()})
 	// The browser's session goes on, and with it the sid, but only a fresh login forgets MFA.
 	accounts := c.accounts()
 	if i := slices.IndexFunc(accounts, func(a account) bool { return a.user == u.home }); i >= 0 {

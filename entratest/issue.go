@@ -53,10 +53,15 @@ func (g *grant) mfaChallenge(asked claimsRequest, resources ...resource) *refusa
 		no.claims = cmp.Or(claims, fmt.Sprintf(`{"access_token":{"polids":{"essential":true,"values":[%q]}}}`, app.policyID))
 		return no
 	}
-	for _, id := range asked.contexts {
-		if g.tenant.contexts.has(strings.ToLower(id)) {
-			return challenge(g.app, fmt.Sprintf(`{"access_token":{"acrs":{"essential":true,"value":%q}}}`, id))
+	for _, id := range asked.contexts.all() {
+		if !g.tenant.contexts.has(strings.ToLower(id)) {
+			continue
 		}
+		token := "id_token"
+		if containsFold(asked.contexts.access, id) {
+			token = "access_token"
+		}
+		return challenge(g.app, fmt.Sprintf(`{%q:{"acrs":{"essential":true,"value":%q}}}`, token, id))
 	}
 	for _, res := range resources {
 		if res.api.mfa.Load() {
@@ -96,19 +101,22 @@ func (req *tokenRequest) approve(g *grant, res resource, wanted bool) ([]string,
 	g.proof = req.proof
 	g.scopes.oidc = union(g.scopes.oidc, req.scopes.oidc)
 	g.capabilities = union(g.capabilities, req.claims.capabilities)
+	g.showAuthTime = g.showAuthTime || req.claims.authTime
 	if no := g.mayUse(res); no != nil {
 		return nil, no
 	}
 	switch {
-	case g.epoch != g.user.home.epoch.Load():
+	case g.user.revokedHere(g.epoch):
 		return nil, revoked
 	case g.user.home.config().PasswordExpired:
 		return nil, passwordExpired
 	case !wanted:
 		return nil, nil
+	case req.form.Get("grant_type") == "refresh_token" && res.api.wantsNewSignIn(g.authTime):
+		return nil, signInTooOld.about(strconv.FormatInt(seconds(res.api.config().SignInFrequency), 10))
 	}
 	granted, no := g.permitted(res)
-	g.contexts = union(g.contexts, req.claims.contexts)
+	g.contexts = g.contexts.with(req.claims.contexts)
 	return granted, cmp.Or(no, g.mfaChallenge(req.claims, res))
 }
 
@@ -164,7 +172,7 @@ func (req *tokenRequest) addAccessToken(reply object, g *grant, res resource, pe
 	reply["access_token"], no = req.signed(req.accessToken(g, res, permissions, res.api.config().V1, life))
 	reply["expires_in"] = seconds(life)
 	if req.b2c() {
-		reply["expires_on"], reply["resource"] = time.Now().Unix()+seconds(life), res.api.ClientID()
+		reply["expires_on"], reply["resource"] = req.s.now().Unix()+seconds(life), res.api.ClientID()
 		return no
 	}
 	reply["ext_expires_in"] = seconds(life)
@@ -191,9 +199,9 @@ func (req *tokenRequest) addRefreshToken(reply object, g *grant) {
 	}
 	life = cmp.Or(req.s.lifetimes.Load().RefreshToken, life)
 	if g.spa { // Rotation does not extend it.
-		life = min(life, time.Until(g.began.Add(day)))
+		life = min(life, g.began.Add(day).Sub(req.s.now()))
 	}
-	reply["refresh_token"] = req.s.refreshTokens.add(&refreshToken{grant: *g, expires: time.Now().Add(life)})
+	reply["refresh_token"] = req.s.refreshTokens.add(&refreshToken{grant: *g, expires: req.s.now().Add(life)})
 	if req.b2c() || g.spa {
 		reply["refresh_token_expires_in"] = seconds(life)
 	}
@@ -204,7 +212,7 @@ func (req *tokenRequest) finish(reply object) object {
 	if !req.b2c() {
 		return reply
 	}
-	reply["not_before"] = time.Now().Unix()
+	reply["not_before"] = req.s.now().Unix()
 	for name, v := range reply {
 		if n, ok := v.(int64); ok && req.policy.StringNumbers {
 			reply[name] = strconv.FormatInt(n, 10)

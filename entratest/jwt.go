@@ -152,10 +152,10 @@ func (t *receivedToken) signedWith(key crypto.PublicKey) bool {
 
 func (t *receivedToken) signedBy(s *Server, who signer) bool {
 	keys, err := s.keys.publishedBy(who)
-	return err == nil && slices.ContainsFunc(keys, func(k *rsaKey) bool { return t.signedWith(&k.private.PublicKey) })
+	return err == nil && slices.ContainsFunc(keys, func(k publishedKey) bool { return t.signedWith(&k.private.PublicKey) })
 }
 
-func (t *receivedToken) current(skew time.Duration) bool {
-	now := float64(time.Now().Unix())
+func (t *receivedToken) current(at time.Time, skew time.Duration) bool {
+	now := float64(at.Unix())
 	return now < t.Expiry+skew.Seconds() && now >= t.NotBefore-skew.Seconds()
 }

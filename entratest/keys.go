@@ -17,7 +17,10 @@ import (
 
 // Key stands for one generation of signing keys. Entra, B2C, portals and apps with a custom key
 // each sign with a different RSA key, and all of them roll over together.
-type Key struct{ generation int }
+type Key struct {
+	generation int
+	otherCloud bool
+}
 
 // SigningKey returns the key that signs new tokens.
 func (s *Server) SigningKey() Key {
@@ -27,13 +30,12 @@ func (s *Server) SigningKey() Key {
 }
 
 // PublishKey adds a new key to the key sets, and does not sign with it yet.
-func (s *Server) PublishKey() Key {
-	s.keys.mu.Lock()
-	defer s.keys.mu.Unlock()
-	s.keys.newest.generation++
-	s.keys.published = append(s.keys.published, s.keys.newest)
-	return s.keys.newest
-}
+func (s *Server) PublishKey() Key { return s.keys.publish(Key{}) }
+
+// PublishOtherCloudKey is like PublishKey, but the key's cloud_instance_name is that of another
+// cloud, as some in Entra's own key sets have been. A client should refuse what it signs. B2C and
+// portals name no cloud, so there it is a key like any other.
+func (s *Server) PublishOtherCloudKey() Key { return s.keys.publish(Key{otherCloud: true}) }
 
 // SignWith signs new tokens with k, even if it has been withdrawn. A portal publishes only that key.
 func (s *Server) SignWith(k Key) {
@@ -78,9 +80,10 @@ type keyring struct {
 	pool    *keyPool
 	signers atomic.Int64
 
-	mu              sync.Mutex
-	signing, newest Key
-	published       []Key
+	mu        sync.Mutex
+	newest    int // the generation
+	signing   Key
+	published []Key
 }
 
 func newKeyring(own bool) *keyring {
@@ -106,13 +109,36 @@ func (r *keyring) key(who signer, k Key) (*rsaKey, error) {
 	return load()
 }
 
-func (r *keyring) publishedBy(who signer) ([]*rsaKey, error) {
+// publish gives k the next generation, and adds it to the key sets.
+func (r *keyring) publish(k Key) Key {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.newest++
+	k.generation = r.newest
+	r.published = append(r.published, k)
+	return k
+}
+
+func (r *keyring) listsOtherCloud() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.ContainsFunc(r.published, func(k Key) bool { return k.otherCloud })
+}
+
+// publishedKey is a member of a key set.
+type publishedKey struct {
+	*rsaKey
+	otherCloud bool
+}
+
+func (r *keyring) publishedBy(who signer) ([]publishedKey, error) {
 	r.mu.Lock()
 	published := slices.Clone(r.published)
 	r.mu.Unlock()
-	keys, errs := make([]*rsaKey, len(published)), make([]error, len(published))
+	keys, errs := make([]publishedKey, len(published)), make([]error, len(published))
 	for i, k := range published {
-		keys[i], errs[i] = r.key(who, k)
+		keys[i].rsaKey, errs[i] = r.key(who, k)
+		keys[i].otherCloud = k.otherCloud
 	}
 	return keys, errors.Join(errs...)
 }

@@ -66,7 +66,7 @@ func (s *Server) IDToken(opts TokenOptions) (string, error) {
 
 func (s *Server) mint(d draft, opts TokenOptions, life time.Duration) (string, error) {
 	if opts.Expired {
-		stamp(d.claims, time.Now().Add(-time.Hour-life), life)
+		stamp(d.claims, s.now().Add(-time.Hour-life), life)
 	}
 	overlay(d.claims, opts.Claims)
 	maps.Copy(d.header, opts.Header)
@@ -109,7 +109,7 @@ func (s *Server) mintingGrant(opts TokenOptions) (site, *grant, error) {
 	}
 	g := &grant{
 		app: cmp.Or(opts.Client, t.web), tenant: t, policy: at.policy, scopes: scopeSet{oidc: oidcScopes},
-		proof: bySecret, mfa: opts.MFA, nonce: opts.Nonce, authTime: time.Now(),
+		proof: bySecret, mfa: opts.MFA, nonce: opts.Nonce, authTime: s.now(),
 	}
 	if opts.AppOnly {
 		return at, g, nil

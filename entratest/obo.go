@@ -4,7 +4,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 )
 
 func (req *tokenRequest) onBehalfOf() (object, *refusal) {
@@ -53,7 +52,7 @@ func (req *tokenRequest) assertedGrant() (*grant, *refusal) {
 		return nil, oboInvalid.about("its issuer is not its tenant")
 	case !slices.ContainsFunc(t.Audience, forClient):
 		return nil, oboAudience
-	case !t.current(0):
+	case !t.current(req.s.now(), 0):
 		return nil, oboExpired
 	case t.Party == "" && t.AppID == "":
 		return nil, oboIDToken
@@ -68,6 +67,7 @@ func (req *tokenRequest) assertedGrant() (*grant, *refusal) {
 	}
 	return &grant{
 		app: req.app, user: user, tenant: tenant, scopes: req.scopes, epoch: epoch,
-		mfa: slices.Contains(t.Methods, "mfa"), contexts: t.Contexts, session: t.Session, authTime: time.Now(),
+		mfa: slices.Contains(t.Methods, "mfa"), contexts: authContexts{id: t.Contexts, access: t.Contexts},
+		session: t.Session, authTime: req.s.now(),
 	}, nil
 }

@@ -33,6 +33,7 @@ type PortalConfig struct {
 	SignedOut     SignedOut
 	NonceInHeader bool // the nonce is in the JWT's header, as seen in the field, and not a claim, as documented
 	NoCertificate bool // every token request fails with PortalSTS0018
+	QueryOnly     bool // the token endpoint ignores parameters in the body
 }
 
 // Portal is a Power Pages site that issues tokens to its signed-in visitors. Its contacts are
@@ -129,7 +130,7 @@ func (p *Portal) draft(u *User, clientID, nonce string, life time.Duration) draf
 		"scp":     newGUID(), // no permission, whatever it is
 		"lp_sdes": []object{{"type": "ctmrinfo", "info": object{"ctype": "contact", "customerId": cfg.ID}}},
 	}
-	stamp(claims, time.Now(), life)
+	stamp(claims, p.s.now(), life)
 	header := object{"kid": nil}
 	if p.cfg.NonceInHeader {
 		header["nonce"] = nonce

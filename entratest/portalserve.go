@@ -10,7 +10,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 	"unicode/utf8"
 )
 
@@ -48,7 +47,7 @@ func (p *Portal) visitor(c *call) *User {
 		return nil
 	}
 	a, ok := p.sessions.get(cookie.Value)
-	if !ok || a.epoch != a.user.epoch.Load() || a.user.standing() != nil {
+	if !ok || a.user.revokedEverywhere(a.epoch) || a.user.standing() != nil {
 		return nil
 	}
 	return a.user
@@ -69,6 +68,9 @@ func (p *Portal) token(c *call) {
 		return
 	}
 	params := c.r.Form // Sites in use send the query or the body.
+	if p.cfg.QueryOnly {
+		params = c.r.URL.Query()
+	}
 	if token, ok := p.issue(c, u, params); ok {
 		c.w.Header().Set("Expires_in", strconv.FormatInt(seconds(p.cfg.Lifetime), 10))
 		c.w.Header().Set("State", params.Get("state"))
@@ -140,7 +142,7 @@ func (p *Portal) issue(c *call, u *User, params url.Values) (string, bool) {
 func portalError(c *call, number int, text string) {
 	c.json(http.StatusBadRequest, object{
 		"ErrorId": fmt.Sprintf("PortalSTS%04d", number), "ErrorMessage": text,
-		"Timestamp": time.Now().UTC().Format("1/2/2006 3:04:05 PM"), "CorrelationId": newGUID(),
+		"Timestamp": c.s.now().UTC().Format("1/2/2006 3:04:05 PM"), "CorrelationId": newGUID(),
 	})
 }
 

@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
-	"time"
 )
 
 // refusal is an error of the service.
@@ -55,6 +54,7 @@ var (
 	appNotFound        = &refusal{code: unauthorizedClient, number: 700016, b2cNumber: 90018, text: "Application with identifier '%s' was not found in the directory."}
 	singleTenant       = &refusal{code: invalidRequest, number: 50194, text: "Application '%s' is not multi-tenant, so it cannot use /common."}
 	noPrincipal        = &refusal{code: invalidClient, number: 7000229, text: "The client application has no service principal in the tenant %s."}
+	appNotAssigned     = &refusal{code: invalidGrant, number: 501051, text: "The client holds none of the roles of the API '%s', which requires one."}
 	credentialMissing  = &refusal{code: invalidClient, number: 7000218, b2cCode: invalidRequest, b2cNumber: 90079, text: "The request body must contain 'client_assertion' or 'client_secret'."}
 	credentialOfPublic = &refusal{code: invalidClient, number: 700025, b2cCode: invalidRequest, b2cNumber: 90084, text: "The client is public, so it should present neither 'client_assertion' nor 'client_secret'."}
 	twoCredentials     = &refusal{code: invalidRequest, number: 90023, text: "The request carries more than one client credential."}
@@ -94,6 +94,8 @@ var (
 	userLocked      = &refusal{code: invalidGrant, number: 50053, b2cNumber: 90111, text: "The account is locked."}
 	notInTenant     = &refusal{code: invalidGrant, number: 50020, text: "User account '%s' does not exist in this tenant, and must be invited first."}
 	notAssigned     = &refusal{code: invalidGrant, number: 50105, text: "The user is not assigned to a role for the application '%s'."}
+	notSignedUp     = &refusal{code: "server_error", b2cNumber: 99002, text: "This person has no account here, and must sign up first."}
+	otherLoginHost  = &refusal{code: invalidRequest, number: 500208, text: "An account of this kind cannot sign in at this host."}
 	mfaRequired     = &refusal{code: invalidGrant, sub: "basic_action", number: 50076, text: "You must use multi-factor authentication to access '%s'."}
 )
 
@@ -110,6 +112,8 @@ var (
 	severalSignedIn = &refusal{code: interactionRequired, number: 16000, b2cNumber: 90077, text: "Several user identities are available for the request."}
 	canceled        = &refusal{code: accessDenied, sub: "cancel", b2cNumber: 90091, text: "The user has cancelled the sign-in."}
 	forgotPassword  = &refusal{code: accessDenied, b2cNumber: 90118, text: "The user has forgotten their password."}
+	noCreatePrompt  = &refusal{code: invalidRequest, b2cNumber: 90043, text: "The prompt must be none, login, consent or select_account."}
+	noLogoutReturn  = &refusal{code: invalidRequest, b2cNumber: 90036, text: "A sign-out needs a post_logout_redirect_uri."}
 	idTokenHintBad  = &refusal{code: invalidRequest, b2cNumber: 90272, text: "The id_token_hint parameter is missing or not valid."}
 )
 
@@ -125,6 +129,7 @@ var (
 	verifierWrong  = &refusal{code: invalidGrant, number: 501481, b2cNumber: 90182, text: "The code_verifier does not match the code_challenge."}
 	refreshExpired = &refusal{code: invalidGrant, sub: badToken, number: 700082, b2cNumber: 90080, text: "The refresh token has expired."}
 	spaExpired     = &refusal{code: invalidGrant, sub: badToken, number: 700084, b2cNumber: 90080, text: "The refresh token was issued to a single-page app, and its fixed lifetime is over."}
+	signInTooOld   = &refusal{code: invalidGrant, sub: "token_expired", number: 70043, text: "A sign-in frequency policy lets this request use a sign-in for %s seconds, and this one is older."}
 	revoked        = &refusal{code: invalidGrant, sub: badToken, number: 50173, b2cNumber: 90129, text: "The provided grant has been revoked."}
 	oboInvalid     = &refusal{code: invalidGrant, number: 50013, text: "The assertion is not valid: %s."}
 	oboAudience    = &refusal{code: invalidGrant, number: 500131, text: "The assertion's audience does not match the client app presenting it."}
@@ -169,7 +174,7 @@ func (r *refusal) summary(b2c bool) string {
 
 // errorBody is the refusal in Entra's shape, or in B2C's, which has its details only in the text.
 func (c *call) errorBody(r *refusal) object {
-	trace, now := newGUID(), time.Now().UTC().Format("2006-01-02 15:04:05Z")
+	trace, now := newGUID(), c.s.now().UTC().Format("2006-01-02 15:04:05Z")
 	correlation := strings.ToLower(c.r.Header.Get("Client-Request-Id"))
 	if !guidPattern.MatchString(correlation) {
 		correlation = newGUID()

@@ -6,11 +6,13 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"maps"
 	"net/url"
 	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/entra/entra"
 )
@@ -58,7 +60,17 @@ type AppConfig struct {
 
 	V1                 bool // access tokens for this API are version 1.0
 	CustomSigningKey   bool // tokens for it are signed with a key that is published only with ?appid=
-	AssignmentRequired bool // users who have no Roles are refused
+	AssignmentRequired bool // users who have no Roles are refused; with Config.Realistic, so are apps
+
+	// SignInFrequency is how long after entering credentials a user may get tokens for this API.
+	// After that a refresh gets AADSTS70043 and single sign-on shows the sign-in page, while other
+	// APIs go on. Zero means no limit. B2C ignores it.
+	SignInFrequency time.Duration
+
+	// IDTokenClaims are laid over those of the app's ID tokens, and AccessTokenClaims over those
+	// of the access tokens for it as an API, in every flow and when minted. A nil value removes a
+	// claim. [UserConfig.Claims] are laid over the result.
+	IDTokenClaims, AccessTokenClaims map[string]any
 }
 
 // Registration is an app that a tenant knows.
@@ -136,6 +148,9 @@ func (cfg *AppConfig) check() error {
 	if slices.Contains(cfg.Certificates, nil) || slices.Contains(cfg.CertificateIssuers, nil) {
 		return errors.New("entratest: one of the app's certificates is nil")
 	}
+	if cfg.SignInFrequency < 0 {
+		return errors.New("entratest: SignInFrequency is negative: use zero for no limit")
+	}
 	for _, uri := range slices.Concat(cfg.RedirectURIs, cfg.SPARedirectURIs, strings.Fields(cfg.LogoutURL)) {
 		u, err := url.Parse(uri)
 		if err != nil || u.Scheme == "" || strings.Contains(uri, "#") || (u.Scheme == "http" && !isLoopback(u.Hostname())) {
@@ -158,6 +173,7 @@ func (cfg AppConfig) clone() AppConfig {
 		*list = slices.Clone(*list)
 	}
 	cfg.Certificates, cfg.CertificateIssuers = slices.Clone(cfg.Certificates), slices.Clone(cfg.CertificateIssuers)
+	cfg.IDTokenClaims, cfg.AccessTokenClaims = maps.Clone(cfg.IDTokenClaims), maps.Clone(cfg.AccessTokenClaims)
 	return cfg
 }
 
@@ -219,6 +235,15 @@ func (r *Registration) Update(change func(*AppConfig)) error {
 // endpoint then refuses with AADSTS50076 and a claims challenge, until the user signs in with
 // those claims. The MFA lasts through refreshes and on-behalf-of exchanges. B2C ignores it.
 func (r *Registration) RequireMFA(on bool) { r.mfa.Store(on) }
+
+// wantsNewSignIn reports whether credentials entered at authTime are too old for this API.
+func (r *Registration) wantsNewSignIn(authTime time.Time) bool {
+	limit := r.config().SignInFrequency
+	if limit == 0 || r.tenant.cfg.Kind == B2C {
+		return false
+	}
+	return r.tenant.s.now().Sub(authTime) > limit
+}
 
 func (r *Registration) knownIn(t *Tenant) bool {
 	return r.tenant == t || r == t.s.graph || (r.config().MultiTenant && t.cfg.Kind == Workforce)

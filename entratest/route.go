@@ -61,6 +61,9 @@ func (s *Server) newCall(w http.ResponseWriter, r *http.Request, base string) *c
 		c.form = r.PostForm
 	}
 	w.Header().Set("Cache-Control", "no-store, no-cache")
+	if s.cfg.Realistic || s.cfg.ClockOffset != 0 {
+		w.Header().Set("Date", s.now().UTC().Format(http.TimeFormat))
+	}
 	return c
 }
 
@@ -73,7 +76,7 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 	case path == continuePath:
 		c.resume()
 	case path == deviceLoginPath:
-		c.deviceLogin()
+		c.deviceLogin(deviceLoginPath)
 	case path == "/common/discovery/instance":
 		c.instance()
 	case strings.HasPrefix(path, "/common/userrealm/"):

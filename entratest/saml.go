@@ -34,7 +34,7 @@ func (req *tokenRequest) issueSAML(g *grant, kind string) (object, *refusal) {
 	if _, no := req.approve(g, res, true); no != nil {
 		return nil, no
 	}
-	now, life := time.Now().UTC(), g.accessLifetime()
+	now, life := req.s.now().UTC(), g.accessLifetime()
 	assertion := fmt.Appendf(nil, format, newGUID(), req.issuer(g.tenant.ID(), true),
 		now.Format(time.RFC3339), now.Add(life).Format(time.RFC3339),
 		html.EscapeString(res.prefix), encode(digest(g.user.ID()+res.api.ClientID())), html.EscapeString(g.user.Username()))

@@ -1,7 +1,6 @@
 package entratest
 
 import (
-	"encoding/json"
 	"slices"
 	"strings"
 )
@@ -120,42 +119,4 @@ func (res resource) echo(granted []string) []string {
 		}
 	}
 	return full
-}
-
-// claimsRequest is what a claims parameter asks for.
-type claimsRequest struct {
-	capabilities []string
-	contexts     []string
-	policies     bool // it repeats a conditional access challenge
-}
-
-func (c *call) claimsRequest() (claimsRequest, *refusal) {
-	var asked claimsRequest
-	raw := c.form.Get("claims")
-	if raw == "" || c.b2c() {
-		return asked, nil
-	}
-	type member struct {
-		Value  stringList `json:"value"`
-		Values stringList `json:"values"`
-	}
-	type members struct {
-		Capabilities member  `json:"xms_cc"`
-		Contexts     member  `json:"acrs"`
-		Policies     *member `json:"polids"`
-		CAPolicies   *member `json:"capolids"`
-	}
-	var doc struct {
-		Access members `json:"access_token"`
-		ID     members `json:"id_token"`
-	}
-	if json.Unmarshal([]byte(raw), &doc) != nil {
-		return asked, badParameter.about("claims")
-	}
-	for _, m := range []members{doc.Access, doc.ID} {
-		asked.capabilities = union(asked.capabilities, m.Capabilities.Value, m.Capabilities.Values)
-		asked.contexts = union(asked.contexts, m.Contexts.Value, m.Contexts.Values)
-		asked.policies = asked.policies || m.Policies != nil || m.CAPolicies != nil
-	}
-	return asked, nil
 }

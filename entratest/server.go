@@ -12,7 +12,7 @@ import (
 	"github.com/entra/entra"
 )
 
-// Config sets up a [Server]. The zero value runs in process and behaves as the service does.
+// Config sets up a [Server]. The zero value runs in process. Set Realistic in new tests.
 type Config struct {
 	// Loopback is "localhost" or "127.0.0.1" to listen on a free port under that name. A real
 	// browser takes the two names for different sites, so give the fake the one that your app
@@ -30,6 +30,14 @@ type Config struct {
 	// OwnKeys gives this server signing keys that no other has. By default the servers of a
 	// process share theirs, because RSA keys are slow to make.
 	OwnKeys bool
+
+	// Realistic turns on habits of the services that the fake otherwise leaves out. The package's
+	// documentation lists them, and a later release may add to the list.
+	Realistic bool
+
+	// ClockOffset is how far the service's clock is ahead of this machine's, or behind it if
+	// negative. Tokens, the checks of assertions and each reply's Date header go by that clock.
+	ClockOffset time.Duration
 }
 
 // Lifetimes says how long what the fake issues is valid. A zero field keeps the service's default.
@@ -98,6 +106,9 @@ func New(cfg Config) (*Server, error) {
 		for host := range clouds {
 			s.hosts.put(host, http.HandlerFunc(s.serve))
 		}
+		if cfg.Realistic {
+			s.hosts.put(sharedDeviceHost, http.HandlerFunc(s.serveSharedDevicePage))
+		}
 		return s, nil
 	}
 	if err := s.listen(http.HandlerFunc(s.serve), &s.base); err != nil {
@@ -123,6 +134,9 @@ func (s *Server) populate() (err error) {
 	})
 	return err
 }
+
+// now is the time on the service's clock.
+func (s *Server) now() time.Time { return time.Now().Add(s.cfg.ClockOffset) }
 
 // Close frees the server's ports. Later requests fail.
 func (s *Server) Close() error {

@@ -40,7 +40,7 @@ func (c *call) sessionKey() string {
 // accounts lists who is signed in to this browser.
 func (c *call) accounts() []account {
 	all, _ := c.s.sessions.get(c.sessionKey())
-	return slices.DeleteFunc(slices.Clone(all), func(a account) bool { return a.epoch != a.user.epoch.Load() })
+	return slices.DeleteFunc(slices.Clone(all), func(a account) bool { return a.user.revokedEverywhere(a.epoch) })
 }
 
 // singleSignOn signs the flow in from the browser's session, if that leaves no doubt.
@@ -48,10 +48,7 @@ func (c *call) singleSignOn(f *flow) *refusal {
 	if f.prompt == promptLogin || f.prompt == promptSelect || f.prompt == promptCreate {
 		return nobodySignedIn
 	}
-	usable := slices.DeleteFunc(c.accounts(), func(a account) bool {
-		_, no := c.admit(a.user)
-		return no != nil || a.user.config().PasswordExpired || (f.hint != "" && !a.answersTo(f.hint))
-	})
+	usable := slices.DeleteFunc(c.accounts(), func(a account) bool { return !c.canSignOn(f, a) })
 	switch len(usable) {
 	case 0:
 		return nobodySignedIn
@@ -61,6 +58,20 @@ func (c *call) singleSignOn(f *flow) *refusal {
 		return no
 	}
 	return severalSignedIn
+}
+
+// canSignOn reports whether a browser's account will do for the flow without new credentials.
+func (c *call) canSignOn(f *flow, a account) bool {
+	member, no := c.admit(a.user)
+	switch {
+	case no != nil, member.revokedHere(a.epoch), a.user.config().PasswordExpired:
+		return false
+	case f.hint != "" && !a.answersTo(f.hint):
+		return false
+	case f.maxAge != nil && c.s.now().Sub(a.authTime).Seconds() >= float64(*f.maxAge):
+		return false
+	}
+	return !slices.ContainsFunc(f.scopes.resources, func(res resource) bool { return res.api.wantsNewSignIn(a.authTime) })
 }
 
 // remember adds a completed sign-in to the browser's session.
@@ -97,6 +108,11 @@ func (c *call) logout() {
 		c.showError(no)
 		return
 	}
+	back := c.form.Get("post_logout_redirect_uri")
+	if back == "" && c.b2c() && c.s.cfg.Realistic {
+		c.showError(noLogoutReturn)
+		return
+	}
 	v := view{Name: pageSignedOut, Title: "You signed out", Text: "You may close this window."}
 	for _, a := range c.endSessions() {
 		apps = append(apps, a.apps...)
@@ -108,7 +124,6 @@ func (c *call) logout() {
 		}
 	}
 	// B2C has checked the address already, if its policy checks at all.
-	back := c.form.Get("post_logout_redirect_uri")
 	if back != "" && (c.b2c() || slices.ContainsFunc(apps, c.registersReturn)) {
 		if v.Next = back; c.form.Get("state") != "" {
 			v.Next = withQuery(back, url.Values{"state": {c.form.Get("state")}})

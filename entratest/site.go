@@ -8,12 +8,19 @@ import (
 
 const publicHost = "login.microsoftonline.com"
 
-// clouds has the hosts of each cloud's issuers, by the host that clients call.
-var clouds = map[string]struct{ v2, v1 string }{
-	publicHost:                         {publicHost, "sts.windows.net"},
-	"login.microsoftonline.us":         {"login.microsoftonline.us", "sts.windows.net"},
-	"login.chinacloudapi.cn":           {"login.partner.microsoftonline.cn", "sts.chinacloudapi.cn"},
-	"login.partner.microsoftonline.cn": {"login.partner.microsoftonline.cn", "sts.chinacloudapi.cn"},
+// The values of cloud_instance_name.
+const (
+	publicCloud     = "microsoftonline.com"
+	governmentCloud = "microsoftonline.us"
+	chinaCloud      = "partner.microsoftonline.cn"
+)
+
+// clouds has each cloud's name and the hosts of its issuers, by the host that clients call.
+var clouds = map[string]struct{ name, v2, v1 string }{
+	publicHost:                         {publicCloud, publicHost, "sts.windows.net"},
+	"login.microsoftonline.us":         {governmentCloud, "login.microsoftonline.us", "sts.windows.net"},
+	"login.chinacloudapi.cn":           {chinaCloud, "login.partner.microsoftonline.cn", "sts.chinacloudapi.cn"},
+	"login.partner.microsoftonline.cn": {chinaCloud, "login.partner.microsoftonline.cn", "sts.chinacloudapi.cn"},
 }
 
 // site is an authority as a request addressed it.
@@ -84,6 +91,15 @@ func (s *Server) resolve(base, path, p string) (site, *refusal) {
 func (at site) host() string {
 	_, host, _ := strings.Cut(at.base, "://")
 	return host
+}
+
+func (at site) cloudName() string { return cmp.Or(clouds[at.host()].name, publicCloud) }
+
+func (at site) otherCloudName() string {
+	if at.cloudName() == publicCloud {
+		return governmentCloud
+	}
+	return publicCloud
 }
 
 func (at site) b2c() bool { return at.policy != nil }

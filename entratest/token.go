@@ -150,7 +150,7 @@ func (req *tokenRequest) redeemCode() (object, *refusal) {
 	switch {
 	case code.spent.Swap(true):
 		return nil, codeSpent
-	case !time.Now().Before(code.expires):
+	case !req.s.now().Before(code.expires):
 		return nil, codeExpired
 	case req.tenant != nil && req.tenant != code.tenant:
 		return nil, otherTenant
@@ -176,7 +176,7 @@ func (req *tokenRequest) refresh() (object, *refusal) {
 	if no := req.mayRedeem(&rt.grant); no != nil {
 		return nil, no
 	}
-	if !time.Now().Before(rt.expires) {
+	if !req.s.now().Before(rt.expires) {
 		if rt.spa {
 			return nil, spaExpired
 		}
@@ -196,11 +196,14 @@ func (req *tokenRequest) refresh() (object, *refusal) {
 // moveHere makes g a grant of the tenant that was asked. At common that is the user's own.
 func (req *tokenRequest) moveHere(g *grant) *refusal {
 	member, no := req.admit(g.user)
+	if no != nil && req.s.cfg.Realistic {
+		return userNotFound
+	}
 	if no != nil {
 		return no
 	}
 	if member.tenant != g.tenant {
-		g.contexts = nil // Each tenant defines its own.
+		g.contexts = authContexts{} // Each tenant defines its own.
 	}
 	g.user, g.tenant = member, member.tenant
 	return nil
@@ -220,9 +223,14 @@ func (req *tokenRequest) clientCredentials() (object, *refusal) {
 	if !res.api.knownIn(t) {
 		return nil, resourceNotFound.about(res.prefix)
 	}
+	roles := t.appRoles(req.app, res.api)
+	needsRole := req.s.cfg.Realistic && res.api.config().AssignmentRequired
+	if needsRole && len(roles) == 0 {
+		return nil, appNotAssigned.about(res.api.ClientID())
+	}
 	g := &grant{app: req.app, tenant: t, policy: req.policy, proof: req.proof, capabilities: req.claims.capabilities}
 	reply := object{}
-	if no := req.addAccessToken(reply, g, res, t.appRoles(req.app, res.api)); no != nil {
+	if no := req.addAccessToken(reply, g, res, roles); no != nil {
 		return nil, no
 	}
 	return req.finish(reply), nil
@@ -247,7 +255,7 @@ func (req *tokenRequest) passwordAllowed() *refusal {
 	switch {
 	case req.alias == "common" || req.alias == "consumers":
 		return needsTenant
-	case req.external, req.b2c() && !req.policy.is(PasswordJourney):
+	case req.external && !req.s.cfg.Realistic, req.b2c() && !req.policy.is(PasswordJourney):
 		return badGrantType.about("password")
 	case req.b2c() && !containsFold(types, "token"):
 		return missing.about("response_type")
@@ -273,6 +281,6 @@ func (req *tokenRequest) password() (object, *refusal) {
 	case password != u.Password() || password != strings.TrimSpace(password):
 		return nil, passwordWrong
 	}
-	g := &grant{app: req.app, user: u, tenant: u.tenant, policy: req.policy, scopes: req.scopes, epoch: u.home.epoch.Load(), authTime: time.Now()}
+	g := &grant{app: req.app, user: u, tenant: u.tenant, policy: req.policy, scopes: req.scopes, epoch: u.home.epoch.Load(), authTime: req.s.now()}
 	return req.issue(g, req.scopes.has(offlineAccess), nil)
 }

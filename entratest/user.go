@@ -45,6 +45,9 @@ type User struct {
 	cfg      atomic.Pointer[UserConfig]
 	updating sync.Mutex
 	epoch    atomic.Int64 // counts revocations, for the clock may stand still in a test
+
+	// A sign-in is revoked if its epoch is below one of these. The first is kept at home alone.
+	firstValid, firstValidHere atomic.Int64
 }
 
 const listedUsers = 8
@@ -154,7 +157,26 @@ func (u *User) Update(change func(*UserConfig)) error {
 
 // Revoke ends the user's sessions and refresh tokens in every tenant, and refuses earlier access
 // tokens as on-behalf-of assertions. The user can sign in again.
-func (u *User) Revoke() { u.home.epoch.Add(1) }
+func (u *User) Revoke() {
+	u.home.updating.Lock()
+	defer u.home.updating.Unlock()
+	u.home.firstValid.Store(u.home.epoch.Add(1))
+}
+
+// RevokeInTenant is like Revoke, but only the tenant of u refuses the earlier sign-ins, with
+// AADSTS50173. Call it on a guest from [Tenant.Invite], whose refresh token then still works at home.
+func (u *User) RevokeInTenant() {
+	u.home.updating.Lock()
+	defer u.home.updating.Unlock()
+	u.firstValidHere.Store(u.home.epoch.Add(1))
+}
+
+func (u *User) revokedEverywhere(epoch int64) bool { return epoch < u.home.firstValid.Load() }
+
+// revokedHere reports whether the tenant of u refuses a sign-in of that epoch.
+func (u *User) revokedHere(epoch int64) bool {
+	return u.revokedEverywhere(epoch) || epoch < u.firstValidHere.Load()
+}
 
 // standing says why the user may not have a token, if there is a reason.
 func (u *User) standing() *refusal {
