@@ -1,6 +1,7 @@
 package webapp
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -59,10 +60,49 @@ func (s *Site) pageOf(r *http.Request) string {
 	return s.local(r.URL.RequestURI())
 }
 
-// rewritten reports whether r has another path than the browser sent, as below http.StripPrefix.
-func rewritten(r *http.Request) bool {
+// wholePath returns r's path with any prefix that http.StripPrefix has removed.
+func wholePath(r *http.Request) string {
+	if path, _, _ := strings.Cut(r.RequestURI, "?"); path == r.URL.Path { // Most requests need no parsing.
+		return path
+	}
 	sent, err := url.ParseRequestURI(r.RequestURI)
-	return err == nil && sent.Path != r.URL.Path
+	if err != nil || !strings.HasSuffix(sent.Path, r.URL.Path) {
+		return r.URL.Path
+	}
+	return sent.Path
+}
+
+// destination is where a browser goes after a sign-in. Its JSON is a stored format.
+type destination struct {
+	ReturnTo string `json:"r,omitempty"`
+
+	// BegunAt is the page that called Site.SignIn with demands. A retry goes
+	// there, so that the app makes them again.
+	BegunAt string `json:"g,omitempty"`
+}
+
+// shorterForms lists d and what is left of it as room gets scarce, down to nothing.
+func (d destination) shorterForms() []destination {
+	path, _, _ := strings.Cut(d.ReturnTo, "?")
+	return []destination{
+		d,
+		{ReturnTo: d.ReturnTo},
+		{ReturnTo: path, BegunAt: d.BegunAt},
+		{ReturnTo: path},
+		{BegunAt: d.BegunAt},
+		{},
+	}
+}
+
+// retryPage returns the page that asks for a sign-in again, if it still needs one.
+func (s *Site) retryPage(d destination) string { return s.local(cmp.Or(d.BegunAt, d.ReturnTo)) }
+
+// retrySignedOut is retryPage for a browser with no session, whose return address may be a public page.
+func (s *Site) retrySignedOut(d destination) string {
+	if d.BegunAt != "" {
+		return s.local(d.BegunAt)
+	}
+	return s.signInURL(d.ReturnTo)
 }
 
 func (s *Site) signInURL(returnTo string) string {

@@ -2,9 +2,10 @@ package webapp
 
 import (
 	"net/http"
+	"net/url"
 	"strconv"
-	"strings"
 
+	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/frontchannel"
 	"github.com/entra/entra/internal/trust"
@@ -19,12 +20,17 @@ func slotCookie(slot int) cookieKind { return cookieKind("-" + strconv.Itoa(slot
 
 // attempt is a sign-in under way. Its JSON is a stored format.
 type attempt struct {
-	State string `json:"s"`
+	State     string `json:"s,omitempty"` // in version 1, whose state is a short random text
+	StateHash string `json:"h,omitempty"` // in version 2, whose state is sealed
 	pending
-	ReturnTo string    `json:"r,omitempty"`
-	Trail    trail     `json:"t,omitempty"`
-	Then     *followUp `json:"f,omitempty"`
+	destination
+	History  history   `json:"t,omitempty"`
+	FollowUp *followUp `json:"f,omitempty"`
 	Order    int64     `json:"o,omitempty"` // among the browser's attempts; Began counts only seconds
+
+	// AddsScopes marks a step-up that casts no doubt on the session's tokens,
+	// so that the new session may keep them.
+	AddsScopes bool `json:"k,omitempty"`
 }
 
 // pending is frontchannel.Pending with short names, which leave a small slot to
@@ -45,17 +51,35 @@ type pending struct {
 	MaxAge        *int64   `json:"m,omitempty"`
 }
 
-// followUp marks an errand: a visit to a policy or tenant whose word does not
-// start a session. It says where to sign in afterwards.
+// followUp says where to sign in after an attempt at a policy or tenant whose
+// reply may not start a session.
 type followUp struct {
 	Policy string `json:"p,omitempty"`
 	Tenant string `json:"tn,omitempty"`
 }
 
+// hasState reports whether a reply with this state answers a.
+func (a attempt) hasState(state string) bool {
+	if a.State != "" {
+		return trust.Equal(a.State, state)
+	}
+	return trust.Equal(a.StateHash, hashState(state))
+}
+
+// repeatUnder returns the plan that asks another policy for all that a asked.
+func (a attempt) repeatUnder(policy string) plan {
+	opts := entra.SignInOptions{Policy: policy, Scopes: a.Scopes, Claims: a.Claims, Account: entra.Account{ID: a.Account, Policy: a.AccountPolicy}}
+	if a.MaxAge != nil { // SignInOptions.MaxAge cannot say zero seconds.
+		opts.Extra = url.Values{"max_age": {strconv.FormatInt(*a.MaxAge, 10)}}
+	}
+	return plan{opts: opts, destination: a.destination, history: a.History}
+}
+
 // findAttempt returns the browser's attempt that has this state, and its cookie.
 func (c *cookies) findAttempt(r *http.Request, state string) (attempt, cookieKind, bool) {
 	for slot := range slotSizes {
-		if a, _, ok := readCookie[attempt](c, r, slotCookie(slot)); ok && state != "" && trust.Equal(a.State, state) {
+		a, _, ok := readCookie[attempt](c, r, slotCookie(slot))
+		if ok && a.hasState(state) {
 			return a, slotCookie(slot), true
 		}
 	}
@@ -71,35 +95,32 @@ func (c *cookies) saveAttempt(w http.ResponseWriter, r *http.Request, a attempt)
 			orders[slot], a.Order = held.Order, max(a.Order, held.Order+1)
 		}
 	}
-	last := len(slotSizes) - 1
-	for {
-		value, err := sealCookie(c, slotCookie(last), a)
-		if err != nil {
-			return err
-		}
-		if size := len(c.name(slotCookie(last))) + len("=; ") + len(value); size <= slotSizes[last] {
-			return writeCookie(c, w, slotCookie(c.pickSlot(size, orders[:])), a, frontchannel.AttemptLife)
-		}
-		if !a.shrink() {
-			return fault.Config("webapp: the sign-in's scopes do not fit in its cookie: ask for fewer at once, or put them in Config.Scopes")
-		}
+	a, size, err := c.fitAttempt(a)
+	if err != nil {
+		return err
 	}
+	return writeCookie(c, w, slotCookie(c.pickSlot(size, orders[:])), a, frontchannel.AttemptLife)
 }
 
-// shrink gives up the least needed part of a, and reports false if none is left.
-func (a *attempt) shrink() bool {
-	path, _, hasQuery := strings.Cut(a.ReturnTo, "?")
-	switch {
-	case a.Claims != "": // the authorize request has them, and its code stands for them
-		a.Claims = ""
-	case hasQuery:
-		a.ReturnTo = path
-	case a.ReturnTo != "":
-		a.ReturnTo = ""
-	default:
-		return false
+// fitAttempt returns as much of a as the largest slot holds, and its size. The
+// return address is cut first, and then the claims that are not essential. An
+// essential claim is never dropped: the callback could not hold the reply to it.
+func (c *cookies) fitAttempt(a attempt) (attempt, int, error) {
+	const largest = len(slotSizes) - 1
+	kind, destinations := slotCookie(largest), a.shorterForms()
+	for _, claims := range []string{a.Claims, essentialClaims(a.Claims)} {
+		for _, d := range destinations {
+			a.Claims, a.destination = claims, d
+			value, err := sealValue(c, kind, a)
+			if err != nil {
+				return attempt{}, 0, err
+			}
+			if size := len(c.name(kind)) + len("=; ") + len(value); size <= slotSizes[largest] {
+				return a, size, nil
+			}
+		}
 	}
-	return true
+	return attempt{}, 0, fault.Config("webapp: the sign-in's scopes and essential claims do not fit in its cookie: ask for fewer at once, or put the scopes in Config.Scopes")
 }
 
 // pickSlot returns one of the smallest free slots that hold size, else the oldest that does.

@@ -4,120 +4,195 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/codegrant"
 	"github.com/entra/entra/internal/frontchannel"
 	"github.com/entra/entra/internal/signin"
 	"github.com/entra/entra/internal/wire"
 )
 
-const maxReply = 64 << 10
+// This file lists what can arrive at the callback, and what each leads to:
+// serveCallback, withAttempt and withoutAttempt are the whole list. A reply that
+// arrives at another path is answered by refuseMisrouted.
+//
+// Every move ends on the page first asked for or on an error page, or else it
+// begins a sign-in. The moves that begin one cannot repeat:
+//
+//	restart        marks its state, and a marked state is not restarted
+//	askAgain       marks the history, which then marks the next state
+//	followUp       begins a sign-in that has no follow-up
+//	resetPassword  needs a click by the user, and never follows itself
+//
+// A page that keeps asking for a sign-in is stopped by the history.
+
+// callback is one request to the redirect URI.
+type callback struct {
+	*Site
+	w     http.ResponseWriter
+	r     *http.Request
+	reply url.Values
+
+	// storeCtx gives all of the request's work in the Store one time budget. It
+	// outlives the request, so that a session is never left half replaced.
+	storeCtx context.Context
+}
 
 func (s *Site) serveCallback(w http.ResponseWriter, r *http.Request) {
 	if !s.allows(w, r, http.MethodGet, http.MethodPost) {
 		return
 	}
-	reply := r.URL.Query()
-	if r.Method == http.MethodPost {
-		r.Body = http.MaxBytesReader(w, cmp.Or[io.ReadCloser](r.Body, http.NoBody), maxReply)
-		if r.ParseForm() != nil { // its text would quote the reply
-			s.refuseReply(w, r, fault.New(entra.ErrInvalidResponse, "webapp: the posted reply is over 64 KiB or is not a form: begin again"), s.signInURL(s.home()), false)
-			return
-		}
-		reply = r.PostForm
-	}
+	reply, err := readReply(w, r)
+	c := &callback{Site: s, w: w, r: r, reply: reply, storeCtx: s.users.Cache.OneCall(context.WithoutCancel(r.Context()))}
 	a, cookie, found := s.cookies.findAttempt(r, reply.Get("state"))
-	if !found {
-		s.serveStray(w, r, reply)
-		return
-	}
-	a.ReturnTo = s.local(a.ReturnTo)
-	var result *signin.Result
-	a.Policy = cmp.Or(a.Policy, s.users.Wire.Authority.Policy)
-	begun, err := s.flow.Expand(frontchannel.Pending(a.pending), a.State)
-	if err == nil {
-		result, err = s.flow.Redeem(r.Context(), begun, reply)
-	}
-	if !errors.Is(err, entra.ErrUnavailable) { // else the code may be unspent, and a reload work
-		s.cookies.remove(w, cookie)
-	}
+	cookiesNeedGet := s.flow.Mode == entra.ResponseFormPost && !s.cookies.secure
 	switch {
-	case err == nil && a.Then != nil:
-		s.begin(w, r, a.afterErrand())
-	case err == nil:
-		s.admit(w, r, a, result)
-	case errors.Is(err, entra.ErrPasswordReset) && s.policies.reset != "" && !strings.EqualFold(a.Policy, s.policies.reset):
-		reset := a.under(s.policies.reset)
-		reset.then = cmp.Or(a.Then, &followUp{Policy: a.Policy})
-		s.begin(w, r, reset)
-	case s.hasSession(r): // perhaps a step-up, which its page asks for again
-		if marked, first := a.Trail.stale(); first && isStale(err) && writeCookie(s.cookies, w, trailCookie, marked, trailLife) == nil {
-			redirect(w, r, a.ReturnTo)
-		} else {
-			s.refuseReply(w, r, err, a.ReturnTo, reply.Has("error"))
-		}
-	default:
-		s.refuseReply(w, r, err, s.signInURL(a.ReturnTo), reply.Has("error"))
-	}
-}
-
-// serveStray answers a reply that none of the browser's attempts is waiting for.
-func (s *Site) serveStray(w http.ResponseWriter, r *http.Request, reply url.Values) {
-	retry := s.signInURL(s.home())
-	switch refusal := wire.ServiceError(reply.Get); {
-	case r.Method == http.MethodPost && !s.cookies.secure && s.flow.Mode == entra.ResponseFormPost:
-		// The Lax cookies of plain loopback come only with a GET.
+	case err != nil: // The reply cannot be read.
+		c.refuse(err, s.signInURL(s.home()))
+	case found: // This browser began the sign-in.
+		c.withAttempt(a, cookie)
+	case cookiesNeedGet && r.Method == http.MethodPost: // On plain loopback they are SameSite=Lax.
 		redirect(w, r, escapedPath(s.routes.callback)+"?"+reply.Encode())
-	case refusal != nil && reply.Get("state") == "":
-		s.refuseReply(w, r, refusal, retry, false)
-	case s.hasSession(r): // the back button, or a bookmark
-		redirect(w, r, s.home())
 	default:
-		kind := errors.Join(ErrNoAttempt, frontchannel.ErrWrongState, entra.ErrInvalidResponse)
-		s.refuseReply(w, r, fault.New(kind, "%v: begin again at %s, with cookies allowed, and finish within an hour", ErrNoAttempt, s.origin), retry, false)
+		c.withoutAttempt()
 	}
 }
 
-// refuseReply fails a callback. Anyone can write a reply, so only one that
-// answers this browser's attempt may put its text on the page.
-func (s *Site) refuseReply(w http.ResponseWriter, r *http.Request, err error, retryURL string, quote bool) {
-	f := failure(err, retryURL)
-	if f.quote = quote; f.Status == http.StatusBadGateway {
-		f.Status = http.StatusBadRequest
+// withAttempt answers the reply to a sign-in that this browser began.
+func (c *callback) withAttempt(a attempt, cookie cookieKind) {
+	a.ReturnTo = c.local(a.ReturnTo)
+	a.Policy = cmp.Or(a.Policy, c.users.Wire.Authority.Policy)
+	result, err := c.redeem(a)
+	reloadMayWork := errors.Is(err, entra.ErrUnavailable) && !errors.Is(err, codegrant.ErrCodeSent)
+	if !reloadMayWork {
+		c.cookies.remove(c.w, cookie)
 	}
-	s.fail(w, r, f)
+	canReset := c.policies.reset != "" && !strings.EqualFold(a.Policy, c.policies.reset)
+	switch {
+	case err == nil && a.FollowUp == nil: // A good reply.
+		c.startSession(a, result)
+	case err == nil: // A good reply from a policy or tenant that may not start a session.
+		c.followUp(a)
+	case errors.Is(err, entra.ErrPasswordReset) && canReset: // B2C's "forgot password".
+		c.resetPassword(a)
+	case !c.hasSession(): // Any other error, for a browser that is signed out.
+		c.refuseAnswer(err, c.retrySignedOut(a.destination))
+	case isStale(err) && !a.History.hasRetry(): // A replay, or a reply that came too late.
+		c.askAgain(c.retryPage(a.destination), a.History)
+	default: // A step-up that failed. The session stays.
+		c.refuseAnswer(err, c.retryPage(a.destination))
+	}
 }
 
-// admit replaces the browser's session with a new one.
-func (s *Site) admit(w http.ResponseWriter, r *http.Request, a attempt, result *signin.Result) {
-	ctx := s.users.Cache.OneCall(context.WithoutCancel(r.Context()))
-	t, err := s.sessions.start(ctx, newSession{Result: result})
+// withoutAttempt answers a request that none of the browser's attempts is waiting
+// for. A stranger may have written it, or sent on a reply of their own, so its
+// code is never redeemed and its text is never shown.
+func (c *callback) withoutAttempt() {
+	state, isOurs := c.cookies.openState(c.reply.Get("state"))
+	state.ReturnTo = c.local(state.ReturnTo)
+	hasState, hasCode := c.reply.Get("state") != "", c.reply.Get("code") != ""
+	refusal := wire.ServiceError(c.reply.Get)
+	retryURL := c.retrySignedOut(state.destination)
+	switch {
+	case refusal != nil && !hasState: // An error that belongs to no sign-in.
+		c.refuseUnverified(refusal, retryURL)
+	case refusal == nil && !isOurs && c.reply.Has("admin_consent"): // The end of an administrator's consent.
+		redirect(c.w, c.r, c.home())
+	case c.hasSession():
+		c.withSessionOnly(state, isOurs)
+	case !hasState && !hasCode: // No reply at all.
+		c.refuse(c.noReplyError(), retryURL)
+	case isOurs && hasCode && refusal == nil && state.mayRestart() && navigates(c.r): // Begun at another host name, or by another program.
+		c.restart(state)
+	default: // A second miss, a sign-in that had demands, or a state that is old or not ours.
+		c.refuse(c.noAttemptError(), retryURL)
+	}
+}
+
+// withSessionOnly is withoutAttempt for a browser that is signed in, and stays so.
+func (c *callback) withSessionOnly(state sealedState, isOurs bool) {
+	switch {
+	case !isOurs: // A bookmark, or no reply at all.
+		redirect(c.w, c.r, c.home())
+	case !state.AskedAgain: // A reload, the Back button, or a link that another program followed first.
+		c.askAgain(state.ReturnTo, "")
+	default: // The page asked again, and that attempt's cookie is missing too.
+		c.refuse(c.noAttemptError(), c.retryPage(state.destination))
+	}
+}
+
+func (c *callback) redeem(a attempt) (*signin.Result, error) {
+	begun, err := c.flow.Expand(frontchannel.Pending(a.pending), c.reply.Get("state"))
+	if err != nil {
+		return nil, err
+	}
+	return c.flow.Redeem(c.r.Context(), begun, c.reply)
+}
+
+// startSession replaces the browser's session with a new one.
+func (c *callback) startSession(a attempt, result *signin.Result) {
+	old, hadSession := c.cookies.priorSession(c.r)
+	next := newSession{Result: result, sessionState: c.reply.Get("session_state")}
+	if a.AddsScopes {
+		next.stepUpOf = old
+	}
+	ref, err := c.sessions.start(c.storeCtx, next)
 	if err == nil {
-		err = writeCookie(s.cookies, w, trailCookie, a.Trail, trailLife)
+		err = c.cookies.setHistory(c.w, a.History)
 	}
 	if err == nil {
-		err = s.cookies.setTicket(w, t)
+		err = c.cookies.setSession(c.w, ref)
 	}
 	if err != nil {
-		s.fail(w, r, failure(err, s.signInURL(a.ReturnTo)))
+		c.fail(c.w, c.r, failure(err, c.retrySignedOut(a.destination)))
 		return
 	}
-	if old, ok := s.cookies.priorTicket(r); ok {
-		s.sessions.end(ctx, old)
+	if hadSession {
+		c.sessions.end(c.storeCtx, old)
 	}
-	redirect(w, r, a.ReturnTo)
+	redirect(c.w, c.r, a.ReturnTo)
+}
+
+// followUp begins the sign-in that starts the session.
+func (c *callback) followUp(a attempt) {
+	p := a.repeatUnder(a.FollowUp.Policy)
+	if a.FollowUp.Tenant != "" { // The scopes and claims were the other tenant's.
+		p.opts.Tenant, p.opts.Scopes, p.opts.Claims = a.FollowUp.Tenant, nil, ""
+	}
+	c.begin(c.w, c.r, p)
+}
+
+// resetPassword runs the reset policy, and after it the sign-in that a was for.
+func (c *callback) resetPassword(a attempt) {
+	p := a.repeatUnder(c.policies.reset)
+	p.followUp = cmp.Or(a.FollowUp, &followUp{Policy: a.Policy})
+	c.begin(c.w, c.r, p)
+}
+
+// restart begins a sign-in of this browser's own. It takes only the return address
+// from the state, so whoever began the first has no say in who signs in, or how.
+func (c *callback) restart(state sealedState) {
+	c.begin(c.w, c.r, plan{destination: destination{ReturnTo: state.ReturnTo}, restarted: true})
+}
+
+// askAgain sends a browser that is signed in to a page, which asks for
+// another sign-in if it still needs one.
+func (c *callback) askAgain(page string, before history) {
+	if err := c.cookies.setHistory(c.w, before.withRetry()); err != nil {
+		c.fail(c.w, c.r, failure(err, page))
+		return
+	}
+	redirect(c.w, c.r, page)
 }
 
 // hasSession reports whether the browser has a session, or may have one in a Store that is down.
-func (s *Site) hasSession(r *http.Request) bool {
-	t, _ := s.cookies.priorTicket(r)
-	_, err := s.sessions.user(r.Context(), t)
+func (c *callback) hasSession() bool {
+	ref, _ := c.cookies.priorSession(c.r)
+	_, err := c.sessions.user(c.storeCtx, ref)
 	return err == nil || errors.Is(err, entra.ErrUnavailable)
 }
 
@@ -125,25 +200,11 @@ func (s *Site) hasSession(r *http.Request) bool {
 // standard provider has no such number.
 var staleCodes = []string{"AADSTS70008", "AADSTS54005", "AADB2C90080", "AADB2C90129", ""}
 
-// isStale reports whether a callback came too late, or for the second time.
+// isStale reports whether a reply came too late, or for the second time.
 func isStale(err error) bool {
-	e, ok := errors.AsType[*entra.Error](err)
-	return errors.Is(err, entra.ErrExpired) && !errors.Is(err, entra.ErrInvalidToken) ||
-		ok && e.Code == "invalid_grant" && slices.Contains(staleCodes, e.ServiceCode)
-}
-
-// under returns the plan that asks another policy for what a asked.
-func (a attempt) under(policy string) plan {
-	return plan{returnTo: a.ReturnTo, trail: a.Trail, opts: entra.SignInOptions{
-		Policy: policy, Scopes: a.Scopes, Claims: a.Claims, Account: entra.Account{ID: a.Account, Policy: a.AccountPolicy},
-	}}
-}
-
-// afterErrand returns the plan of the sign-in that starts the session.
-func (a attempt) afterErrand() plan {
-	p := a.under(a.Then.Policy)
-	if a.Then.Tenant != "" { // the scopes and claims were the other tenant's
-		p.opts.Tenant, p.opts.Scopes, p.opts.Claims = a.Then.Tenant, nil, ""
+	if errors.Is(err, entra.ErrExpired) {
+		return !errors.Is(err, entra.ErrInvalidToken) // A new sign-in would not mend an expired ID token.
 	}
-	return p
+	e, ok := errors.AsType[*entra.Error](err)
+	return ok && e.Code == "invalid_grant" && slices.Contains(staleCodes, e.ServiceCode)
 }

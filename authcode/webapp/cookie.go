@@ -21,8 +21,9 @@ import (
 
 // These are part of the stored format: never change one.
 const (
-	sealPurpose   = "entra webapp cookie"
-	cookieVersion = "1."
+	sealPurpose = "entra webapp cookie"
+	version1    = "1."
+	version2    = "2."
 )
 
 // A cookieKind is the end of a cookie's name.
@@ -30,9 +31,9 @@ type cookieKind string
 
 const (
 	sessionCookie cookieKind = ""
-	trailCookie   cookieKind = "-trail"
-	// priorCookie is a second copy of the ticket, for a cross-site callback
-	// that the session cookie does not reach. It never signs a request in.
+	historyCookie cookieKind = "-trail"
+	// priorCookie is a second copy of the session cookie, for a cross-site callback
+	// that the first does not reach. It never signs a request in.
 	priorCookie cookieKind = "-prior"
 )
 
@@ -63,42 +64,68 @@ func newCookies(keys [][]byte, w *wire.Client, ch *frontchannel.Channel, secure 
 
 func (c *cookies) name(kind cookieKind) string { return c.prefix + string(kind) }
 
-func (c *cookies) binding(kind cookieKind) []byte {
-	return []byte(cookieVersion + string(kind) + "\n" + c.site)
+// binding ties a sealed value to its version, its kind and this site.
+func (c *cookies) binding(version string, kind cookieKind) []byte {
+	return []byte(version + string(kind) + "\n" + c.site)
 }
 
-type cookieContent interface{ ticket | attempt | trail }
+// sealable is what the site keeps in the browser.
+type sealable interface {
+	sessionRef | attempt | history | sealedState
 
-func sealCookie[T cookieContent](c *cookies, kind cookieKind, content T) (string, error) {
+	// version is the one that is written. Version 1 is read as well.
+	version() string
+}
+
+func (sessionRef) version() string  { return version1 }
+func (history) version() string     { return version1 }
+func (sealedState) version() string { return version1 }
+
+// A reader of version 1 would ignore max_age, so it must not open an attempt that may hold one.
+func (attempt) version() string { return version2 }
+
+func sealValue[T sealable](c *cookies, kind cookieKind, content T) (string, error) {
 	var plain bytes.Buffer
 	encoder := json.NewEncoder(&plain)
 	encoder.SetEscapeHTML(false) // each & of a return address would take six bytes
 	if err := encoder.Encode(content); err != nil {
 		return "", err
 	}
-	sealed, err := c.keys.Seal(bytes.TrimSpace(plain.Bytes()), c.binding(kind))
-	return cookieVersion + base64.RawURLEncoding.EncodeToString(sealed), err
+	sealed, err := c.keys.Seal(bytes.TrimSpace(plain.Bytes()), c.binding(content.version(), kind))
+	return content.version() + base64.RawURLEncoding.EncodeToString(sealed), err
 }
 
-// readCookie opens a cookie of r. Stale means that a key other than the first sealed it.
-func readCookie[T cookieContent](c *cookies, r *http.Request, kind cookieKind) (content T, stale, found bool) {
-	cookie, err := r.Cookie(c.name(kind))
-	if err != nil {
-		return content, false, false
+// openValue undoes sealValue. Stale means that a key other than the first sealed the value.
+func openValue[T sealable](c *cookies, kind cookieKind, value string) (content T, stale, ok bool) {
+	version := content.version()
+	if strings.HasPrefix(value, version1) {
+		version = version1
 	}
-	encoded, known := strings.CutPrefix(cookie.Value, cookieVersion)
+	encoded, known := strings.CutPrefix(value, version)
 	sealed, err := base64.RawURLEncoding.Strict().DecodeString(encoded)
 	if !known || err != nil {
 		return content, false, false
 	}
-	plain, stale, err := c.keys.Open(sealed, c.binding(kind))
-	found = err == nil && json.Unmarshal(plain, &content) == nil
-	return content, stale, found
+	plain, stale, err := c.keys.Open(sealed, c.binding(version, kind))
+	if err != nil {
+		return content, false, false
+	}
+	err = json.Unmarshal(plain, &content)
+	return content, stale, err == nil
+}
+
+// readCookie is openValue for a cookie of r.
+func readCookie[T sealable](c *cookies, r *http.Request, kind cookieKind) (content T, stale, found bool) {
+	cookie, err := r.Cookie(c.name(kind))
+	if err != nil {
+		return content, false, false
+	}
+	return openValue[T](c, kind, cookie.Value)
 }
 
 // writeCookie sets a cookie that lasts for life or, if that is zero, until the browser closes.
-func writeCookie[T cookieContent](c *cookies, w http.ResponseWriter, kind cookieKind, content T, life time.Duration) error {
-	value, err := sealCookie(c, kind, content)
+func writeCookie[T sealable](c *cookies, w http.ResponseWriter, kind cookieKind, content T, life time.Duration) error {
+	value, err := sealValue(c, kind, content)
 	if err == nil {
 		c.set(w, kind, value, int(life.Seconds()))
 	}
@@ -107,7 +134,7 @@ func writeCookie[T cookieContent](c *cookies, w http.ResponseWriter, kind cookie
 
 func (c *cookies) set(w http.ResponseWriter, kind cookieKind, value string, maxAge int) {
 	sameSite := http.SameSiteLaxMode
-	if c.crossSite && kind != sessionCookie && kind != trailCookie {
+	if c.crossSite && kind != sessionCookie && kind != historyCookie {
 		sameSite = http.SameSiteNoneMode
 	}
 	http.SetCookie(w, &http.Cookie{Name: c.name(kind), Value: value, Path: "/", MaxAge: maxAge, HttpOnly: true, Secure: c.secure, SameSite: sameSite})
@@ -120,27 +147,27 @@ func (c *cookies) sent(r *http.Request, kind cookieKind) bool {
 	return err == nil
 }
 
-func (c *cookies) setTicket(w http.ResponseWriter, t ticket) error {
-	err := writeCookie(c, w, sessionCookie, t, 0)
+func (c *cookies) setSession(w http.ResponseWriter, ref sessionRef) error {
+	err := writeCookie(c, w, sessionCookie, ref, 0)
 	if err == nil && c.crossSite {
-		err = writeCookie(c, w, priorCookie, t, 0)
+		err = writeCookie(c, w, priorCookie, ref, 0)
 	}
 	return err
 }
 
-// priorTicket returns the browser's session, for ending it or for telling that
+// priorSession returns the browser's session, for replacing it or for telling that
 // it has one. It must not be used to say who sent the request.
-func (c *cookies) priorTicket(r *http.Request) (ticket, bool) {
-	t, _, found := readCookie[ticket](c, r, sessionCookie)
+func (c *cookies) priorSession(r *http.Request) (sessionRef, bool) {
+	ref, _, found := readCookie[sessionRef](c, r, sessionCookie)
 	if !found {
-		t, _, found = readCookie[ticket](c, r, priorCookie)
+		ref, _, found = readCookie[sessionRef](c, r, priorCookie)
 	}
-	return t, found
+	return ref, found
 }
 
 func (c *cookies) removeAll(w http.ResponseWriter, r *http.Request) {
 	c.remove(w, sessionCookie)
-	kinds := []cookieKind{priorCookie, trailCookie}
+	kinds := []cookieKind{priorCookie, historyCookie}
 	for slot := range slotSizes {
 		kinds = append(kinds, slotCookie(slot))
 	}
@@ -157,7 +184,7 @@ func (c *cookies) removeAll(w http.ResponseWriter, r *http.Request) {
 // a sign-in landed needs more changes than that, and Clear-Site-Data does not help.
 func (c *cookies) evictPages(w http.ResponseWriter) {
 	for i := range 8 {
-		c.set(w, trailCookie, strconv.Itoa(i), 1)
+		c.set(w, historyCookie, strconv.Itoa(i), 1)
 	}
-	c.remove(w, trailCookie)
+	c.remove(w, historyCookie)
 }

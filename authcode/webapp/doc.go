@@ -21,7 +21,22 @@
 //
 // The site's public address is that of RedirectURI. The Host and forwarding
 // headers are never used to build a URL or a cookie, so a proxy that ends TLS
-// needs no setting, as long as it passes paths on unchanged.
+// needs no setting, as long as it passes paths on unchanged. If it removes a
+// prefix, a sign-in stops with an error that names the prefix. Below
+// [http.StripPrefix] the routes work, at their whole paths.
+//
+// # The callback
+//
+// A code is redeemed only for the browser that began its sign-in. If a reply
+// comes without that sign-in's cookie, as when it began at www.app.example or in
+// a mail program, the site starts one new sign-in for the page first asked for.
+// If that misses its cookie too, the result is [ErrNoAttempt]. So it is at once
+// for a sign-in that is over an hour old, or that had demands: an account,
+// claims, MaxAge, a prompt, a tenant, a policy or Extra. A browser that is signed
+// in keeps its session and goes to the page.
+//
+// An error with no state gets 400, and the page shows none of its text. The
+// reply to an administrator's consent goes to Config.HomePath.
 //
 // # Sessions
 //
@@ -45,15 +60,21 @@
 //	entra-TAG-trail  the sign-ins since a page was last shown, to stop a loop
 //	entra-TAG-prior  with form_post, which session a new sign-in replaces
 //
-// A value is "1." and, in base64url, JSON sealed with AES-256-GCM for that Site
-// and that cookie name alone. One that does not open counts as absent.
+// A value is a version, a dot and, in base64url, JSON sealed with AES-256-GCM for
+// that Site and that cookie name alone. One that does not open counts as absent.
+// The state parameter is sealed in the same way, and has at most 512 bytes.
 //
 // Sign-ins under way have eleven places: eight of 432 bytes, two of 768 and one
 // of 2,048, names included. So all cookies together stay under 7.5 kB, however
 // many sign-ins start at once. A new one takes a free place, else that of the
-// oldest. If two start at the same instant and take one place, the loser meets
-// [ErrNoAttempt], or goes to Config.HomePath if the winner has signed in. A
-// return address over about 1,200 bytes loses its query, and then its path.
+// oldest. If two start at the same instant and take one place, the loser is
+// treated as a reply without a cookie.
+//
+// A return address over about 1,200 bytes loses its query, and then its path.
+// For a reply without a cookie the limit is about 300 bytes. Claims take their
+// room first. If they do not fit by themselves, only their essential members are
+// sent with the code, and if those do not fit the sign-in fails with
+// [entra.ErrConfig].
 //
 // With form_post the reply is a cross-site POST, so the cookies of sign-ins
 // under way and "prior", which signs nobody in, are SameSite=None. That needs

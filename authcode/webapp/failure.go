@@ -21,9 +21,9 @@ import (
 
 var (
 	// ErrNoAttempt means that a reply reached the callback without the cookie
-	// of its sign-in: the browser blocks cookies, took over an hour, began at
-	// another host name, or was sent someone else's reply. It also is
-	// [entra.ErrInvalidResponse].
+	// of its sign-in, and that starting again by itself did not help or was not
+	// safe: the browser blocks cookies, took over an hour, began at another host
+	// name, or was sent someone else's reply. It also is [entra.ErrInvalidResponse].
 	ErrNoAttempt = errors.New("webapp: the browser has no sign-in cookie for this reply")
 
 	// ErrLoop means that a sign-in was not started, as the same one has just
@@ -31,6 +31,8 @@ var (
 	ErrLoop = errors.New("webapp: signing in again did not help")
 
 	errMisdirected = errors.New("webapp: the route does not take this request")
+	errMisrouted   = errors.New("webapp: a reply arrived at another path than the callback's")
+	errNoReply     = errors.New("webapp: the request to the callback holds no reply")
 )
 
 // Failure is a request that the site could not serve. App.Logger hears of it too.
@@ -46,8 +48,10 @@ type Failure struct {
 	// redirect to it: that could loop.
 	RetryURL string
 
-	homeURL string
-	quote   bool // Err's description is the service's, and the visitor may read it
+	homeURL    string
+	detail     string // a sentence of the site's own, after the advice
+	quote      bool   // Err's description is the service's, and the visitor may read it
+	unverified bool   // anyone may have written Err, so the page shows none of it
 }
 
 // An outcome is how a kind of error is put to a visitor.
@@ -60,6 +64,8 @@ type outcome struct {
 // outcomes go from the most exact kind to the least.
 var outcomes = []outcome{
 	{errMisdirected, http.StatusBadRequest, "That request was not accepted", "Nothing has changed. Use the buttons on this site to sign in or out."},
+	{errMisrouted, http.StatusInternalServerError, "This site cannot complete a sign-in", "The sign-in’s reply arrived at the wrong address. Tell the site’s administrator."},
+	{errNoReply, http.StatusBadRequest, "There is no sign-in to complete", "This address only receives the result of a sign-in, and none came with the request."},
 	{ErrNoAttempt, http.StatusBadRequest, "This sign-in cannot be completed", "It took too long, or began in another browser, or cookies are blocked. Allow cookies for this site and try again."},
 	{ErrLoop, http.StatusInternalServerError, "Signing in did not open this page", "You signed in, but the page asked again. If this keeps happening, tell the site’s administrator."},
 	{signin.ErrOtherUser, http.StatusForbidden, "That is a different account", "Continue with the account that you were using, or sign out first."},
@@ -80,6 +86,16 @@ func outcomeOf(err error) outcome {
 		}
 	}
 	return outcome{nil, http.StatusInternalServerError, "Something went wrong", "The problem is on this site’s side. If it keeps happening, tell the site’s administrator."}
+}
+
+// unverifiedOutcome keeps a forged error from telling a visitor that they are locked out.
+var unverifiedOutcome = outcome{nil, http.StatusBadRequest, "This sign-in did not finish", "An error came back that belongs to no sign-in from this browser. Nothing has changed."}
+
+func (f Failure) outcome() outcome {
+	if f.unverified && !errors.Is(f.Err, entra.ErrCanceled) {
+		return unverifiedOutcome
+	}
+	return outcomeOf(f.Err)
 }
 
 func failure(err error, retryURL string) Failure {
@@ -127,21 +143,21 @@ var (
 	pageText string
 	page     = template.Must(template.New("failure").Parse(pageText))
 
-	// reference passes codes and IDs, and keeps out a forged reply's prose.
+	// reference passes codes and IDs, and keeps out prose.
 	reference = regexp.MustCompile(`^[\w-]{1,40}$`)
 )
 
 // ServeHTTP writes the default error page, for a Config.OnError that handles
 // only some failures itself.
 func (f Failure) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
-	o := outcomeOf(f.Err)
-	view := struct{ Title, Advice, Quote, Code, CorrelationID, RetryURL, RetryLabel, HomeURL string }{
-		Title: o.title, Advice: o.advice, RetryURL: f.RetryURL, RetryLabel: "Try again", HomeURL: cmp.Or(f.homeURL, "/"),
+	o := f.outcome()
+	view := struct{ Title, Advice, Detail, Quote, Code, CorrelationID, RetryURL, RetryLabel, HomeURL string }{
+		Title: o.title, Advice: o.advice, Detail: f.detail, RetryURL: f.RetryURL, RetryLabel: "Try again", HomeURL: cmp.Or(f.homeURL, "/"),
 	}
 	if o.status == http.StatusUnauthorized {
 		view.RetryLabel = "Sign in"
 	}
-	if e, ok := errors.AsType[*entra.Error](f.Err); ok && e != nil {
+	if e, ok := errors.AsType[*entra.Error](f.Err); ok && e != nil && !f.unverified {
 		view.Code, view.CorrelationID = reference.FindString(cmp.Or(e.ServiceCode, e.Code)), reference.FindString(e.CorrelationID)
 		if f.quote && e.Code != "" {
 			view.Quote, _, _ = strings.Cut(strings.TrimPrefix(e.Description, e.ServiceCode+": "), "\r\n")

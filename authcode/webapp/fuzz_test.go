@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/entra/entra/entratest"
 )
 
 func FuzzOnlyTheSealedCookieSignsIn(f *testing.F) {
@@ -31,6 +33,7 @@ func FuzzOnlyTheSealedCookieSignsIn(f *testing.F) {
 			header.WriteString(session.Name + kind + "=" + value + "; ")
 		}
 		site.failures = nil
+		redeemed := site.fake.Count(entratest.TokenEndpoint)
 		if got := site.serve(nil, http.MethodGet, "/page", nil, "Cookie", header.String()); got.status != http.StatusFound {
 			require.Equal(t, http.StatusOK, got.status)
 			rest, whole := strings.CutPrefix(value, session.Value)
@@ -40,7 +43,10 @@ func FuzzOnlyTheSealedCookieSignsIn(f *testing.F) {
 		}
 		got := site.serve(nil, http.MethodGet, "/callback?code=x&state="+state, nil, "Cookie", header.String())
 		require.Contains(t, []int{http.StatusBadRequest, http.StatusFound}, got.status)
-		require.Empty(t, got.cookies)
+		for _, c := range got.cookies {
+			require.NotEqual(t, session.Name, c.Name)
+		}
+		require.Equal(t, redeemed, site.fake.Count(entratest.TokenEndpoint), "a code was redeemed with no attempt")
 	})
 }
 

@@ -24,8 +24,8 @@ const (
 
 var errSignedOut error = fault.New(entra.ErrInteractionRequired, "webapp: nobody is signed in: put the handler behind Site.Require, or pass this error to Site.Challenge")
 
-// ticket names a session. Its JSON is a stored format.
-type ticket struct {
+// sessionRef names a session. Its JSON is a stored format.
+type sessionRef struct {
 	ID    string `json:"id"`
 	Began int64  `json:"began"`
 }
@@ -55,14 +55,14 @@ func (s *sessions) owner(id string) cache.Owner { return s.byID.Owner(id, "") }
 // newSession is a sign-in that is about to become a session.
 type newSession struct {
 	*signin.Result
-	sessionState string // the reply's session_state, which a logout may name in place of sid
-	stepUpOf     ticket // the session whose tokens for other resources it may keep; zero for none
+	sessionState string     // the reply's session_state, which a logout may name in place of sid
+	stepUpOf     sessionRef // the session whose tokens for other resources it may keep; zero for none
 }
 
 // start keeps a sign-in as a new session.
-func (s *sessions) start(ctx context.Context, n newSession) (ticket, error) {
+func (s *sessions) start(ctx context.Context, n newSession) (sessionRef, error) {
 	now := time.Now()
-	t, ends := ticket{rand.Text(), now.Unix()}, now.Add(s.lifetime)
+	t, ends := sessionRef{rand.Text(), now.Unix()}, now.Add(s.lifetime)
 	reservation := s.users.Cache.Reserve(s.owner(t.ID))
 	defer reservation.Release()
 	if s.isCurrent(n.stepUpOf) {
@@ -74,7 +74,7 @@ func (s *sessions) start(ctx context.Context, n newSession) (ticket, error) {
 	if sid != "" {
 		dropped, err := s.users.Cache.Link(ctx, s.sid.Owner(sid, ""), t.ID, maxLinked, ends)
 		if err != nil {
-			return ticket{}, err
+			return sessionRef{}, err
 		}
 		for _, id := range dropped {
 			s.endUntil(ctx, id, ends)
@@ -96,10 +96,10 @@ func (n newSession) sid() string {
 
 // isCurrent reports whether t names a session that is within the site's lifetime.
 // The record ends by itself, but the lifetime may have been shortened since.
-func (s *sessions) isCurrent(t ticket) bool { return t.ID != "" && time.Now().Before(s.endOf(t)) }
+func (s *sessions) isCurrent(t sessionRef) bool { return t.ID != "" && time.Now().Before(s.endOf(t)) }
 
 // user returns whose session t names, if it is alive and its tenant is still served.
-func (s *sessions) user(ctx context.Context, t ticket) (User, error) {
+func (s *sessions) user(ctx context.Context, t sessionRef) (User, error) {
 	if !s.isCurrent(t) {
 		return User{}, errSignedOut
 	}
@@ -142,13 +142,13 @@ func (s *sessions) identity(id string, in cache.SignIn) (entra.Identity, error) 
 }
 
 // end ends the session of a browser's cookie, and returns what it held.
-func (s *sessions) end(ctx context.Context, t ticket) cache.SignIn {
+func (s *sessions) end(ctx context.Context, t sessionRef) cache.SignIn {
 	was, _ := s.endUntil(ctx, t.ID, s.endOf(t))
 	return was
 }
 
 // endOf is when a session ends by itself. Began is rounded down to a second.
-func (s *sessions) endOf(t ticket) time.Time { return time.Unix(t.Began+1, 0).Add(s.lifetime) }
+func (s *sessions) endOf(t sessionRef) time.Time { return time.Unix(t.Began+1, 0).Add(s.lifetime) }
 
 // endUntil ends a session that cannot last beyond latestEnd. If the Store fails,
 // the end holds in this process, and the cache stores it when it can.

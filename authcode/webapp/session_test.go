@@ -123,7 +123,7 @@ func TestNothingLoops(t *testing.T) {
 		want    error
 		signIns int
 	}{
-		"cookies are blocked":        {dropping(func(*http.Cookie) bool { return true }), webapp.ErrNoAttempt, 1},
+		"cookies are blocked":        {dropping(func(*http.Cookie) bool { return true }), webapp.ErrNoAttempt, 2},
 		"the session cookie is lost": {dropping(func(c *http.Cookie) bool { return kindOf(c) == "" }), webapp.ErrLoop, 2},
 		"instances share no store": {func(f *fixture) {
 			callbacks := f.handler

@@ -2,6 +2,7 @@ package webapp
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"net/http"
 	"path"
@@ -22,28 +23,52 @@ import (
 // follows it, which single sign-on makes silent, so the session keeps its
 // policy, claims and Account.ID.
 //
+// If a sign-in with demands fails, such as one with opts.MaxAge or opts.Prompt,
+// the error page's link leads back to the page that called SignIn.
+//
 // Never take opts.Policy from the request. Another opts.Tenant than the
 // authority's needs App.AllowTenant.
 func (s *Site) SignIn(w http.ResponseWriter, r *http.Request, returnTo string, opts entra.SignInOptions) {
 	if s.unmade(w) {
 		return
 	}
-	v, own, p := s.visitOf(r), s.users.Wire.Authority, plan{opts: opts, returnTo: s.local(returnTo)}
-	if policy := cmp.Or(authority.Trim(opts.Policy), opts.Account.Policy, own.Policy); !s.policies.signsIn(policy) {
-		p.then = &followUp{Policy: cmp.Or(v.user.Account.Policy, own.Policy)}
+	session, ownPolicy := s.sessionOf(r), s.users.Wire.Authority.Policy
+	p := plan{opts: opts, destination: destination{ReturnTo: s.local(returnTo)}}
+	policy := cmp.Or(authority.Trim(opts.Policy), opts.Account.Policy, ownPolicy)
+	if !s.policies.signsIn(policy) {
+		p.followUp = &followUp{Policy: cmp.Or(session.user.Account.Policy, ownPolicy)}
 	}
-	tenant := cmp.Or(authority.CleanID(opts.Tenant), opts.Account.TenantID)
-	foreign := own.Kind == authority.Entra && tenant != "" && !strings.EqualFold(tenant, own.Tenant) && !strings.EqualFold(tenant, v.user.Account.TenantID)
+	if s.hasDemands(opts) {
+		p.BegunAt = s.pageOf(r)
+	}
+	tenantErr := s.checkTenant(r.Context(), cmp.Or(authority.CleanID(opts.Tenant), opts.Account.TenantID), session.user)
 	switch {
-	case foreign && s.users.Wire.AllowTenant == nil:
-		s.fail(w, r, failure(fault.Config("webapp: a sign-in to tenant %.80q would let its users in: set App.AllowTenant, or leave Tenant empty", tenant), ""))
-	case errors.Is(v.err, entra.ErrUnavailable):
-		s.fail(w, r, failure(v.err, s.signInURL(p.returnTo)))
+	case tenantErr != nil:
+		s.fail(w, r, failure(tenantErr, ""))
+	case errors.Is(session.err, entra.ErrUnavailable):
+		s.fail(w, r, failure(session.err, s.retrySignedOut(p.destination)))
 	case !navigates(r):
 		s.fail(w, r, failure(errSignedOut, ""))
 	default:
 		s.begin(w, r, p)
 	}
+}
+
+// checkTenant refuses a sign-in to another tenant than the authority's, unless
+// App.AllowTenant is there to say which of them may come in.
+func (s *Site) checkTenant(ctx context.Context, tenant string, user User) error {
+	w := s.users.Wire
+	if tenant == "" || w.Authority.Kind != authority.Entra || w.AllowTenant != nil || strings.EqualFold(tenant, user.Account.TenantID) {
+		return nil
+	}
+	isOwn, err := w.IsOwnTenant(ctx, tenant)
+	switch {
+	case isOwn:
+		return nil
+	case errors.Is(err, entra.ErrUnavailable):
+		return err
+	}
+	return fault.Config("webapp: a sign-in to tenant %.80q would let its users in: set App.AllowTenant, or leave Tenant empty", tenant)
 }
 
 // serveSignIn takes nothing from the URL but the way back.
@@ -72,30 +97,67 @@ func (s *Site) Challenge(w http.ResponseWriter, r *http.Request, err error) {
 	if err == nil || s.unmade(w) {
 		return
 	}
-	v, page := s.visitOf(r), s.pageOf(r)
-	if v.err != nil && !errors.Is(v.err, entra.ErrInteractionRequired) {
-		err = v.err
+	session, page := s.sessionOf(r), s.pageOf(r)
+	if session.err != nil && !errors.Is(session.err, entra.ErrInteractionRequired) {
+		err = session.err
 	}
 	if !errors.Is(err, entra.ErrInteractionRequired) || !navigates(r) {
 		s.fail(w, r, failure(err, page))
 		return
 	}
-	p := plan{returnTo: page, stepUp: true}
-	if !errors.Is(err, cache.ErrNoSignIn) {
-		p.opts.Account = v.user.Account
-	}
-	if e, ok := errors.AsType[*entra.Error](err); ok && e != nil {
-		p.opts.Claims = e.Claims
-		p.opts.Scopes, p.opts.ConsentScopes = splitByResource(e.Scopes)
-		if own := p.opts.Account.TenantID; own != "" && e.Tenant != "" && !strings.EqualFold(e.Tenant, own) {
-			p.opts.Tenant, p.then = e.Tenant, &followUp{Tenant: own}
-		}
-	}
+	p := s.stepUp(r.Context(), session.user, err)
+	p.ReturnTo = page
 	if wantsPage(r) {
 		s.begin(w, r, p)
 	} else if address, ok := s.prepare(w, r, p); ok {
 		s.fail(w, r, failure(err, address))
 	}
+}
+
+// stepUp returns the sign-in that err asks of user, who may be zero.
+func (s *Site) stepUp(ctx context.Context, user User, err error) plan {
+	p := plan{stepUp: true}
+	if !errors.Is(err, cache.ErrNoSignIn) {
+		p.opts.Account = user.Account
+	}
+	e, ok := errors.AsType[*entra.Error](err)
+	if !ok || e == nil {
+		return p
+	}
+	p.opts.Claims = e.Claims
+	p.opts.Scopes, p.opts.ConsentScopes = splitByResource(e.Scopes)
+	switch signedInTo := p.opts.Account.TenantID; {
+	case p.opts.Account.ID == "":
+	case s.isOtherTenant(ctx, e.Tenant, signedInTo):
+		p.opts.Tenant, p.followUp = e.Tenant, &followUp{Tenant: signedInTo}
+	default:
+		p.addsScopes = lacksOnlyScopes(e)
+	}
+	return p
+}
+
+// isOtherTenant reports whether tenant, a GUID or a domain name, is not the one with tenantID.
+func (s *Site) isOtherTenant(ctx context.Context, tenant, tenantID string) bool {
+	if tenant == "" || tenantID == "" || strings.EqualFold(tenant, tenantID) {
+		return false
+	}
+	at, err := s.users.Wire.At(tenant, "")
+	if err != nil {
+		return true // The sign-in will report it.
+	}
+	found, err := s.users.Wire.TenantID(ctx, at)
+	return err != nil || !strings.EqualFold(found, tenantID)
+}
+
+// lacksOnlyScopes reports whether e asks for more scopes and casts no doubt on the
+// tokens that the session has. Any refusal but one for consent may be a revocation.
+func lacksOnlyScopes(e *entra.Error) bool {
+	if len(e.Scopes) == 0 || e.Claims != "" {
+		return false
+	}
+	// B2C refuses nothing for a second API. It only leaves the access token out.
+	wasRefused := e.Code != "" || e.ServiceCode != "" || e.StatusCode != 0
+	return !wasRefused || errors.Is(e, entra.ErrConsentRequired)
 }
 
 // splitByResource returns the scopes of the first resource, and the rest. An
@@ -109,60 +171,4 @@ func splitByResource(scopes []string) (first, rest []string) {
 		}
 	}
 	return first, rest
-}
-
-// plan is a sign-in that is about to begin.
-type plan struct {
-	opts     entra.SignInOptions
-	returnTo string
-	then     *followUp
-	stepUp   bool
-	trail    trail // of the attempt that this one carries on, if it does
-}
-
-func (s *Site) begin(w http.ResponseWriter, r *http.Request, p plan) {
-	if address, ok := s.prepare(w, r, p); ok {
-		redirect(w, r, address)
-	}
-}
-
-// prepare sets the attempt's cookie and returns where to send the browser, or
-// else writes the failure.
-func (s *Site) prepare(w http.ResponseWriter, r *http.Request, p plan) (address string, ok bool) {
-	if p.trail == "" {
-		tries, cure := 2, "give all instances one Store and the same Keys, and see that the page does not start a sign-in each time"
-		if p.stepUp {
-			tries, cure = 1, "check that the user can get the claims and scopes that the page asks for"
-		}
-		before, _, _ := readCookie[trail](s.cookies, r, trailCookie)
-		if p.trail, ok = before.extend(p.opts, tries); !ok {
-			s.cookies.remove(w, trailCookie)
-			f := failure(fault.New(ErrLoop, "%v: %s", ErrLoop, cure), p.returnTo)
-			if p.stepUp {
-				f.Status = http.StatusForbidden
-			}
-			s.fail(w, r, f)
-			return "", false
-		}
-	}
-	begun, err := s.flow.Begin(r.Context(), p.opts)
-	if err == nil {
-		err = s.remember(w, r, begun, p)
-	}
-	if err != nil {
-		s.fail(w, r, failure(err, p.returnTo))
-		return "", false
-	}
-	return begun.URL, true
-}
-
-func (s *Site) remember(w http.ResponseWriter, r *http.Request, begun entra.Attempt, p plan) error {
-	compact, err := s.flow.Compact(begun)
-	if err != nil {
-		return err
-	}
-	if compact.Policy == s.users.Wire.Authority.Policy {
-		compact.Policy = ""
-	}
-	return s.cookies.saveAttempt(w, r, attempt{State: begun.State, pending: pending(compact), ReturnTo: p.returnTo, Trail: p.trail, Then: p.then})
 }

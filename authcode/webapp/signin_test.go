@@ -193,13 +193,10 @@ func TestAReplyWorksOnlyInTheBrowserThatAskedForIt(t *testing.T) {
 		f.begin(waiting, "/page")
 		f.fake.ClearRequests()
 		for _, b := range []*entratest.Browser{fresh, waiting} {
-			got := f.deliver(b, values)
-			assert.Equal(t, http.StatusBadRequest, got.status)
-			assert.Empty(t, got.cookies)
-			assert.ErrorIs(t, f.lastError(), webapp.ErrNoAttempt)
-			assert.ErrorIs(t, f.lastError(), entra.ErrInvalidResponse)
+			assert.Contains(t, f.deliver(b, values).location(), "/authorize?")
+			assert.False(t, f.works(f.cookies(b)))
 		}
-		assert.Equal(t, "/", f.deliver(alice, values).location())
+		assert.Equal(t, "/page", f.deliver(alice, values).location())
 		assert.Contains(t, f.open(alice, "/page").Body, "alice")
 		assert.Zero(t, f.fake.Count(entratest.TokenEndpoint))
 		assert.Equal(t, "/page", f.deliver(bob, values).location())
@@ -214,7 +211,7 @@ func TestAStaleCallbackSendsASignedInVisitorToTheSite(t *testing.T) {
 			used, slow := f.answer(b, "/used"), f.answer(b, "/slow")
 			attempts := f.cookies(b)
 			require.Equal(t, "/used", f.deliver(b, used).location())
-			assert.Equal(t, "/", f.deliver(b, used).location(), "from history")
+			assert.Equal(t, "/used", f.deliver(b, used).location(), "from history")
 
 			f.keep(b, secured(attempts))
 			assert.Equal(t, "/used", f.deliver(b, used).location(), "sent twice at once")

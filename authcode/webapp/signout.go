@@ -23,7 +23,7 @@ func (s *Site) serveSignOut(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	var was cache.SignIn
-	if t, ok := s.cookies.priorTicket(r); ok {
+	if t, ok := s.cookies.priorSession(r); ok {
 		was = s.sessions.end(r.Context(), t)
 	}
 	s.cookies.evictPages(w)

@@ -85,16 +85,20 @@ func (s *Site) Handler(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch {
 		case s.unmade(w):
+		case s.routes.own(wholePath(r)):
+			s.serveRoute(w, r, wholePath(r))
 		case s.routes.own(r.URL.Path):
-			s.serveRoute(w, r)
+			s.serveRoute(w, r, r.URL.Path)
+		case s.lostPrefix(r) != "" && s.isMisrouted(r):
+			s.refuseMisrouted(w, r)
 		default:
-			s.enter(w, r, next.ServeHTTP)
+			s.withSession(w, r, next.ServeHTTP)
 		}
 	})
 }
 
-func (s *Site) serveRoute(w http.ResponseWriter, r *http.Request) {
-	switch r.URL.Path {
+func (s *Site) serveRoute(w http.ResponseWriter, r *http.Request, path string) {
+	switch path {
 	case s.routes.callback:
 		s.serveCallback(w, r)
 	case s.routes.signOut:
@@ -102,7 +106,7 @@ func (s *Site) serveRoute(w http.ResponseWriter, r *http.Request) {
 	case s.routes.frontChannel:
 		s.serveFrontChannel(w, r)
 	case s.routes.signIn:
-		s.enter(w, r, s.serveSignIn)
+		s.withSession(w, r, s.serveSignIn)
 	}
 }
 
@@ -113,31 +117,32 @@ func (s *Site) serveRoute(w http.ResponseWriter, r *http.Request) {
 // It serves the site's routes too if they reach it, so a site with no public
 // page can put it around the whole router, in place of [Site.Handler].
 //
-// Replies have Cache-Control: no-store, unless next sets another.
+// Replies have Cache-Control: no-store, whatever outer middleware has set,
+// unless next sets another.
 func (s *Site) Require(next http.Handler) http.Handler {
 	next = orNotFound(next)
 	guarded := func(w http.ResponseWriter, r *http.Request) {
-		switch v := s.visitOf(r); {
-		case v.err == nil:
-			if w.Header().Get("Cache-Control") == "" {
-				w.Header().Set("Cache-Control", "no-store")
-			}
+		switch err := s.sessionOf(r).err; {
+		case err == nil:
+			forbidCaching(w)
 			next.ServeHTTP(w, r)
-		case !errors.Is(v.err, entra.ErrInteractionRequired):
-			s.fail(w, r, failure(v.err, s.pageOf(r)))
+		case !errors.Is(err, entra.ErrInteractionRequired):
+			s.fail(w, r, failure(err, s.pageOf(r)))
 		case wantsPage(r):
-			s.begin(w, r, plan{returnTo: s.pageOf(r)})
+			s.begin(w, r, plan{destination: destination{ReturnTo: s.pageOf(r)}})
 		default:
-			s.fail(w, r, failure(v.err, s.signInURL(s.pageOf(r))))
+			s.fail(w, r, failure(err, s.signInURL(s.pageOf(r))))
 		}
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch {
 		case s.unmade(w):
-		case s.routes.own(r.URL.Path) && !rewritten(r): // a guarded callback would loop
-			s.serveRoute(w, r)
+		case s.routes.own(wholePath(r)): // A guarded callback would loop.
+			s.serveRoute(w, r, wholePath(r))
+		case s.isMisrouted(r):
+			s.refuseMisrouted(w, r)
 		default:
-			s.enter(w, r, guarded)
+			s.withSession(w, r, guarded)
 		}
 	})
 }
@@ -158,9 +163,18 @@ func orNotFound(h http.Handler) http.Handler {
 	return h
 }
 
+// forbidCaching overrules what outer middleware has said about caching.
+func forbidCaching(w http.ResponseWriter) {
+	h := w.Header()
+	h.Set("Cache-Control", "no-store")
+	// A CDN heeds these before Cache-Control (RFC 9213).
+	h.Del("Cdn-Cache-Control")
+	h.Del("Surrogate-Control")
+}
+
 // keepPrivate marks a reply of the site's own, whose URL may hold a code.
 func keepPrivate(w http.ResponseWriter) {
-	w.Header().Set("Cache-Control", "no-store")
+	forbidCaching(w)
 	w.Header().Set("Referrer-Policy", "no-referrer")
 }
 

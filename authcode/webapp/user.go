@@ -28,11 +28,11 @@ func FromContext(ctx context.Context) (User, bool) {
 	if ctx == nil {
 		return User{}, false
 	}
-	v, ok := ctx.Value(visitKey{}).(*visit)
-	if !ok || v.err != nil {
+	session, ok := ctx.Value(sessionKey{}).(*requestSession)
+	if !ok || session.err != nil {
 		return User{}, false
 	}
-	return v.user, true
+	return session.user, true
 }
 
 // Token returns an access token, from the cache or by a silent renewal. Pass

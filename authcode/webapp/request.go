@@ -6,51 +6,54 @@ import (
 	"strings"
 )
 
-// visit is what a Site knows of one request.
-type visit struct {
+// requestSession is what a Site found in one request's session cookie.
+type requestSession struct {
 	user User
 	err  error // why there is no user: entra.ErrInteractionRequired if signing in would help
 
-	ticket ticket
-	stale  bool // an older key sealed the ticket
+	ref    sessionRef
+	oldKey bool // a key other than the first sealed the cookie
 }
 
-// visitKey finds a site's visit in a context or, with no site, the nearest one.
-type visitKey struct{ site *Site }
+// sessionKey finds a site's requestSession in a context or, with no site, the nearest one.
+type sessionKey struct{ site *Site }
 
-func (s *Site) visitOf(r *http.Request) *visit {
-	if v, ok := r.Context().Value(visitKey{s}).(*visit); ok {
-		return v
+func (s *Site) sessionOf(r *http.Request) *requestSession {
+	if session, ok := r.Context().Value(sessionKey{s}).(*requestSession); ok {
+		return session
 	}
-	v := &visit{err: errSignedOut}
-	var found bool
-	if v.ticket, v.stale, found = readCookie[ticket](s.cookies, r, sessionCookie); found {
-		v.user, v.err = s.sessions.user(r.Context(), v.ticket)
+	ref, oldKey, found := readCookie[sessionRef](s.cookies, r, sessionCookie)
+	if !found {
+		return &requestSession{err: errSignedOut}
 	}
-	return v
+	user, err := s.sessions.user(r.Context(), ref)
+	return &requestSession{user, err, ref, oldKey}
 }
 
-// enter calls next with the visit in the request's context.
-func (s *Site) enter(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
-	ctx, v := r.Context(), s.visitOf(r)
-	if ctx.Value(visitKey{}) == v {
+// withSession calls next with the session in the request's context. If next shows
+// a page, that ends the history and moves the session cookie to the first key.
+func (s *Site) withSession(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
+	ctx, session := r.Context(), s.sessionOf(r)
+	if ctx.Value(sessionKey{}) == session {
 		next(w, r)
 		return
 	}
-	first := ctx.Value(visitKey{s}) == nil
-	r = r.WithContext(context.WithValue(context.WithValue(ctx, visitKey{s}, v), visitKey{}, v))
-	landed, reseal := s.cookies.sent(r, trailCookie), v.stale && v.err == nil
-	if !first || !landed && !reseal || !wantsPage(r) {
+	outermost := ctx.Value(sessionKey{s}) == nil
+	r = r.WithContext(context.WithValue(context.WithValue(ctx, sessionKey{s}, session), sessionKey{}, session))
+	hasHistory := s.cookies.sent(r, historyCookie)
+	reseal := session.oldKey && session.err == nil
+	changesCookies := hasHistory || reseal
+	if !outermost || !changesCookies || !wantsPage(r) {
 		next(w, r)
 		return
 	}
 	page := &pageWriter{ResponseWriter: w, shown: func() {
-		if landed {
-			s.cookies.remove(w, trailCookie)
+		if hasHistory {
+			s.cookies.remove(w, historyCookie)
 		}
 		if reseal {
-			_ = s.cookies.setTicket(w, v.ticket)        // failing that, the old cookie still opens
-			w.Header().Set("Cache-Control", "no-store") // a shared cache must not hand the cookie on
+			_ = s.cookies.setSession(w, session.ref) // Failing that, the old cookie still opens.
+			forbidCaching(w)                         // A shared cache must not hand the cookie on.
 		}
 	}}
 	next(page, r)
