@@ -5,7 +5,6 @@ import (
 	"net/url"
 	"testing"
 
-	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/network"
 	"github.com/stretchr/testify/assert"
 
@@ -43,10 +42,14 @@ func TestTheErrorPageSaysWhatWentWrong(t *testing.T) {
 		title  string
 		status int
 	}{
-		{"the browser lost its cookies on the way", func(s *site, b *tab) {
-			b.open(s.url+"/private/a", "#page-signin")
-			call(b, network.ClearBrowserCookies, cdp.Empty{})
-			b.click("#user-0", "#failure")
+		{"the browser lost its cookies during a step-up", func(s *site, b *tab) {
+			s.payroll.RequireMFA(true)
+			s.signIn(b)
+			b.click("#payroll", "#page-mfa")
+			for _, c := range b.cookies(s.url) {
+				call(b, network.DeleteCookies, network.DeleteCookiesParams{Name: c.Name, URL: s.url})
+			}
+			b.click("#continue", "#failure")
 		}, "This sign-in cannot be completed", http.StatusBadRequest},
 
 		{"the service is down", func(s *site, b *tab) {

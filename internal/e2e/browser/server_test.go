@@ -5,6 +5,7 @@ import (
 	"net/http/httptest"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -29,6 +30,8 @@ type server struct {
 	*http.ServeMux
 	url string
 
+	blockCookies atomic.Bool // the app gets none, as if the browser refused them
+
 	mu       sync.Mutex
 	requests []*http.Request
 }
@@ -39,6 +42,9 @@ func newServer(t *testing.T, https bool) *server {
 		s.mu.Lock()
 		s.requests = append(s.requests, r.Clone(r.Context()))
 		s.mu.Unlock()
+		if s.blockCookies.Load() {
+			r.Header.Del("Cookie")
+		}
 		s.ServeHTTP(w, r)
 	}))
 	if https {
