@@ -5,7 +5,6 @@ import (
 	"net/url"
 	"testing"
 
-	"github.com/chromedp/cdproto/network"
 	"github.com/stretchr/testify/assert"
 
 	"github.com/entra/entra/entratest"
@@ -46,9 +45,7 @@ func TestTheErrorPageSaysWhatWentWrong(t *testing.T) {
 			s.payroll.RequireMFA(true)
 			s.signIn(b)
 			b.click("#payroll", "#page-mfa")
-			for _, c := range b.cookies(s.url) {
-				call(b, network.DeleteCookies, network.DeleteCookiesParams{Name: c.Name, URL: s.url})
-			}
+			b.deleteCookies(s.url)
 			b.click("#continue", "#failure")
 		}, "This sign-in cannot be completed", http.StatusBadRequest},
 
@@ -72,9 +69,11 @@ func TestTheErrorPageSaysWhatWentWrong(t *testing.T) {
 		{"someone else answers a step-up", func(s *site, b *tab) {
 			s.addUser(b.t, entratest.UserConfig{Username: "bob", Name: "Bob"})
 			s.signIn(b)
-			s.tenant.User().Revoke()
+			s.payroll.RequireMFA(true)
+			b.deleteCookies(s.tenant.URL())
 			b.click("#payroll", "#page-signin")
-			b.click("#user-1", "#failure")
+			b.click("#user-1", "#page-mfa")
+			b.click("#continue", "#failure")
 		}, "That is a different account", http.StatusForbidden},
 
 		{"a step-up does not help", func(s *site, b *tab) {

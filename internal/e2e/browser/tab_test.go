@@ -139,6 +139,13 @@ func (b *tab) cookies(address string) []*network.Cookie {
 	return call(b, network.GetCookies, network.GetCookiesParams{URLs: []string{address}}).Cookies
 }
 
+func (b *tab) deleteCookies(address string) {
+	b.t.Helper()
+	for _, c := range b.cookies(address) {
+		call(b, network.DeleteCookies, network.DeleteCookiesParams{Name: c.Name, Domain: c.Domain, Path: c.Path})
+	}
+}
+
 var (
 	screenshots atomic.Int32
 	notInName   = regexp.MustCompile(`\W+`)
