@@ -76,7 +76,7 @@ func TestMaxAgeIsCheckedAndAskedForAgain(t *testing.T) {
 				session := f.cookies(b)
 				time.Sleep(3 * time.Hour)
 				assert.GreaterOrEqual(t, f.visit(b, without(t, f.begin(b, "/ask"), "max_age")).StatusCode, http.StatusBadRequest)
-				assert.ErrorContains(t, f.lastError(), "auth_time")
+				assert.ErrorContains(t, f.lastError(), "max_age of 60 seconds")
 				assert.True(t, f.works(session), "the session is the old one")
 				assert.Equal(t, "60", queryOf(t, f.begin(b, f.failures[0].RetryURL)).Get("max_age"))
 			})

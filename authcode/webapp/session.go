@@ -24,7 +24,7 @@ const (
 
 var errSignedOut error = fault.New(entra.ErrInteractionRequired, "webapp: nobody is signed in: put the handler behind Site.Require, or pass this error to Site.Challenge")
 
-// sessionRef names a session. Its JSON is a stored format.
+// sessionRef names a session in a cookie. Its JSON is a stored format.
 type sessionRef struct {
 	ID    string `json:"id"`
 	Began int64  `json:"began"`

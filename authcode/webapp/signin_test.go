@@ -346,7 +346,22 @@ func TestAReloadCompletesASignInAfterAnOutage(t *testing.T) {
 		assert.Equal(t, "3", got.header.Get("Retry-After"))
 
 		time.Sleep(4 * time.Second)
+		assert.Equal(t, origin+"/page", f.open(b, f.deliver(b, values).location()).URL)
+	})
+}
+
+func TestAReloadRedeemsACodeThatAnOutageKeptFromBeingSent(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := newFixture(t)
+		b := f.fake.Browser()
+		values := f.answer(b, "/page")
+		f.fake.Break(entratest.Fault{Endpoint: entratest.KeysEndpoint})
+		require.Equal(t, http.StatusServiceUnavailable, f.deliver(b, values).status)
+
+		f.fake.Restore()
+		time.Sleep(time.Minute)
 		assert.Equal(t, "/page", f.deliver(b, values).location())
+		assert.Equal(t, []string{values.Get("code")}, f.codesSent())
 	})
 }
 
