@@ -5,8 +5,6 @@ import (
 	"net/url"
 	"testing"
 
-	"github.com/chromedp/cdproto/cdp"
-	"github.com/chromedp/cdproto/network"
 	"github.com/stretchr/testify/assert"
 
 	"github.com/entra/entra/entratest"
@@ -43,10 +41,12 @@ func TestTheErrorPageSaysWhatWentWrong(t *testing.T) {
 		title  string
 		status int
 	}{
-		{"the browser lost its cookies on the way", func(s *site, b *tab) {
-			b.open(s.url+"/private/a", "#page-signin")
-			call(b, network.ClearBrowserCookies, cdp.Empty{})
-			b.click("#user-0", "#failure")
+		{"the browser lost its cookies during a step-up", func(s *site, b *tab) {
+			s.payroll.RequireMFA(true)
+			s.signIn(b)
+			b.click("#payroll", "#page-mfa")
+			b.deleteCookies(s.url)
+			b.click("#continue", "#failure")
 		}, "This sign-in cannot be completed", http.StatusBadRequest},
 
 		{"the service is down", func(s *site, b *tab) {
@@ -69,9 +69,11 @@ func TestTheErrorPageSaysWhatWentWrong(t *testing.T) {
 		{"someone else answers a step-up", func(s *site, b *tab) {
 			s.addUser(b.t, entratest.UserConfig{Username: "bob", Name: "Bob"})
 			s.signIn(b)
-			s.tenant.User().Revoke()
+			s.payroll.RequireMFA(true)
+			b.deleteCookies(s.tenant.URL())
 			b.click("#payroll", "#page-signin")
-			b.click("#user-1", "#failure")
+			b.click("#user-1", "#page-mfa")
+			b.click("#continue", "#failure")
 		}, "That is a different account", http.StatusForbidden},
 
 		{"a step-up does not help", func(s *site, b *tab) {
