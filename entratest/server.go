@@ -32,7 +32,7 @@ type Config struct {
 	OwnKeys bool
 
 	// Realistic turns on habits of the services that the fake otherwise leaves out. The package's
-	// documentation lists them, and a later release may add to the list.
+	// documentation lists them.
 	Realistic bool
 
 	// ClockOffset is how far the service's clock is ahead of this machine's, or behind it if

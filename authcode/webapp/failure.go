@@ -69,6 +69,7 @@ var outcomes = []outcome{
 	{ErrNoAttempt, http.StatusBadRequest, "This sign-in cannot be completed", "It took too long, or began in another browser, or cookies are blocked. Allow cookies for this site and try again."},
 	{ErrLoop, http.StatusInternalServerError, "Signing in did not open this page", "You signed in, but the page asked again. If this keeps happening, tell the site’s administrator."},
 	{signin.ErrOtherUser, http.StatusForbidden, "That is a different account", "Continue with the account that you were using, or sign out first."},
+	{signin.ErrUnmet, http.StatusForbidden, "This page needs a stronger or more recent sign-in", "The sign-in did not prove what this page asked for. Try again, and complete every step. If this keeps happening, tell the site’s administrator."},
 	{entra.ErrUnavailable, http.StatusServiceUnavailable, "Temporarily unavailable", "A service that this site needs is not answering. Try again in a moment."},
 	{entra.ErrCanceled, http.StatusForbidden, "Sign-in was canceled", "You can try again, or go back to the site."},
 	{entra.ErrPasswordReset, http.StatusForbidden, "The password cannot be reset here", "Ask the site’s administrator for help with your password."},

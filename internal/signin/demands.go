@@ -2,17 +2,26 @@ package signin
 
 import (
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/tidwall/gjson"
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/claims"
+	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/frontchannel"
 	"github.com/entra/entra/internal/source"
 	"github.com/entra/entra/internal/trust"
 	"github.com/entra/entra/internal/wire"
 )
+
+// ErrUnmet is the cause when an ID token does not prove a demanded claim or max_age.
+var ErrUnmet = errors.New("the sign-in did not meet its demands")
+
+func unmet(pkg, format string, args ...any) error {
+	return fault.New(errors.Join(entra.ErrInvalidToken, ErrUnmet), "%s: the token is refused, as %s", pkg, fmt.Sprintf(format, args...))
+}
 
 // Demands is all that a sign-in asked for. A user can edit the authorize URL,
 // so having sent a demand proves nothing: [Users.Accept] checks each one.
@@ -76,7 +85,7 @@ func (u *Users) meet(d Demands, id entra.Identity, got entra.Account, replyDate 
 	token := gjson.ParseBytes(claims.Of(id).Payload()).Map()
 	for _, essential := range essentialClaims(d.Claims) {
 		if !essential.metBy(token[essential.name]) {
-			return entra.Account{}, trust.Invalid(pkg, "its %.40q claim is missing or is not what the sign-in demanded: sign in again, and check that the service puts that claim in ID tokens", essential.name)
+			return entra.Account{}, unmet(pkg, "its %.40q claim is missing or is not what the sign-in demanded: sign in again, and check that the service puts that claim in ID tokens", essential.name)
 		}
 	}
 	if err := d.checkMaxAge(pkg, token, replyDate); err != nil {
@@ -93,7 +102,7 @@ func (d Demands) checkMaxAge(pkg string, token map[string]gjson.Result, replyDat
 	}
 	authTime := token["auth_time"]
 	if authTime.Type != gjson.Number {
-		return trust.Invalid(pkg, "it has no auth_time, which the sign-in's max_age demands: sign in again, and have the service put that claim in ID tokens")
+		return unmet(pkg, "it has no auth_time, which the sign-in's max_age demands: sign in again, and have the service put that claim in ID tokens")
 	}
 	// The service wrote auth_time, so the start must be read from its clock too.
 	// That clock is at least at iat, which unlike the Date is signed.
@@ -101,10 +110,10 @@ func (d Demands) checkMaxAge(pkg string, token map[string]gjson.Result, replyDat
 	began := now - time.Since(d.began).Seconds()
 	leeway := trust.DefaultLeeway.Seconds()
 	if authTime.Num > now+leeway {
-		return trust.Invalid(pkg, "its auth_time is in the future: check the service's clock, and that it counts in seconds")
+		return unmet(pkg, "its auth_time is in the future: check the service's clock, and that it counts in seconds")
 	}
 	if began-authTime.Num > float64(*d.maxAge)+leeway {
-		return trust.Invalid(pkg, "the user last entered credentials longer ago than the sign-in's max_age of %d seconds: sign in again", *d.maxAge)
+		return unmet(pkg, "the user last entered credentials longer ago than the sign-in's max_age of %d seconds: sign in again", *d.maxAge)
 	}
 	return nil
 }
