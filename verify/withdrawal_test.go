@@ -215,3 +215,15 @@ func TestAKeyKeepsToItsCloud(t *testing.T) {
 		})
 	}
 }
+
+func TestAClockThatIsSetBackKeepsNoWithdrawnKey(t *testing.T) {
+	site := publishing(workforce.base, workforce.issuer, ownJWK(nil))
+	v, token := newVerifier(site.app(workforce.authority)), workforce.accessToken(nil)
+	expect(t, check(t, v, token), "")
+	site[keysURL] = text(object{"keys": []object{ownJWK(object{"kid": "next"})}})
+
+	synctest.Test(t, func(t *testing.T) { // its clock starts in the year 2000
+		time.Sleep(3 * time.Hour)
+		expect(t, check(t, v, token), "its key is not")
+	})
+}

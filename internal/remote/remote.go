@@ -47,11 +47,14 @@ type Value[T any] struct {
 
 type held[T any] struct {
 	value   *T
-	fetched int64 // wall clock, which goes on while a laptop sleeps
+	fetched time.Time
 }
 
+// age takes the worse of two clocks. The monotonic one stops while a laptop
+// sleeps, and the wall clock can be set back, even to before the fetch.
 func (h *held[T]) age(now time.Time) time.Duration {
-	return time.Duration(now.UnixNano() - h.fetched)
+	byWallClock := time.Duration(now.UnixNano() - h.fetched.UnixNano())
+	return max(now.Sub(h.fetched), byWallClock.Abs())
 }
 
 // New returns a Value that load fills on first use. It outlasts any outage.
@@ -211,7 +214,7 @@ func (v *Value[T]) fetch(ctx context.Context) (*T, error) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.failure, v.failures, v.pauseUntil = nil, 0, time.Time{}
-	v.held.Store(&held[T]{value, time.Now().UnixNano()})
+	v.held.Store(&held[T]{value, time.Now()})
 	return value, nil
 }
 
