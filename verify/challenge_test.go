@@ -144,3 +144,25 @@ func TestAHandlerCanStillStreamAndHijack(t *testing.T) {
 	defer response.Body.Close()
 	assert.Equal(t, http.StatusTeapot, response.StatusCode)
 }
+
+func TestTheAuthorityJoinsTheBearerChallengeItself(t *testing.T) {
+	const signIn = `realm="` + tenantA + `", authorization_uri="` + login + tenantA + `/oauth2/v2.0/authorize"`
+	const quoting = `Bearer error_description="no \"a, b\" realm=x, authorization_uri=y"`
+	tests := []struct{ name, written, want string }{
+		{"quoted text is no parameter", quoting, quoting + ", " + signIn},
+		{"a later scheme's realm is its own", `Bearer error="x", Basic realm="files"`, `Bearer error="x", ` + signIn + `, Basic realm="files"`},
+		{"a later scheme may have no parameters", `Bearer error="x",Negotiate`, `Bearer error="x", ` + signIn + `,Negotiate`},
+		{"parameters may lack their commas", `Bearer realm = a authorization_uri="b"`, `Bearer realm = a authorization_uri="b"`},
+	}
+	v := newVerifier(workforce.app())
+	for _, tt := range tests {
+		t.Run(tt.name, func(t *testing.T) {
+			refuse := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+				w.Header().Set("WWW-Authenticate", tt.written)
+				w.WriteHeader(http.StatusUnauthorized)
+			})
+			w := serve(v.Middleware(refuse), "Bearer "+workforce.accessToken(nil))
+			assert.Equal(t, []string{tt.want}, w.Header().Values("WWW-Authenticate"))
+		})
+	}
+}

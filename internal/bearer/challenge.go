@@ -12,10 +12,9 @@ import (
 // defaultRealm is for an API whose tokens come from no authority that is known here.
 const defaultRealm = "api"
 
-var (
-	realmParam = regexp.MustCompile(`(?i)(?:^|[\s,])realm\s*=\s*"?([^",\s]*)`)
-	uriParam   = regexp.MustCompile(`(?i)(?:^|[\s,])authorization_uri\s*=`)
-)
+// challengePart matches a parameter or a bare word. Its groups are the comma
+// before it, the name, the equals sign and the value.
+var challengePart = regexp.MustCompile(`(\s*,)?[\s,]*([^\s,="]+)(?:\s*(=)\s*("(?:\\.|[^"\\])*"|[^\s,]*))?`)
 
 func isMicrosofts(at authority.Spec) bool {
 	return at.Kind == authority.Entra || at.Kind == authority.ExternalID || at.Kind == authority.B2C
@@ -53,20 +52,36 @@ func nameAuthority(header http.Header, at authority.Spec) {
 
 // withAuthority returns a challenge with params, a realm and an authorization_uri.
 func withAuthority(params string, at authority.Spec) string {
+	values, end := readParams(params)
 	var parts []string
-	if params != "" {
-		parts = append(parts, params)
+	if end > 0 {
+		parts = append(parts, params[:end])
 	}
-	realm := realmParam.FindStringSubmatch(params)
-	if realm == nil {
-		parts = append(parts, format("realm", realmOf(at)))
+	if realm, ok := values["realm"]; ok {
+		at = inTenant(at, realm)
 	} else {
-		at = inTenant(at, realm[1])
+		parts = append(parts, format("realm", realmOf(at)))
 	}
-	if !uriParam.MatchString(params) {
+	if _, ok := values["authorization_uri"]; !ok {
 		parts = append(parts, format("authorization_uri", at.Endpoint("/oauth2/v2.0/authorize")))
 	}
-	return "Bearer " + strings.Join(parts, ", ")
+	return "Bearer " + strings.Join(parts, ", ") + params[end:]
+}
+
+// readParams returns a challenge's parameters by their names in lower case, and
+// where they end, as another scheme's challenge may follow in the same header.
+func readParams(params string) (values map[string]string, end int) {
+	values = map[string]string{}
+	for _, match := range challengePart.FindAllStringSubmatchIndex(params, -1) {
+		afterComma, hasValue := match[2] >= 0, match[6] >= 0
+		if hasValue {
+			name, value := params[match[4]:match[5]], params[match[8]:match[9]]
+			values[strings.ToLower(name)] = strings.Trim(value, `"`)
+		} else if afterComma {
+			return values, match[0]
+		}
+	}
+	return values, len(params)
 }
 
 // inTenant moves an Entra authority to a tenant, if that is an ID or a domain name.
