@@ -93,6 +93,8 @@ func (c *Client) problem(set *claims.Set) string {
 		return trust.WrongAudience(set.Audience, []string{c.clientID}, "have the page send this API's client_id")
 	case set.CallingApp != "" && !c.isClient(set.CallingApp):
 		return fmt.Sprintf("it is for the client %.100q, not %q: have the page send this API's client_id", set.CallingApp, c.clientID)
+	case trust.IsOtherKind(set):
+		return "it is a token of another kind, such as a logout token: send one from the portal's token endpoint"
 	case set.Subject == "":
 		return "it has no subject"
 	}

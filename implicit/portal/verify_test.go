@@ -52,6 +52,10 @@ func TestVerify(t *testing.T) {
 		"an endless token is refused":            {token: claims(members{"exp": nil}), refusal: "no expiry"},
 		"an early token is refused":              {token: claims(members{"nbf": time.Now().Add(time.Hour).Unix()}), refusal: "not valid until"},
 		"a token of nobody is refused":           {token: claims(members{"sub": nil}), refusal: "subject"},
+		"a token with no type passes":            {token: entratest.TokenOptions{Header: members{"typ": nil}}},
+		"one typed as an access token passes":    {token: entratest.TokenOptions{Header: members{"typ": "at+jwt"}}},
+		"a typed logout token is refused":        {token: entratest.TokenOptions{Header: members{"typ": "logout+jwt"}}, refusal: "another kind"},
+		"an untyped logout token is refused":     {token: claims(members{"events": members{"urn:logout": members{}}}), refusal: "another kind"},
 		"a token from the future is refused":     {token: claims(members{"iat": time.Now().Add(time.Hour).Unix()}), refusal: "in the future"},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -38,7 +38,8 @@ type Set struct {
 
 	// What a standard provider's token shows of its kind.
 	HasOAuthClaims bool   // scope or client_id
-	Use            string // Cognito's token_use, or Keycloak's typ
+	Use            string // Cognito's token_use
+	Type           string // Keycloak's typ, which is a claim
 
 	Scopes, Roles, Groups []string
 	GroupOverage          bool
@@ -132,8 +133,10 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 			s.GroupOverage = s.GroupOverage || value.Get("groups").Exists()
 		case "events":
 			s.HasEvents = s.HasEvents || namesEvent(value)
-		case "token_use", "typ":
+		case "token_use":
 			s.Use = cmp.Or(s.Use, value.Str)
+		case "typ":
+			s.Type = cmp.Or(s.Type, value.Str)
 		case "ver":
 			s.Version = value.Str
 		case "acr":

@@ -75,6 +75,9 @@ func parseHeader(encoded string) (Header, error) {
 		case "x5t":
 			thumbprint = value.Str
 		case "typ":
+			if value.Type != gjson.String && value.Type != gjson.Null { // it must not pass for untyped
+				return Header{}, errors.New("its type is not text")
+			}
 			h.Type = value.Str
 		case "nonce":
 			h.Nonce = value.Str

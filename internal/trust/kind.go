@@ -35,16 +35,25 @@ var (
 // kindOf gives each token one kind. It is an allow-list: whatever does not have
 // the form of an access token or an ID token of its service is neither.
 func kindOf(s *claims.Set, from origin) tokenKind {
-	mediaType := s.MediaType()
 	switch {
-	case mediaType == claims.AccessTokenType:
-		return accessToken
-	case !slices.Contains(plainMediaTypes, mediaType), s.HasEvents:
+	case IsOtherKind(s):
 		return otherToken
+	case s.MediaType() == claims.AccessTokenType:
+		return accessToken
 	case s.Kind == authority.OIDC:
 		return standardKind(s, from)
 	}
 	return microsoftKind(s, from)
+}
+
+// IsOtherKind reports whether a token says that it is neither an access token
+// nor an ID token, as a logout token does.
+func IsOtherKind(s *claims.Set) bool {
+	mediaType := s.MediaType()
+	if mediaType == claims.AccessTokenType {
+		return false
+	}
+	return s.HasEvents || !slices.Contains(plainMediaTypes, mediaType)
 }
 
 // microsoftKind goes by the claims, as Microsoft types every token "JWT".
@@ -72,11 +81,13 @@ func standardKind(s *claims.Set, from origin) tokenKind {
 		return idToken // some providers put scope or client_id in ID tokens too
 	case s.AccessTokenHash != "" || s.CodeHash != "":
 		return idToken // no other kind vouches for what came with it
-	case !s.HasOAuthClaims && slices.Contains(idTokenUses, strings.ToLower(s.Use)):
+	case !s.HasOAuthClaims && fitsIDToken(s.Use) && fitsIDToken(s.Type):
 		return idToken
 	}
 	return otherToken
 }
+
+func fitsIDToken(use string) bool { return slices.Contains(idTokenUses, strings.ToLower(use)) }
 
 // hasAccessClaims reports whether the token says what no service's ID tokens do.
 func hasAccessClaims(s *claims.Set) bool { return s.HasScopes || s.AppProof || s.IsApp() }
