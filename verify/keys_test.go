@@ -6,6 +6,7 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"net/http"
 	"runtime"
 	"slices"
@@ -234,6 +235,22 @@ func TestRememberedTokensKeepToMaxBytes(t *testing.T) {
 			runtime.KeepAlive(v)
 		})
 	}
+	for name, extra := range map[string]object{
+		"text that is decoded into a copy": {"name": "\n" + strings.Repeat("a", 20<<10)},
+		"a long list of scopes":            {"scope": []string{"read", strings.Repeat("a", 20<<10)}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			const forAccessTokens = 3 << 20
+			v := must(verify.New(app, verify.Config{MaxBytes: 4 << 20}))
+			expect(t, check(t, v, mint(0, nil)), "")
+			before := liveHeap()
+			for i := range 100 {
+				expect(t, check(t, v, mint(i, extra)), "")
+			}
+			assert.Less(t, liveHeap()-before, int64(forAccessTokens))
+			runtime.KeepAlive(v)
+		})
+	}
 	t.Run("the default is 64 MiB", func(t *testing.T) {
 		v, before := newVerifier(app), liveHeap()
 		for i := range 170 { // over 70 MiB, as text and decoded
@@ -270,4 +287,23 @@ func TestThrottlingOfKeysReachesTheCaller(t *testing.T) {
 		assert.Equal(t, http.StatusOK, serve(h, token).Code)
 		assert.Equal(t, 2, fake.Count(entratest.KeysEndpoint))
 	})
+}
+
+func TestTheKeysOfAThousandPoliciesAreKept(t *testing.T) {
+	const kept, fetchedAgain = "its signature is wrong", "its key is not"
+	for count, reason := range map[int]string{1000: kept, 1001: fetchedAgain} {
+		site, policies := pages{}, make([]string, count)
+		for i := range policies {
+			policies[i] = fmt.Sprint("B2C_1_", i)
+			maps.Copy(site, publishing(strings.Replace(b2c.base, "B2C_1_in", policies[i], 1), b2c.issuer, ownJWK(nil)))
+		}
+		v := must(verify.New(site.app(b2c.authority), verify.Config{Policies: policies}))
+		forged := func(policy string) string { return unsigned("own", access(b2c.issuer, object{"tfp": policy})) }
+		for _, policy := range policies {
+			expect(t, check(t, v, forged(policy)), kept)
+		}
+
+		site[keysURL] = text(object{"keys": []object{ownJWK(object{"kid": "next"})}})
+		expect(t, check(t, v, forged(policies[0])), reason)
+	}
 }

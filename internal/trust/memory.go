@@ -50,11 +50,10 @@ func (m *Memory) Check(ctx context.Context, raw string) (*Proof, error) {
 	if err != nil {
 		return nil, err
 	}
-	const structs, perItem = 1024, 32
+	const structs = 1024
 	set := claims.Of(proof.Identity)
-	items := len(set.Scopes) + len(set.Roles) + len(set.Groups) + len(set.Audience) + len(set.AuthContexts)
 	m.proofs.Put(raw, proof, bounded.Weight{
-		Cost:  bounded.Overhead + structs + 2*bounded.Heap(len(raw)) + items*perItem, // the token, and its claims decoded
+		Cost:  bounded.Overhead + structs + 2*bounded.Heap(len(raw)) + bounded.Heap(set.Size()), // the token, its payload and its claims
 		Until: set.Expiry.Add(m.leeway),
 	})
 	return proof, nil
