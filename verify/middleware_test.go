@@ -77,23 +77,31 @@ func TestRequire(t *testing.T) {
 	user := "Bearer " + must(fake.AccessToken(options{Claims: object{"scp": "Read Write", "roles": []string{"Big Boss"}, "acrs": []string{"c2"}}}))
 	app := "Bearer " + must(fake.AccessToken(options{AppOnly: true, Permissions: []string{"Sync"}}))
 	const forbidden = `Bearer error="insufficient_scope"`
+	both := func(one, other string) func(http.Handler) http.Handler {
+		return func(next http.Handler) http.Handler {
+			return verify.RequireScope(one)(verify.RequireScope(other)(next))
+		}
+	}
 	for name, row := range map[string]struct {
 		guard            func(http.Handler) http.Handler
 		token, challenge string
 	}{
-		"any one scope will do":        {verify.RequireScope("Admin", "Write"), user, ""},
-		"a pasted list is split":       {verify.RequireScope(" Admin, Read\n"), user, ""},
-		"a part of a scope will not":   {verify.RequireScope("Rea", "read"), user, forbidden + `, scope="Rea read"`},
-		"a role is not a scope":        {verify.RequireScope("Sync"), app, forbidden + `, scope="Sync"`},
-		"no scopes let nobody in":      {verify.RequireScope(), user, forbidden + `, scope=""`},
-		"a name cannot break a header": {verify.RequireScope("a\"\\\x00b"), user, forbidden + `, scope="ab"`},
-		"an app's role will do":        {verify.RequireRole("Admin", " Sync\n"), app, ""},
-		"so will a user's":             {verify.RequireRole("Big Boss"), user, ""},
-		"a scope is not a role":        {verify.RequireRole("Read", "Boss"), user, forbidden},
-		"no roles let nobody in":       {verify.RequireRole(""), app, forbidden},
-		"any one context will do":      {verify.RequireAuthContext("c1", "c2"), user, ""},
-		"an app cannot step up":        {verify.RequireAuthContext("c1"), app, forbidden},
-		"no contexts let nobody in":    {verify.RequireAuthContext(), user, forbidden},
+		"any one scope will do":            {verify.RequireScope("Admin", "Write"), user, ""},
+		"a space between two means either": {verify.RequireScope("Admin Read"), user, ""},
+		"two guards pass both scopes":      {both("Read", "Write"), user, ""},
+		"two guards refuse one alone":      {both("Read", "Admin"), user, forbidden + `, scope="Admin"`},
+		"a pasted list is split":           {verify.RequireScope(" Admin, Read\n"), user, ""},
+		"a part of a scope will not":       {verify.RequireScope("Rea", "read"), user, forbidden + `, scope="Rea read"`},
+		"a role is not a scope":            {verify.RequireScope("Sync"), app, forbidden + `, scope="Sync"`},
+		"no scopes let nobody in":          {verify.RequireScope(), user, forbidden + `, scope=""`},
+		"a name cannot break a header":     {verify.RequireScope("a\"\\\x00b"), user, forbidden + `, scope="ab"`},
+		"an app's role will do":            {verify.RequireRole("Admin", " Sync\n"), app, ""},
+		"so will a user's":                 {verify.RequireRole("Big Boss"), user, ""},
+		"a scope is not a role":            {verify.RequireRole("Read", "Boss"), user, forbidden},
+		"no roles let nobody in":           {verify.RequireRole(""), app, forbidden},
+		"any one context will do":          {verify.RequireAuthContext("c1", "c2"), user, ""},
+		"an app cannot step up":            {verify.RequireAuthContext("c1"), app, forbidden},
+		"no contexts let nobody in":        {verify.RequireAuthContext(), user, forbidden},
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := serve(v.Middleware(row.guard(hello)), row.token)
