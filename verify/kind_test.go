@@ -81,7 +81,7 @@ func TestATokenIssuedInTheFutureIsRefused(t *testing.T) {
 	}{
 		"a year ahead is refused":        {in(365 * day), "in the future"},
 		"ten minutes ahead is refused":   {in(10 * time.Minute), "in the future"},
-		"beyond any calendar is refused": {1e18, "malformed"},
+		"beyond any calendar is refused": {1e18, "in the future"},
 		"a minute ahead passes":          {in(time.Minute), ""},
 		"none passes":                    {nil, ""},
 	} {

@@ -137,7 +137,7 @@ func (s *sessions) identity(id string, in cache.SignIn) (entra.Identity, error) 
 	}
 	identity := trust.Identity(set, in.Account.TenantID)
 	const setSize = 1024
-	s.identities.Put(id, identity, bounded.Weight{Cost: bounded.Overhead + setSize + 2*len(in.IDToken), Until: time.Now().Add(s.lifetime)})
+	s.identities.Put(id, identity, bounded.Weight{Cost: bounded.Overhead + setSize + set.Size() + 2*len(in.IDToken), Until: time.Now().Add(s.lifetime)})
 	return identity, nil
 }
 

@@ -86,9 +86,7 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 		case "nbf":
 			r.time(&s.NotBefore)
 		case "iat":
-			if value.Type == gjson.Number {
-				r.time(&s.IssuedAt)
-			}
+			r.latest(&s.IssuedAt)
 		case "azp":
 			r.text(&s.CallingApp)
 		case "appid":

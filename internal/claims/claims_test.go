@@ -68,3 +68,11 @@ func FuzzJWT(f *testing.F) {
 		}
 	})
 }
+
+// A session that an earlier release stored has an ID token whose iat was never read.
+func TestNoIssueTimeMakesATokenUnreadable(t *testing.T) {
+	for _, iat := range []string{`1766500000000`, `-1e30`, `"today"`, `1,"iat":2`} {
+		_, _, err := claims.Parse(token(`{"alg":"RS256"}`, `{"iat":`+iat+`}`), authority.OIDC)
+		assert.NoError(t, err, iat)
+	}
+}

@@ -42,8 +42,22 @@ func (r *reader) list(into *[]string) {
 	*into = list
 }
 
+// year9999 is the last second that a claim may name.
+const year9999 = 253402300799
+
+// latest reads a time without ever failing, as the ID token of a stored session
+// must open whatever its iat is. Of several times it keeps the latest.
+func (r *reader) latest(into *time.Time) {
+	if r.value.Type != gjson.Number {
+		return
+	}
+	seconds := min(max(r.value.Num, 0), year9999)
+	if t := time.Unix(int64(seconds), 0); t.After(*into) {
+		*into = t
+	}
+}
+
 func (r *reader) time(into *time.Time) {
-	const year9999 = 253402300799
 	ok := r.value.Type == gjson.Number && math.Abs(r.value.Num) <= year9999
 	r.check(ok, !into.IsZero())
 	if ok {
