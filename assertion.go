@@ -30,6 +30,9 @@ func Assertion(get func(ctx context.Context, tokenURL string) (string, error)) C
 		if assertion = authority.Trim(assertion); assertion == "" {
 			return configError("the assertion callback returned nothing: return a JWT or an error")
 		}
+		if len(assertion) > jose.MaxToken {
+			return configError("the assertion callback returned over 256 KiB: return the JWT alone")
+		}
 		// RFC 7523, section 2.2.
 		r.Form.Set("client_assertion_type", "urn:ietf:params:oauth:client-assertion-type:jwt-bearer")
 		r.Form.Set("client_assertion", assertion)

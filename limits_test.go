@@ -53,6 +53,12 @@ func TestATokenFileMayHave256KiB(t *testing.T) {
 	assert.Len(t, r.Form.Get("client_assertion"), 256<<10)
 }
 
+func TestAnAssertionHas256KiBAtMost(t *testing.T) {
+	longest := strings.Repeat("a", 256<<10)
+	require.NoError(t, credReturning(longest, nil).Authenticate(t.Context(), credRequest()))
+	assert.ErrorIs(t, credReturning(longest+"a", nil).Authenticate(t.Context(), credRequest()), entra.ErrConfig)
+}
+
 func TestCertificateFileLimits(t *testing.T) {
 	marshal := func(v any) []byte {
 		der, err := asn1.Marshal(v)

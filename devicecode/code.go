@@ -9,6 +9,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/jose"
 	"github.com/entra/entra/internal/redact"
 	"github.com/entra/entra/internal/wire"
 )
@@ -61,6 +62,9 @@ func readTicket(r wire.Response) (ticket, error) {
 	}
 	if t.deviceCode == "" || t.UserCode == "" || t.URL == "" {
 		return ticket{}, fault.New(entra.ErrInvalidResponse, "devicecode: the reply is not JSON with the codes and an https address: check the authority's address, and any proxy on the way")
+	}
+	if len(t.deviceCode) > jose.MaxToken {
+		return ticket{}, fault.New(entra.ErrInvalidResponse, "devicecode: the reply has a device code over 256 KiB: check the authority's address")
 	}
 	t.Message = cmp.Or(redact.OneLine(fields("message")), t.plainMessage())
 	return t, nil

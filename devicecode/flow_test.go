@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -251,6 +252,17 @@ func TestUnusableStartShowsNothing(t *testing.T) {
 			assert.Empty(t, r.codes)
 		})
 	}
+}
+
+func TestADeviceCodeOver256KiBIsNotSent(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.Break(entratest.Fault{Endpoint: entratest.DeviceCodeEndpoint, Edit: func(reply map[string]any) {
+			reply["device_code"] = strings.Repeat("a", 256<<10+1)
+		}})
+		_, err := r.token(t)
+		require.ErrorIs(t, err, entra.ErrInvalidResponse)
+		assert.Empty(t, r.polls)
+	})
 }
 
 func TestForgedIDTokenIsRefused(t *testing.T) {
