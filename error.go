@@ -108,13 +108,29 @@ func (e *Error) Is(target error) bool {
 
 // meaning prefers the one in Err, which was found with the grant in view.
 func (e *Error) meaning() errcode.Meaning {
-	if m, ok := e.Err.(errcode.Meaning); ok { //nolint:errorlint // One further down the chain is another Error's.
+	if m, ok := ownMeaning(e.Err); ok {
 		return m
 	}
 	return errcode.Refusal{
 		Code: e.Code, SubCode: e.SubCode, ServiceCode: e.ServiceCode, Numbers: e.Numbers,
 		Description: e.Description, Claims: e.Claims, StatusCode: e.StatusCode,
 	}.Meaning(errcode.Unknown)
+}
+
+// ownMeaning finds the meaning in an Error's cause, to which a flow may have
+// joined others. It looks no further, as one down the chain is another Error's.
+func ownMeaning(cause error) (errcode.Meaning, bool) {
+	switch cause := cause.(type) { //nolint:errorlint // See above.
+	case errcode.Meaning:
+		return cause, true
+	case interface{ Unwrap() []error }:
+		for _, joined := range cause.Unwrap() {
+			if m, ok := ownMeaning(joined); ok {
+				return m, true
+			}
+		}
+	}
+	return errcode.Meaning{}, false
 }
 
 func (e *Error) orZero() *Error {

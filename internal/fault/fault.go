@@ -18,13 +18,16 @@ var (
 	ErrRefusedTenant = errors.Join(entra.ErrInvalidToken, entra.ErrDenied)
 )
 
+// oneLine is for the text of a cause, which has several lines if errors.Join made it.
+var oneLine = strings.NewReplacer("\r\n", " ", "\n", " ", "\r", " ")
+
 // New returns an error of one of entra's kinds. A %w in format keeps the cause.
 func New(kind error, format string, args ...any) *entra.Error {
 	cause := fmt.Errorf(format, args...)
 	if errors.Unwrap(cause) != nil {
 		kind = errors.Join(kind, cause)
 	}
-	return &entra.Error{Description: cause.Error(), Err: kind}
+	return &entra.Error{Description: oneLine.Replace(cause.Error()), Err: kind}
 }
 
 // Config returns an entra.ErrConfig.
@@ -53,7 +56,7 @@ func Asking(err error, scopes []string, tenant, claims string) error {
 // Unavailable makes cause an entra.ErrUnavailable too, with its details kept.
 func Unavailable(what string, cause error) *entra.Error {
 	e := &entra.Error{
-		Description: what + ": " + strings.TrimPrefix(cause.Error(), "entra: "),
+		Description: what + ": " + oneLine.Replace(strings.TrimPrefix(cause.Error(), "entra: ")),
 		Err:         errors.Join(entra.ErrUnavailable, cause),
 	}
 	if inner, ok := errors.AsType[*entra.Error](cause); ok {

@@ -13,7 +13,6 @@ import (
 	"github.com/entra/entra/internal/frontchannel"
 	"github.com/entra/entra/internal/source"
 	"github.com/entra/entra/internal/trust"
-	"github.com/entra/entra/internal/wire"
 )
 
 // ErrUnmet is the cause when an ID token does not prove a demanded claim or max_age.
@@ -56,16 +55,6 @@ func (d Demands) NeedIDToken() bool {
 func NeedIDToken(opts entra.SignInOptions) bool {
 	maxAge, _ := frontchannel.MaxAge("", opts) // Begin refuses one that is unreadable
 	return Demands{Ask: source.Ask{Claims: opts.Claims}, Account: opts.Account, maxAge: maxAge}.NeedIDToken()
-}
-
-// Failed adds to err what a new sign-in must ask for. A challenge in err adds
-// to the demanded claims, so that the next try does not go without them.
-func (d Demands) Failed(err error) error {
-	err = d.Ask.Failed(err)
-	if e, ok := errors.AsType[*entra.Error](err); ok && e.Claims != "" {
-		e.Claims = wire.MergeClaims(d.Claims, e.Claims) // e is this call's own copy
-	}
-	return err
 }
 
 // meet checks the demands that are left once an ID token has been verified for

@@ -5,6 +5,7 @@ package source
 
 import (
 	"context"
+	"errors"
 	"strings"
 
 	"github.com/entra/entra"
@@ -233,13 +234,18 @@ func (c *Client) AdmitOrigin(ctx context.Context, ownTenant string, req *entra.R
 	return c.Wire.Admit(ctx, strings.ToLower(ownTenant), entra.ErrDenied)
 }
 
-// Failed adds to err what a new sign-in must ask for.
+// Failed adds to err what a new sign-in must ask for. A challenge in err adds
+// to the claims that were asked for, so that the sign-in does not go without them.
 func (a Ask) Failed(err error) error {
 	tenant := ""
 	if a.At.Kind == authority.Entra && !a.At.MultiTenant() {
 		tenant = a.At.Tenant
 	}
-	return fault.Asking(err, a.Scopes, tenant, a.Claims)
+	err = fault.Asking(err, a.Scopes, tenant, a.Claims)
+	if e, ok := errors.AsType[*entra.Error](err); ok && e.Claims != "" {
+		e.Claims = wire.MergeClaims(a.Claims, e.Claims) // e is this call's own copy
+	}
+	return err
 }
 
 // Tokens is what the cache keeps of a reply to a.

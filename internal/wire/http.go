@@ -17,6 +17,7 @@ import (
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/flight"
 	"github.com/entra/entra/internal/httppool"
+	"github.com/entra/entra/internal/redact"
 )
 
 // Limits on a request.
@@ -125,6 +126,9 @@ func (h *HTTP) attempt(ctx context.Context, call Call) (_ Response, retry bool, 
 		response.Body, err = io.ReadAll(io.LimitReader(reply.Body, MaxReply+1))
 	}
 	switch {
+	case err != nil && ctx.Err() != nil && !neverLeft(err):
+		// Here net/http gives the context's cause, which may be any error of the caller's.
+		failure = fault.Abandoned(ctx)
 	case err != nil:
 		failure = fault.New(entra.ErrUnavailable, "entra: %s did not answer (%w): check the network, and try again later", request.URL.Host, err)
 		retry = ctx.Err() == nil && (!call.Once || neverLeft(err))
@@ -195,7 +199,7 @@ func credentialFailure(err error) *entra.Error {
 	verdict := JudgeRefresh(err, true)
 	switch {
 	case errors.Is(err, entra.ErrInteractionRequired), verdict.Dead, verdict.EndsSession:
-		return &entra.Error{Description: "entra: the credential failed: " + strings.TrimPrefix(err.Error(), "entra: "), Err: err}
+		return &entra.Error{Description: "entra: the credential failed: " + redact.OneLine(strings.TrimPrefix(err.Error(), "entra: ")), Err: err}
 	case ok && e != nil:
 		return e
 	}
