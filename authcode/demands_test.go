@@ -181,6 +181,7 @@ func TestARedirectCannotTakeClaimsAway(t *testing.T) {
 		"with the state they stand where none were":    {"", other, true, other},
 		"with the state they only add":                 {c1InAccessToken, other, true, `{"access_token":{"acrs":{"essential":true,"value":"c1"},"polids":{"essential":true}}}`},
 		"with the state unreadable ones count as none": {c1InAccessToken, "[", true, c1InAccessToken},
+		"also where none were demanded":                {"", "[", true, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := workforce(t)

@@ -112,6 +112,9 @@ func Open(pkg, fingerprint string, attempt entra.Attempt, reply url.Values) (Pen
 		failure.Claims = "" // any site can send the browser here with these
 	}
 	if failure != nil {
+		if !wire.IsClaims(failure.Claims) {
+			failure.Claims = "" // or the next sign-in could not begin
+		}
 		if failure.Claims != "" {
 			// The user can write them, so they may add to the attempt's but not weaken those.
 			failure.Claims = wire.MergeClaims(failure.Claims, p.Claims)

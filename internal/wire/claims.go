@@ -20,12 +20,9 @@ type object = map[string]json.RawMessage
 // capabilities merged into its access_token member. It is "" with neither.
 func (c *Client) Claims(challenge string) (string, error) {
 	challenge = strings.TrimSpace(challenge)
-	var request, accessToken object
-	if challenge != "" {
-		if len(challenge) > MaxClaims || jose.TooDeep(challenge) || json.Unmarshal([]byte(challenge), &request) != nil || request == nil ||
-			request["access_token"] != nil && json.Unmarshal(request["access_token"], &accessToken) != nil {
-			return "", fault.Config("%s: Claims is not a JSON object of at most 16 KiB: pass Error.Claims or Challenge.Claims, not base64", c.Package)
-		}
+	request, accessToken, ok := readClaims(challenge)
+	if !ok && challenge != "" {
+		return "", fault.Config("%s: Claims is not a JSON object of at most 16 KiB: pass Error.Claims or Challenge.Claims, not base64", c.Package)
 	}
 	if len(c.Capabilities) == 0 {
 		return challenge, nil
@@ -44,6 +41,30 @@ func (c *Client) Claims(challenge string) (string, error) {
 	}
 	merged, err := json.Marshal(request)
 	return string(merged), err
+}
+
+// readClaims returns a claims request and its access_token member, which may be nil.
+func readClaims(text string) (request, accessToken object, ok bool) {
+	if len(text) > MaxClaims || jose.TooDeep(text) {
+		return nil, nil, false
+	}
+	if err := json.Unmarshal([]byte(text), &request); err != nil || request == nil {
+		return nil, nil, false
+	}
+	member := request["access_token"]
+	if member == nil {
+		return request, nil, true
+	}
+	if err := json.Unmarshal(member, &accessToken); err != nil {
+		return nil, nil, false
+	}
+	return request, accessToken, true
+}
+
+// IsClaims reports whether text is a claims request that could be sent.
+func IsClaims(text string) bool {
+	_, _, ok := readClaims(text)
+	return ok
 }
 
 // MergeClaims returns a claims request with the claims of both base and top.
