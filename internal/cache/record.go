@@ -59,7 +59,7 @@ type SignIn struct {
 type grant struct {
 	SignIn
 	refreshToken string  // empty if none came, or if it is dead
-	rotated      instant // orders the refresh tokens of one sign-in
+	rotated      instant // orders the refresh tokens of one sign-in; zero for a web session that got none
 	until        instant
 	outlive      instant // how long copies of what this sign-in replaced may last
 	refusedAt    instant // when the service told this process that the token is dead; not stored

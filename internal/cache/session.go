@@ -42,6 +42,9 @@ func (r *Reservation) KeepTokensOf(ctx context.Context, earlier Owner) {
 // session returns the reserved session's record, given what is known of it so far.
 func (r *Reservation) session(known record, in SignIn, variant unique.Handle[string], got *Tokens, ends time.Time) record {
 	next := record{}.afterSignIn(in, variant, got, ends, r.began)
+	if got.RefreshToken == "" {
+		next.grant.rotated = 0
+	}
 	for _, token := range r.kept.tokensFor(in) {
 		if token.variant != variant {
 			next.put(token)
@@ -54,7 +57,7 @@ func (r *Reservation) session(known record, in SignIn, variant unique.Handle[str
 // person in the same tenant and policy. A dead refresh token may mean a
 // revocation, which the access tokens must not outlast.
 func (r *record) tokensFor(in SignIn) []slot {
-	if !r.hasRefreshToken() {
+	if r.grant == nil || r.grant.refreshTokenDied() {
 		return nil
 	}
 	old := r.grant.SignIn
@@ -64,6 +67,9 @@ func (r *record) tokensFor(in SignIn) []slot {
 	inOtherTenant := func(token slot) bool { return !strings.HasSuffix(token.variant.Value(), "\n"+in.Account.TenantID) }
 	return without(r.slots, inOtherTenant)
 }
+
+// refreshTokenDied tells a web session that lost its refresh token from one that never had any.
+func (g *grant) refreshTokenDied() bool { return g.refreshToken == "" && g.rotated != 0 }
 
 // StillLinked reports whether a logout would still find a web session in the list
 // that Link put it in. It does not wait for the Store.
