@@ -30,7 +30,7 @@ func (s *Site) home() string { return escapedPath(s.routes.home) }
 // local returns address if it is a page of this site, and else the home page.
 func (s *Site) local(address string) string {
 	if len(address) > maxAddress {
-		address, _, _ = strings.Cut(address, "?")
+		address = withoutQuery(address)
 	}
 	u, err := url.Parse(address)
 	if err != nil || len(address) > maxAddress || !strings.HasPrefix(address, "/") || strings.HasPrefix(address, "//") ||
@@ -83,7 +83,7 @@ type destination struct {
 
 // shorterForms lists d and what is left of it as room gets scarce, down to nothing.
 func (d destination) shorterForms() []destination {
-	path, _, _ := strings.Cut(d.ReturnTo, "?")
+	path := withoutQuery(d.ReturnTo)
 	return []destination{
 		d,
 		{ReturnTo: d.ReturnTo},
@@ -92,6 +92,30 @@ func (d destination) shorterForms() []destination {
 		{BegunAt: d.BegunAt},
 		{},
 	}
+}
+
+// lostPage stands for a BegunAt that did not fit. Like any text that is no path,
+// it leads to the home page. It is part of the stored format.
+const lostPage = "-"
+
+// shorterFormsForRetry is shorterForms for a place that cuts BegunAt last and never
+// empties it. A retry would then be a plain sign-in, without the demands.
+func (d destination) shorterFormsForRetry() []destination {
+	if d.BegunAt == "" {
+		return d.shorterForms()
+	}
+	var forms []destination
+	for _, begunAt := range []string{d.BegunAt, withoutQuery(d.BegunAt), lostPage} {
+		for _, returnTo := range []string{d.ReturnTo, withoutQuery(d.ReturnTo), ""} {
+			forms = append(forms, destination{ReturnTo: returnTo, BegunAt: begunAt})
+		}
+	}
+	return forms
+}
+
+func withoutQuery(address string) string {
+	path, _, _ := strings.Cut(address, "?")
+	return path
 }
 
 // retryPage returns the page that asks for a sign-in again, if it still needs one.

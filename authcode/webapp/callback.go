@@ -64,6 +64,8 @@ func (s *Site) serveCallback(w http.ResponseWriter, r *http.Request) {
 
 // withAttempt answers the reply to a sign-in that this browser began.
 func (c *callback) withAttempt(a attempt, cookie cookieKind) {
+	state, _ := c.cookies.openState(c.reply.Get("state"))
+	a.BegunAt = cmp.Or(a.BegunAt, state.BegunAt) // The cookie gives its room to the return address first.
 	a.ReturnTo = c.local(a.ReturnTo)
 	a.Policy = cmp.Or(a.Policy, c.users.Wire.Authority.Policy)
 	result, err := c.redeem(a)
@@ -106,7 +108,7 @@ func (c *callback) withoutAttempt() {
 		c.withSessionOnly(state, isOurs)
 	case !hasState && !hasCode: // No reply at all.
 		c.refuse(c.noReplyError(), retryURL)
-	case isOurs && hasCode && refusal == nil && state.mayRestart() && navigates(c.r): // Begun at another host name, or by another program.
+	case isOurs && hasCode && refusal == nil && state.mayRestart() && c.canRestart(): // Begun at another host name, or by another program.
 		c.restart(state)
 	default: // A second miss, a sign-in that had demands, or a state that is old or not ours.
 		c.refuse(c.noAttemptError(), retryURL)
@@ -171,6 +173,14 @@ func (c *callback) resetPassword(a attempt) {
 	p := a.repeatUnder(c.policies.reset)
 	p.followUp = cmp.Or(a.FollowUp, &followUp{Policy: a.Policy})
 	c.begin(c.w, c.r, p)
+}
+
+// canRestart reports whether the request fills a tab, and would have shown the
+// browser's session. Another site's POST brings only SameSite=None cookies, so a
+// restart without those could replace a session.
+func (c *callback) canRestart() bool {
+	showsSession := c.r.Method == http.MethodGet || c.cookies.crossSite
+	return showsSession && navigates(c.r)
 }
 
 // restart begins a sign-in of this browser's own. It takes only the return address

@@ -68,7 +68,8 @@ type Config struct {
 	SignInPolicies []string
 
 	// OnError replaces the error page. It must write the reply, with the
-	// Failure's Status. Calls by scripts get the bare status without it.
+	// Failure's Status. Calls by scripts get the bare status without it. If
+	// it begins a sign-in that fails too, the default page is shown.
 	OnError func(http.ResponseWriter, *http.Request, Failure)
 }
 

@@ -74,7 +74,8 @@
 // For a reply without a cookie the limit is about 300 bytes. Claims take their
 // room first. If they do not fit by themselves, only their essential members are
 // sent with the code, and if those do not fit the sign-in fails with
-// [entra.ErrConfig].
+// [entra.ErrConfig]. The address of a page that began a sign-in with demands
+// comes first in the 300 bytes, and is cut in the same way.
 //
 // With form_post the reply is a cross-site POST, so the cookies of sign-ins
 // under way and "prior", which signs nobody in, are SameSite=None. That needs

@@ -2,6 +2,7 @@ package webapp
 
 import (
 	"cmp"
+	"context"
 	_ "embed"
 	"errors"
 	"html/template"
@@ -103,6 +104,10 @@ func failure(err error, retryURL string) Failure {
 	return Failure{Err: err, Status: outcomeOf(err).status, RetryURL: retryURL}
 }
 
+// inOnError marks the context of a request that Config.OnError is answering. If it
+// begins a sign-in that fails too, calling it again would overflow the stack.
+type inOnError struct{ site *Site }
+
 func (s *Site) fail(w http.ResponseWriter, r *http.Request, f Failure) {
 	level := slog.LevelInfo
 	switch {
@@ -121,8 +126,8 @@ func (s *Site) fail(w http.ResponseWriter, r *http.Request, f Failure) {
 	switch {
 	case !navigates(r):
 		bearer.Status(w, f.Status)
-	case s.onError != nil:
-		s.onError(w, r, f)
+	case s.onError != nil && r.Context().Value(inOnError{s}) == nil:
+		s.onError(w, r.WithContext(context.WithValue(r.Context(), inOnError{s}, true)), f)
 	default:
 		f.ServeHTTP(w, r)
 	}

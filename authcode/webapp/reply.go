@@ -28,13 +28,13 @@ func readReply(w http.ResponseWriter, r *http.Request) (url.Values, error) {
 	return r.PostForm, nil
 }
 
-// isMisrouted reports whether r, which is not for the callback's path, is the reply
-// to one of this site's sign-ins. A page behind Require would answer it with
+// isMisrouted reports whether r is the reply to one of this site's sign-ins, at
+// another path than the callback's. A page that needs a user would answer it with
 // another sign-in, for ever.
 func (s *Site) isMisrouted(r *http.Request) bool {
 	var state string
 	switch {
-	case r.Method == http.MethodGet && strings.Contains(r.URL.RawQuery, "state="+version1):
+	case r.Method == http.MethodGet && strings.Contains(r.URL.RawQuery, "state="):
 		state = r.URL.Query().Get("state")
 	case r.Method == http.MethodPost && s.flow.Mode == entra.ResponseFormPost && s.lostPrefix(r) != "":
 		state = peekForm(r).Get("state")
@@ -42,7 +42,8 @@ func (s *Site) isMisrouted(r *http.Request) bool {
 		return false
 	}
 	_, isOurs := s.cookies.openState(state)
-	return isOurs
+	atCallback := r.URL.Path == s.routes.callback || wholePath(r) == s.routes.callback // Config.OnError may begin a sign-in there.
+	return isOurs && !atCallback
 }
 
 // lostPrefix returns what r's path lacks to be the callback's, or "" if it differs in another way.

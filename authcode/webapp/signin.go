@@ -43,6 +43,8 @@ func (s *Site) SignIn(w http.ResponseWriter, r *http.Request, returnTo string, o
 	}
 	tenantErr := s.checkTenant(r.Context(), cmp.Or(authority.CleanID(opts.Tenant), opts.Account.TenantID), session.user)
 	switch {
+	case s.isMisrouted(r):
+		s.refuseMisrouted(w, r)
 	case tenantErr != nil:
 		s.fail(w, r, failure(tenantErr, ""))
 	case errors.Is(session.err, entra.ErrUnavailable):
@@ -103,6 +105,10 @@ func (s *Site) Challenge(w http.ResponseWriter, r *http.Request, err error) {
 	}
 	if !errors.Is(err, entra.ErrInteractionRequired) || !navigates(r) {
 		s.fail(w, r, failure(err, page))
+		return
+	}
+	if s.isMisrouted(r) {
+		s.refuseMisrouted(w, r)
 		return
 	}
 	p := s.stepUp(r.Context(), session.user, err)

@@ -37,7 +37,7 @@ func (s sealedState) mayRestart() bool {
 func (c *cookies) sealState(state sealedState) (string, error) {
 	var value string
 	var err error
-	for _, d := range state.shorterForms() {
+	for _, d := range state.shorterFormsForRetry() {
 		state.destination = d
 		value, err = sealValue(c, stateKind, state)
 		if err != nil || len(value) <= maxState {
