@@ -41,19 +41,19 @@ type AdminConsent struct {
 // It signs nobody in and gives no token, so App.AllowTenant is not asked: a new
 // customer can consent before being let in.
 func (c *Client) BeginAdminConsent(ctx context.Context, opts AdminConsentOptions) (entra.Attempt, error) {
-	a, err := c.users.Ask(ctx, entra.Request{Scopes: opts.Scopes, Tenant: opts.Tenant}, "", "")
+	a, err := c.users.Resolve(ctx, entra.Request{Scopes: opts.Scopes, Tenant: opts.Tenant}, "", "")
 	switch {
 	case err != nil:
 		return entra.Attempt{}, err
-	case a.At.Kind == authority.B2C, a.At.Kind == authority.OIDC, a.TenantID == authority.PersonalTenant:
+	case a.Authority.Kind == authority.B2C, a.Authority.Kind == authority.OIDC, a.TenantID == authority.PersonalTenant:
 		return entra.Attempt{}, fault.Config("authcode: B2C, standard providers and personal accounts have no admin consent URL: grant the permissions in the app's registration")
 	case len(a.Scopes) == 0:
 		return entra.Attempt{}, fault.Config("authcode: there is nothing to consent to: set AdminConsentOptions.Scopes, such as to https://graph.microsoft.com/.default")
-	case a.At.MultiTenant():
-		a.At.Tenant = "organizations" // the endpoint refuses "common"
+	case a.Authority.MultiTenant():
+		a.Authority.Tenant = "organizations" // the endpoint refuses "common"
 	}
 	state := rand.Text()
-	address := wire.WithQuery(a.At.Endpoint("/v2.0/adminconsent"), url.Values{
+	address := wire.WithQuery(a.Authority.Endpoint("/v2.0/adminconsent"), url.Values{
 		"client_id":    {c.users.Wire.ClientID},
 		"scope":        {strings.Join(a.Scopes, " ")},
 		"redirect_uri": {c.flow.RedirectURI},

@@ -39,7 +39,7 @@ type Config struct {
 // Client signs users in. It is safe for concurrent use.
 type Client struct {
 	users *signin.Users
-	flow  *codegrant.Flow
+	flow  *codegrant.CodeFlow
 }
 
 // New checks its input and sends nothing.
@@ -48,7 +48,7 @@ func New(app entra.App, cfg Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	flow, err := codegrant.New(users, cfg.RedirectURI, cfg.ResponseMode, cfg.Hybrid)
+	flow, err := codegrant.NewCodeFlow(users, cfg.RedirectURI, cfg.ResponseMode, cfg.Hybrid)
 	if err != nil {
 		return nil, err
 	}

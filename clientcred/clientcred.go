@@ -40,19 +40,19 @@ func New(app entra.App, cfg Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	at := tokens.Wire.Authority
+	spec := tokens.Wire.Authority
 	switch {
 	case !tokens.Wire.Confidential():
 		err = fault.Config("clientcred: a public client has no identity of its own: set App.Credential")
-	case at.TenantID() == authority.PersonalTenant:
+	case spec.TenantID() == authority.PersonalTenant:
 		err = errPersonal
-	case at.Kind != authority.OIDC && len(tokens.Scopes) > 0:
+	case spec.Kind != authority.OIDC && len(tokens.Scopes) > 0:
 		_, err = defaultScope(tokens.Scopes)
 	}
 	if err != nil {
 		return nil, err
 	}
-	return &Client{tokens, tokens.Space(cache.App), strings.ToLower(at.Policy)}, nil
+	return &Client{tokens, tokens.Space(cache.App), strings.ToLower(spec.Policy)}, nil
 }
 
 var errPersonal = fault.Config("clientcred: the tenant of personal accounts issues no tokens to apps: use the ID of a work tenant")
@@ -76,7 +76,7 @@ func (c *Client) Token(ctx context.Context, req entra.Request) (entra.Token, err
 	if err != nil {
 		return entra.Token{}, err
 	}
-	return c.tokens.Exchange(ctx, c.owner(a.Tenant), a, source.Proof{Form: url.Values{"grant_type": {"client_credentials"}}})
+	return c.tokens.Exchange(ctx, c.owner(a.Tenant), a, source.GrantForm{Form: url.Values{"grant_type": {"client_credentials"}}})
 }
 
 func (c *Client) owner(tenant string) cache.Owner {
@@ -84,21 +84,21 @@ func (c *Client) owner(tenant string) cache.Owner {
 }
 
 // ask finds what is wrong with a request before it is sent, and where to send it.
-func (c *Client) ask(ctx context.Context, req entra.Request) (source.Ask, error) {
-	a, err := c.tokens.Ask(ctx, req, "", "")
+func (c *Client) ask(ctx context.Context, req entra.Request) (source.Request, error) {
+	a, err := c.tokens.Resolve(ctx, req, "", "")
 	switch {
-	case err != nil || a.At.Kind == authority.OIDC:
+	case err != nil || a.Authority.Kind == authority.OIDC:
 		return a, err
-	case a.At.MultiTenant():
-		return a, fault.Config("clientcred: authority %q does not say whose data the token is for: set Request.Tenant, or use a tenant's ID as the authority", a.At.Tenant)
+	case a.Authority.MultiTenant():
+		return a, fault.Config("clientcred: authority %q does not say whose data the token is for: set Request.Tenant, or use a tenant's ID as the authority", a.Authority.Tenant)
 	case a.TenantID == authority.PersonalTenant:
 		return a, errPersonal
 	}
-	a.Tenant = a.At.Tenant // one token, whether or not the request names the app's own tenant
+	a.Tenant = a.Authority.Tenant // one token, whether or not the request names the app's own tenant
 	if a.Scopes, err = defaultScope(a.Scopes); err != nil {
 		return a, err
 	}
-	err = c.tokens.AdmitFor(ctx, c.owner(a.Tenant), &a)
+	err = c.tokens.CheckTenantFor(ctx, c.owner(a.Tenant), &a)
 	return a, err
 }
 

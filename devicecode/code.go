@@ -76,12 +76,12 @@ func (c *Code) plainMessage() string {
 
 // useTenantPage replaces the page that all workforce tenants share, which External
 // ID names although its local accounts get AADSTS500208 there.
-func (c *Code) useTenantPage(at authority.Spec) {
-	if at.Kind != authority.ExternalID || !isSharedPage(c.URL) {
+func (c *Code) useTenantPage(spec authority.Spec) {
+	if spec.Kind != authority.ExternalID || !isSharedPage(c.URL) {
 		return
 	}
 	shared := c.URL
-	c.URL, c.CompleteURL = at.Base+"/common/oauth2/deviceauth", ""
+	c.URL, c.CompleteURL = spec.Base+"/common/oauth2/deviceauth", ""
 	if strings.Contains(c.Message, shared) {
 		c.Message = strings.ReplaceAll(c.Message, shared, c.URL)
 	} else {

@@ -47,7 +47,7 @@ func New(app entra.App, cfg Config) (*Client, error) {
 	case users.Wire.Authority.Kind != authority.OIDC:
 		users.Wire = users.Wire.Public() // a refresh with a credential gets AADSTS700025
 	}
-	return &Client{interactive.New(users, cfg.Profile, flow{users, cfg.Show}.signIn)}, nil
+	return &Client{interactive.NewProfile(users, cfg.Profile, flow{users, cfg.Show}.signIn)}, nil
 }
 
 // Token returns a token silently if it can. If the user must sign in, consent

@@ -26,9 +26,9 @@ type flow struct {
 	show  func(context.Context, Code) error
 }
 
-func (f flow) signIn(ctx context.Context, opts entra.SignInOptions, keep interactive.Keep) (entra.SignIn, error) {
+func (f flow) signIn(ctx context.Context, opts entra.SignInOptions, keep interactive.KeepFunc) (entra.SignIn, error) {
 	u := f.users
-	a, err := u.Ask(ctx, entra.Request{Scopes: opts.Scopes, Claims: opts.Claims, Tenant: opts.Tenant}, "", "")
+	a, err := u.Resolve(ctx, entra.Request{Scopes: opts.Scopes, Claims: opts.Claims, Tenant: opts.Tenant}, "", "")
 	if err == nil {
 		err = u.Prepare(ctx, a)
 	}
@@ -39,16 +39,16 @@ func (f flow) signIn(ctx context.Context, opts entra.SignInOptions, keep interac
 	if err != nil {
 		return entra.SignIn{}, err
 	}
-	demands := signin.Demands{Ask: a, Account: opts.Account}
+	demands := signin.Demands{Request: a, Account: opts.Account}
 	response, err := u.Wire.Post(ctx, wire.DeviceCode, u.Grant(a, nil, scopes))
 	if err != nil {
-		return entra.SignIn{}, demands.Failed(err)
+		return entra.SignIn{}, demands.Annotate(err)
 	}
 	t, err := readTicket(response)
 	if err != nil {
 		return entra.SignIn{}, err
 	}
-	t.useTenantPage(a.At)
+	t.useTenantPage(a.Authority)
 	t.Username = redact.OneLine(opts.Account.Username)
 	grant := u.UserGrant(a, url.Values{"grant_type": {"urn:ietf:params:oauth:grant-type:device_code"}, "device_code": {t.deviceCode}}, scopes)
 	grant.Once = true // a prompt retry would break the interval
@@ -59,10 +59,10 @@ func (f flow) signIn(ctx context.Context, opts entra.SignInOptions, keep interac
 		}
 		return nil
 	}
-	return interactive.While(ctx, show, func(ctx context.Context) (entra.SignIn, error) {
+	return interactive.ShowWhile(ctx, show, func(ctx context.Context) (entra.SignIn, error) {
 		reply, err := f.poll(ctx, grant, t.interval, t.Expiry)
 		if err != nil {
-			return entra.SignIn{}, demands.Failed(err)
+			return entra.SignIn{}, demands.Annotate(err)
 		}
 		result, err := u.Accept(ctx, demands, reply)
 		if err != nil {

@@ -69,7 +69,7 @@ func (c *Client) Complete(ctx context.Context, attempt entra.Attempt, reply url.
 // which its ID token shows, though Entra backdates that by some minutes.
 func issued(answer frontchannel.Answer, idToken string) time.Time {
 	now, began := time.Now(), time.Unix(answer.Began, 0)
-	set, _, err := claims.Parse(idToken, answer.Ask.At.Kind)
+	set, _, err := claims.Parse(idToken, answer.Request.Authority.Kind)
 	switch {
 	case err != nil || set.NotBefore.IsZero() || set.NotBefore.After(now) || began.After(now):
 		return now
@@ -86,7 +86,7 @@ func (c *Client) tokenAlone(ctx context.Context, answer frontchannel.Answer, tok
 	if signin.DemandsOf(answer).NeedIDToken() {
 		return entra.SignIn{}, fault.New(entra.ErrInvalidResponse, "implicit: the attempt has a demand that only an ID token can meet, and asked for none: begin again")
 	}
-	if err := c.users.Admit(ctx, answer.Ask, entra.ErrDenied); err != nil {
+	if err := c.users.CheckTenant(ctx, answer.Request, entra.ErrDenied); err != nil {
 		return entra.SignIn{}, err
 	}
 	if err := c.spent.Spend(pkg, answer.Pending); err != nil {

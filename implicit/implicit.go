@@ -111,7 +111,7 @@ func (c *Client) Begin(ctx context.Context, opts entra.SignInOptions) (entra.Att
 	if response != IDToken && !namesAPI(scopes) && c.users.Wire.Authority.Kind != authority.OIDC {
 		return entra.Attempt{}, fault.Config("implicit: an access token needs an API's scope: set Config.Scopes or SignInOptions.Scopes")
 	}
-	return c.channel.Begin(ctx, opts, frontchannel.Request{
+	return c.channel.Begin(ctx, opts, frontchannel.FlowParams{
 		ResponseType: responseTypes[response],
 		Scopes: func(ctx context.Context, scopes []string) ([]string, error) {
 			if response == AccessToken {

@@ -89,8 +89,8 @@ func grant(assertion string) url.Values {
 
 // exchange is a request that is ready to be sent.
 type exchange struct {
-	ask      source.Ask
-	proof    source.Proof
+	ask      source.Request
+	proof    source.GrantForm
 	tenantID string // the assertion's, if it can be read
 }
 
@@ -102,27 +102,27 @@ func (c *Client) prepare(ctx context.Context, owner cache.Owner, assertion strin
 	}
 	a, err := c.ask(ctx, req, tenantID)
 	if err == nil && tenantID != "" {
-		err = c.tokens.Wire.Admit(ctx, tenantID, fault.ErrRefusedTenant)
+		err = c.tokens.Wire.CheckTenant(ctx, tenantID, fault.ErrRefusedTenant)
 	}
 	if err == nil && (tenantID == "" || a.TenantID != tenantID) {
-		err = c.tokens.AdmitFor(ctx, owner, &a)
+		err = c.tokens.CheckTenantFor(ctx, owner, &a)
 		a.TenantID = "" // a hit would ask the filter about one tenant, and there are two
 	}
 	if a.Tenant == tenantID {
 		a.Tenant = "" // so that a hit need not read the assertion
 	}
-	return exchange{a, source.Proof{Form: grant(assertion), Ends: expiry}, tenantID}, err
+	return exchange{a, source.GrantForm{Form: grant(assertion), Ends: expiry}, tenantID}, err
 }
 
 // ask checks req for a user who came from tenantID, which may be unknown.
-func (c *Client) ask(ctx context.Context, req entra.Request, tenantID string) (source.Ask, error) {
-	a, err := c.tokens.Ask(ctx, req, tenantID, "")
+func (c *Client) ask(ctx context.Context, req entra.Request, tenantID string) (source.Request, error) {
+	a, err := c.tokens.Resolve(ctx, req, tenantID, "")
 	switch {
 	case err != nil:
 	case len(scope.Resources(a.Scopes)) == 0:
 		err = fault.Config("obo: no scope names the downstream API: set Request.Scopes or Config.Scopes")
-	case a.At.MultiTenant():
-		err = fault.New(entra.ErrInvalidToken, "obo: the assertion names no tenant, and through %q a guest would get the wrong one's token: pass the caller's access token, or set Request.Tenant", a.At.Tenant)
+	case a.Authority.MultiTenant():
+		err = fault.New(entra.ErrInvalidToken, "obo: the assertion names no tenant, and through %q a guest would get the wrong one's token: pass the caller's access token, or set Request.Tenant", a.Authority.Tenant)
 	}
 	return a, err
 }

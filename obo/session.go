@@ -39,7 +39,7 @@ func (c *Client) StartSession(ctx context.Context, key, assertion string, req en
 		err = fault.New(entra.ErrInvalidResponse, "obo: the service gave no refresh token: grant this app the offline_access permission")
 	}
 	if err != nil {
-		return entra.Token{}, a.Failed(err)
+		return entra.Token{}, a.Annotate(err)
 	}
 	a.Tenant = cmp.Or(a.Tenant, x.tenantID)
 	in := cache.SignIn{Account: entra.Account{TenantID: x.tenantID}}
@@ -78,7 +78,7 @@ func (s *sessionSource) Token(ctx context.Context, req entra.Request) (entra.Tok
 	tokens := s.client.tokens
 	ctx, in, err := tokens.Cache.SignedInFirst(ctx, s.owner)
 	if err == nil {
-		err = tokens.AdmitOrigin(ctx, in.Account.TenantID, &req)
+		err = tokens.CheckOwnTenant(ctx, in.Account.TenantID, &req)
 	}
 	if err != nil {
 		return entra.Token{}, err
@@ -88,7 +88,7 @@ func (s *sessionSource) Token(ctx context.Context, req entra.Request) (entra.Tok
 	}
 	a, err := s.client.ask(ctx, req, in.Account.TenantID)
 	if err == nil {
-		err = tokens.AdmitFor(ctx, s.owner, &a)
+		err = tokens.CheckTenantFor(ctx, s.owner, &a)
 	}
 	if err != nil {
 		return entra.Token{}, err

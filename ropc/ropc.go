@@ -49,11 +49,11 @@ func (c *Client) SignIn(ctx context.Context, username, password string, req entr
 		return entra.SignIn{}, fault.NilContext("ropc")
 	}
 	u := c.users
-	a, err := u.Ask(ctx, req, "", "")
+	a, err := u.Resolve(ctx, req, "", "")
 	if err != nil {
 		return entra.SignIn{}, err
 	}
-	form, err := grant(a.At, strings.TrimSpace(username), password)
+	form, err := grant(a.Authority, strings.TrimSpace(username), password)
 	if err == nil {
 		err = u.Prepare(ctx, a)
 	}
@@ -66,7 +66,7 @@ func (c *Client) SignIn(ctx context.Context, username, password string, req entr
 	}
 	g := u.UserGrant(a, form, scopes)
 	g.Once = true
-	result, err := u.Redeem(ctx, signin.Demands{Ask: a}, g)
+	result, err := u.Redeem(ctx, signin.Demands{Request: a}, g)
 	if err != nil {
 		return entra.SignIn{}, err
 	}
@@ -91,27 +91,27 @@ func (c *Client) SignOut(ctx context.Context, account entra.Account, opts entra.
 }
 
 // grant is the request of RFC 6749, section 4.3.2, unless it is hopeless.
-func grant(at authority.Spec, username, password string) (url.Values, error) {
-	if err := takesPasswords(at); err != nil {
+func grant(spec authority.Spec, username, password string) (url.Values, error) {
+	if err := takesPasswords(spec); err != nil {
 		return nil, err
 	}
 	switch {
 	case username == "" || password == "":
 		return nil, fault.Config("ropc: the user name or the password is empty: ask for both")
-	case at.Kind != authority.OIDC && password != strings.TrimSpace(password):
+	case spec.Kind != authority.OIDC && password != strings.TrimSpace(password):
 		return nil, fault.Config("ropc: the password begins or ends with white space, which this flow cannot take: remove a stray line break, or else change the password or sign in with a browser")
 	}
 	form := url.Values{"grant_type": {"password"}, "username": {username}, "password": {password}}
-	if at.Kind == authority.B2C {
+	if spec.Kind == authority.B2C {
 		form.Set("response_type", "token id_token")
 	}
 	return form, nil
 }
 
-func takesPasswords(at authority.Spec) error {
-	mayBePersonal := at.Tenant == "common" || at.TenantID() == authority.PersonalTenant
-	if at.Kind == authority.Entra && mayBePersonal {
-		return fault.Config(`ropc: authority %q cannot take a password: use "organizations" or the ID of a work tenant`, at.Tenant)
+func takesPasswords(spec authority.Spec) error {
+	mayBePersonal := spec.Tenant == "common" || spec.TenantID() == authority.PersonalTenant
+	if spec.Kind == authority.Entra && mayBePersonal {
+		return fault.Config(`ropc: authority %q cannot take a password: use "organizations" or the ID of a work tenant`, spec.Tenant)
 	}
 	return nil
 }

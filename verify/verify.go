@@ -133,16 +133,16 @@ func (cfg Config) authorities(w *wire.Client) ([]authority.Spec, error) {
 	}
 	var all []authority.Spec
 	for _, policy := range policies {
-		at, err := w.At("", policy)
+		spec, err := w.AuthorityFor("", policy)
 		if err != nil {
 			return nil, err
 		}
-		all = append(all, at)
+		all = append(all, spec)
 		for _, host := range cfg.Hosts {
-			if at = at.At(host); at.Problem != "" {
-				return nil, fault.Config("verify: Config.Hosts: %s", at.Problem)
+			if spec = spec.At(host); spec.Problem != "" {
+				return nil, fault.Config("verify: Config.Hosts: %s", spec.Problem)
 			}
-			all = append(all, at)
+			all = append(all, spec)
 		}
 	}
 	return all, nil
@@ -183,7 +183,7 @@ func errNotMade() error {
 func (v *Verifier) check(ctx context.Context, memory *trust.Memory, token string) (entra.Identity, error) {
 	proof, err := memory.Check(ctx, token)
 	if err == nil {
-		err = v.wire.Admit(ctx, proof.Identity.TenantID, fault.ErrRefusedTenant)
+		err = v.wire.CheckTenant(ctx, proof.Identity.TenantID, fault.ErrRefusedTenant)
 	}
 	if err != nil {
 		return entra.Identity{}, err

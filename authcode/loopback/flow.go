@@ -21,18 +21,18 @@ var longestWait = frontchannel.AttemptLife
 type flow struct {
 	users    *signin.Users
 	redirect redirect
-	code     *codegrant.Flow
+	code     *codegrant.CodeFlow
 	open     func(context.Context, string) error
 	output   io.Writer
 }
 
-func (f *flow) signIn(ctx context.Context, opts entra.SignInOptions, keep interactive.Keep) (entra.SignIn, error) {
+func (f *flow) signIn(ctx context.Context, opts entra.SignInOptions, keep interactive.KeepFunc) (entra.SignIn, error) {
 	sockets, redirectURI, err := f.redirect.listen()
 	if err != nil {
 		return entra.SignIn{}, err
 	}
 	defer sockets.close()
-	code := f.code.At(redirectURI)
+	code := f.code.WithRedirectURI(redirectURI)
 	// The browser's session would otherwise choose the account, with no way to another.
 	anyone := opts.Account.ID == "" && opts.LoginHint == "" && opts.DomainHint == ""
 	if anyone && opts.Prompt == "" && f.users.Wire.Authority.Kind == authority.Entra {
@@ -43,7 +43,7 @@ func (f *flow) signIn(ctx context.Context, opts entra.SignInOptions, keep intera
 		return entra.SignIn{}, err
 	}
 	show := func(ctx context.Context) error { return f.show(ctx, attempt.URL) }
-	return interactive.While(ctx, show, func(ctx context.Context) (entra.SignIn, error) {
+	return interactive.ShowWhile(ctx, show, func(ctx context.Context) (entra.SignIn, error) {
 		server := serve(sockets, f.redirect.path, attempt.State)
 		outcome := unfinished
 		defer func() { server.finish(outcome) }()

@@ -68,7 +68,7 @@ func New(app entra.App, cfg Config) (*Client, error) {
 	case cfg.ResponseMode == entra.ResponseFragment:
 		return nil, fault.Config("loopback: a browser does not send a fragment to the listener: use entra.ResponseQuery or entra.ResponseFormPost")
 	}
-	code, err := codegrant.New(users, redirect.text, cfg.ResponseMode, false)
+	code, err := codegrant.NewCodeFlow(users, redirect.text, cfg.ResponseMode, false)
 	if err != nil {
 		return nil, err
 	}
@@ -76,7 +76,7 @@ func New(app entra.App, cfg Config) (*Client, error) {
 	if f.open == nil {
 		f.open = openBrowser
 	}
-	return &Client{interactive.New(users, cfg.Profile, f.signIn)}, nil
+	return &Client{interactive.NewProfile(users, cfg.Profile, f.signIn)}, nil
 }
 
 // Token returns a token silently if it can. If the user must sign in, consent

@@ -111,13 +111,13 @@ func (c Config) policies(w *wire.Client) (policies, error) {
 		return p, fault.Config("webapp: only B2C has policies: leave Config.ResetPolicy and Config.SignInPolicies empty")
 	}
 	for _, name := range c.SignInPolicies {
-		at, err := w.At("", name)
+		spec, err := w.AuthorityFor("", name)
 		if err != nil {
 			return p, err
 		}
-		p.signIn = append(p.signIn, strings.ToLower(at.Policy))
+		p.signIn = append(p.signIn, strings.ToLower(spec.Policy))
 	}
-	_, err := w.At("", p.reset)
+	_, err := w.AuthorityFor("", p.reset)
 	return p, err
 }
 

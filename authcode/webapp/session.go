@@ -117,7 +117,7 @@ func (s *sessions) user(ctx context.Context, t sessionRef) (User, error) {
 		s.end(ctx, t) // its list was evicted, so a logout may have missed it
 		return User{}, errSignedOut
 	}
-	if err := s.users.Wire.Admit(ctx, identity.TenantID, entra.ErrDenied); err != nil {
+	if err := s.users.Wire.CheckTenant(ctx, identity.TenantID, entra.ErrDenied); err != nil {
 		return User{}, err
 	}
 	account := in.Account

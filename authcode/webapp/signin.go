@@ -147,11 +147,11 @@ func (s *Site) isOtherTenant(ctx context.Context, tenant, tenantID string) bool 
 	if tenant == "" || tenantID == "" || strings.EqualFold(tenant, tenantID) {
 		return false
 	}
-	at, err := s.users.Wire.At(tenant, "")
+	spec, err := s.users.Wire.AuthorityFor(tenant, "")
 	if err != nil {
 		return true // The sign-in will report it.
 	}
-	found, err := s.users.Wire.TenantID(ctx, at)
+	found, err := s.users.Wire.TenantID(ctx, spec)
 	return err != nil || !strings.EqualFold(found, tenantID)
 }
 

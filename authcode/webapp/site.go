@@ -18,7 +18,7 @@ import (
 // use. Make one with [New]: a zero Site answers every request with 500.
 type Site struct {
 	users    *signin.Users
-	flow     *codegrant.Flow
+	flow     *codegrant.CodeFlow
 	sessions *sessions
 	cookies  *cookies
 
@@ -39,7 +39,7 @@ func New(app entra.App, cfg Config) (*Site, error) {
 	if err != nil {
 		return nil, err
 	}
-	flow, err := codegrant.New(users, cfg.RedirectURI, cfg.ResponseMode, false)
+	flow, err := codegrant.NewCodeFlow(users, cfg.RedirectURI, cfg.ResponseMode, false)
 	if err != nil {
 		return nil, err
 	}

@@ -42,7 +42,7 @@ func (u User) Token(ctx context.Context, req entra.Request) (entra.Token, error)
 		return entra.Token{}, fault.NilContext("webapp")
 	}
 	if u.token == nil {
-		return entra.Token{}, fault.Asking(errSignedOut, req.Scopes, "", req.Claims)
+		return entra.Token{}, fault.WithRequest(errSignedOut, req.Scopes, "", req.Claims)
 	}
 	return u.token(ctx, req)
 }

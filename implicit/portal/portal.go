@@ -87,7 +87,7 @@ type Client struct {
 	cache    *cache.Cache
 	sessions cache.Space
 	spent    frontchannel.Spent
-	key      *remote.Value[jose.Key]
+	key      *remote.Published[jose.Key]
 	verified *trust.Memory
 }
 
@@ -115,7 +115,7 @@ func New(cfg Config) (*Client, error) {
 	c.cache.OfferLogger(c.log)
 	c.sessions = cache.NewSpace(cache.Portal, c.origin, c.clientID)
 	c.fingerprint = frontchannel.Fingerprint(pkg, c.origin, c.clientID)
-	c.key = remote.NewKeys(c.log, c.fetchKey)
+	c.key = remote.NewPublishedKeys(c.log, c.fetchKey)
 	c.verified = trust.NewMemory(pkg, c.leeway, maxRemembered, c.check)
 	return c, nil
 }

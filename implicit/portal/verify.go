@@ -49,7 +49,7 @@ func (c *Client) Middleware(next http.Handler) http.Handler {
 	return bearer.Middleware(c.log, authority.Spec{}, c.Verify, next)
 }
 
-func (c *Client) check(ctx context.Context, raw string) (*trust.Proof, error) {
+func (c *Client) check(ctx context.Context, raw string) (*trust.Verified, error) {
 	set, token, err := parse(raw)
 	if err != nil {
 		return nil, trust.Invalid(pkg, "%v: send the token alone, as it was issued", err)
@@ -76,7 +76,7 @@ func (c *Client) check(ctx context.Context, raw string) (*trust.Proof, error) {
 	case untimely != nil:
 		return nil, untimely
 	}
-	return trust.NewProof(trust.Identity(set, ""), c.key, key), nil
+	return trust.NewVerified(trust.Identity(set, ""), c.key, key), nil
 }
 
 // problem says what is wrong with a token's claims, or "".

@@ -29,12 +29,12 @@ func FromContext(ctx context.Context) (entra.Identity, bool) {
 
 // Middleware lets a request through to next if verify passes its token. At is
 // where callers get their tokens, or zero for a portal.
-func Middleware(log *slog.Logger, at authority.Spec, verify func(context.Context, string) (entra.Identity, error), next http.Handler) http.Handler {
+func Middleware(log *slog.Logger, spec authority.Spec, verify func(context.Context, string) (entra.Identity, error), next http.Handler) http.Handler {
 	next = OrNotFound(next)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// One allocation holds the caller for both the writer and the context.
-		reply := &writer{ResponseWriter: w, at: &at}
-		if isMicrosofts(at) {
+		reply := &writer{ResponseWriter: w, spec: &spec}
+		if isMicrosofts(spec) {
 			w = reply.wrapped()
 		}
 		scheme, token, _ := strings.Cut(strings.TrimSpace(r.Header.Get("Authorization")), " ")
@@ -48,7 +48,7 @@ func Middleware(log *slog.Logger, at authority.Spec, verify func(context.Context
 		}
 		// Excel and Power BI send "Bearer" alone, to learn where to sign in.
 		if !isBearer || token == "" {
-			NoToken(w, at)
+			NoToken(w, spec)
 			return
 		}
 		id, err := verify(r.Context(), token)
@@ -71,8 +71,8 @@ func Middleware(log *slog.Logger, at authority.Spec, verify func(context.Context
 
 // NoToken answers a caller who sent none. Section 3.1 gives that no error code,
 // and section 3 wants some parameter, so the challenge names the realm.
-func NoToken(w http.ResponseWriter, at authority.Spec) {
-	Refuse(w, http.StatusUnauthorized, "realm", realmOf(at))
+func NoToken(w http.ResponseWriter, spec authority.Spec) {
+	Refuse(w, http.StatusUnauthorized, "realm", realmOf(spec))
 }
 
 // OrNotFound returns next, or for nil a handler that answers 404.

@@ -16,54 +16,54 @@ const defaultRealm = "api"
 // before it, the name, the equals sign and the value.
 var challengePart = regexp.MustCompile(`(\s*,)?[\s,]*([^\s,="]+)(?:\s*(=)\s*("(?:\\.|[^"\\])*"|[^\s,]*))?`)
 
-func isMicrosofts(at authority.Spec) bool {
-	return at.Kind == authority.Entra || at.Kind == authority.ExternalID || at.Kind == authority.B2C
+func isMicrosofts(spec authority.Spec) bool {
+	return spec.Kind == authority.Entra || spec.Kind == authority.ExternalID || spec.Kind == authority.B2C
 }
 
 // realmOf follows Microsoft's claims challenge, whose realm is the tenant, or
 // empty where users of any tenant sign in.
-func realmOf(at authority.Spec) string {
+func realmOf(spec authority.Spec) string {
 	switch {
-	case at.MultiTenant():
+	case spec.MultiTenant():
 		return ""
-	case isMicrosofts(at):
-		return at.Tenant
-	case at.Kind == authority.OIDC:
-		return at.Issuer
+	case isMicrosofts(spec):
+		return spec.Tenant
+	case spec.Kind == authority.OIDC:
+		return spec.Issuer
 	}
 	return defaultRealm
 }
 
 // nameAuthority makes the Bearer challenge of a 401 say where to sign in. It
 // keeps whatever the challenge says already, and adds one if there is none.
-func nameAuthority(header http.Header, at authority.Spec) {
+func nameAuthority(header http.Header, spec authority.Spec) {
 	challenges := header.Values("WWW-Authenticate")
 	for i, challenge := range challenges {
 		scheme, params, _ := strings.Cut(strings.TrimSpace(challenge), " ")
 		if strings.EqualFold(scheme, "Bearer") {
 			challenges = slices.Clone(challenges) // the handler may share its own among replies
-			challenges[i] = withAuthority(params, at)
+			challenges[i] = withAuthority(params, spec)
 			header[http.CanonicalHeaderKey("WWW-Authenticate")] = challenges
 			return
 		}
 	}
-	header.Add("WWW-Authenticate", withAuthority("", at))
+	header.Add("WWW-Authenticate", withAuthority("", spec))
 }
 
 // withAuthority returns a challenge with params, a realm and an authorization_uri.
-func withAuthority(params string, at authority.Spec) string {
+func withAuthority(params string, spec authority.Spec) string {
 	values, end := readParams(params)
 	var parts []string
 	if end > 0 {
 		parts = append(parts, params[:end])
 	}
 	if realm, ok := values["realm"]; ok {
-		at = inTenant(at, realm)
+		spec = inTenant(spec, realm)
 	} else {
-		parts = append(parts, format("realm", realmOf(at)))
+		parts = append(parts, format("realm", realmOf(spec)))
 	}
 	if _, ok := values["authorization_uri"]; !ok {
-		parts = append(parts, format("authorization_uri", at.Endpoint("/oauth2/v2.0/authorize")))
+		parts = append(parts, format("authorization_uri", spec.Endpoint("/oauth2/v2.0/authorize")))
 	}
 	return "Bearer " + strings.Join(parts, ", ") + params[end:]
 }
@@ -85,15 +85,15 @@ func readParams(params string) (values map[string]string, end int) {
 }
 
 // inTenant moves an Entra authority to a tenant, if that is an ID or a domain name.
-func inTenant(at authority.Spec, name string) authority.Spec {
+func inTenant(spec authority.Spec, name string) authority.Spec {
 	tenant, err := authority.CleanTenant(name)
-	if err != nil || at.Kind != authority.Entra {
-		return at
+	if err != nil || spec.Kind != authority.Entra {
+		return spec
 	}
 	if authority.IsGUID(tenant) || strings.Contains(tenant, ".") {
-		at.Tenant = tenant
+		spec.Tenant = tenant
 	}
-	return at
+	return spec
 }
 
 // format writes a challenge's parameters, which are names and values in turn.

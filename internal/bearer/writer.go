@@ -17,7 +17,7 @@ import (
 // handlers find by type assertion.
 type writer struct {
 	http.ResponseWriter
-	at     *authority.Spec
+	spec   *authority.Spec
 	caller entra.Identity // zero until a token has passed
 }
 
@@ -31,11 +31,11 @@ func (w *writer) wrapped() http.ResponseWriter {
 
 func (w *writer) WriteHeader(status int) {
 	if status == http.StatusUnauthorized {
-		at := *w.at
-		if at.MultiTenant() { // through "common", a guest would sign in to their home tenant
-			at = inTenant(at, w.caller.TenantID)
+		spec := *w.spec
+		if spec.MultiTenant() { // through "common", a guest would sign in to their home tenant
+			spec = inTenant(spec, w.caller.TenantID)
 		}
-		nameAuthority(w.Header(), at)
+		nameAuthority(w.Header(), spec)
 	}
 	w.ResponseWriter.WriteHeader(status)
 }

@@ -17,10 +17,10 @@ const tokenlessLife = 24 * time.Hour
 // afterSignIn starts a new epoch, which ends at ends unless that is zero. The
 // same person's other tokens stay.
 func (r record) afterSignIn(in SignIn, variant unique.Handle[string], got *Tokens, ends, now time.Time) record {
-	next := record{epoch: r.epoch.after(now), ends: at(ends)}
+	next := record{epoch: r.epoch.after(now), ends: instantOf(ends)}
 	g := grant{SignIn: in, refreshToken: got.RefreshToken, rotated: next.epoch, until: got.keepUntil(now), outlive: r.storedUntil()}
 	if g.refreshToken == "" {
-		g.until = at(now.Add(tokenlessLife))
+		g.until = instantOf(now.Add(tokenlessLife))
 	}
 	samePerson := r.grant != nil && sameAccount(r.grant.Account, in.Account)
 	if samePerson {
@@ -33,7 +33,7 @@ func (r record) afterSignIn(in SignIn, variant unique.Handle[string], got *Token
 	}
 	if token, ok := got.slot(variant, next.epoch); ok {
 		if g.refreshToken == "" {
-			token.refreshAt = at(token.expiry)
+			token.refreshAt = instantOf(token.expiry)
 		}
 		next.put(token)
 	}
@@ -51,7 +51,7 @@ func sameAccount(a, b entra.Account) bool {
 func (r record) afterSignOut(latestEnd, now time.Time) record {
 	ends := r.storedUntil()
 	if r.ends == 0 || r.signedOut {
-		ends = max(ends, at(latestEnd))
+		ends = max(ends, instantOf(latestEnd))
 	}
 	return record{epoch: r.epoch.after(now), ends: ends, signedOut: true}
 }
@@ -59,7 +59,7 @@ func (r record) afterSignOut(latestEnd, now time.Time) record {
 // afterLink adds a web session to the list. It also returns the oldest ones,
 // which no longer fit in most.
 func (r record) afterLink(session string, most int, ends, now time.Time) (next record, dropped []string) {
-	next = record{epoch: r.epoch.after(now), ends: at(ends)}
+	next = record{epoch: r.epoch.after(now), ends: instantOf(ends)}
 	var sessions []string
 	if r.grant != nil {
 		sessions = without(r.grant.Sessions, func(s string) bool { return s == session })
@@ -82,7 +82,7 @@ func (r record) afterRefresh(spent *grant, got *Tokens, now time.Time) record {
 	switch {
 	case got.Dead:
 		// The rotation time stays, so a successor that another process got still wins.
-		next.refreshToken, next.refusedAt = "", at(now)
+		next.refreshToken, next.refusedAt = "", instantOf(now)
 	case got.RefreshToken != "":
 		next.refreshToken, next.rotated, next.until = got.RefreshToken, spent.rotated.after(now), got.keepUntil(now)
 	case got.Token.AccessToken != "":

@@ -151,7 +151,7 @@ func (f *fetch) withResultLocked(before *state, replaced *slot) record {
 		return next
 	}
 	token.claims = f.job.claimsHash()
-	next.ends = max(next.ends, at(f.job.Ends))
+	next.ends = max(next.ends, instantOf(f.job.Ends))
 	return f.withTokenLocked(next, token)
 }
 
@@ -187,6 +187,6 @@ func (o *openRecord) withRenewalPostponedLocked(r record, variant unique.Handle[
 		return r
 	}
 	postponed := *token
-	postponed.retryAt = at(now.Add(renewalPause))
+	postponed.retryAt = instantOf(now.Add(renewalPause))
 	return o.withTokenLocked(r, postponed)
 }

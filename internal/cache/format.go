@@ -82,7 +82,7 @@ func marshal(key string, r *record) ([]byte, error) {
 		}
 	}
 	for _, t := range r.slots {
-		s.Tokens = append(s.Tokens, storedToken{t.variant.Value(), t.accessToken, t.scope.Value(), t.tenantID.Value(), t.issued, t.refreshAt, at(t.expiry)})
+		s.Tokens = append(s.Tokens, storedToken{t.variant.Value(), t.accessToken, t.scope.Value(), t.tenantID.Value(), t.issued, t.refreshAt, instantOf(t.expiry)})
 	}
 	for _, l := range r.leases {
 		s.Leases = append(s.Leases, storedLease{l.name, l.holder, l.until})

@@ -35,7 +35,7 @@ func newEntry(s *state) entry {
 
 // lastHit is when a token is due or expires, or its record ends.
 func (r *record) lastHit(token *slot) instant {
-	last := min(token.dueAt(), at(token.expiry))
+	last := min(token.dueAt(), instantOf(token.expiry))
 	if r.ends != 0 {
 		return min(last, r.ends)
 	}
@@ -50,7 +50,7 @@ func (c *Cache) Hit(owner Owner, v *Variant) (token entra.Token, tenantID string
 		return entra.Token{}, "", false
 	}
 	now := time.Now()
-	wall := at(now)
+	wall := instantOf(now)
 	if c.needsRecheck(e.recheckAt, wall) {
 		return entra.Token{}, "", false
 	}
@@ -86,7 +86,7 @@ func (c *Cache) signInHit(owner Owner) (SignIn, bool) {
 	if !ok || e.grant == nil {
 		return SignIn{}, false
 	}
-	if now := at(time.Now()); c.needsRecheck(e.recheckAt, now) || now >= e.until() {
+	if now := instantOf(time.Now()); c.needsRecheck(e.recheckAt, now) || now >= e.until() {
 		return SignIn{}, false
 	}
 	return e.grant.SignIn, true

@@ -70,13 +70,13 @@ type Tokens struct {
 func (t *Tokens) slot(variant unique.Handle[string], issued instant) (slot, bool) {
 	s := slot{
 		variant: variant, scope: unique.Make(t.Token.Scope), tenantID: unique.Make(t.TenantID), accessToken: t.Token.AccessToken,
-		expiry: t.Token.Expiry, refreshAt: at(t.RefreshAt), issued: issued,
+		expiry: t.Token.Expiry, refreshAt: instantOf(t.RefreshAt), issued: issued,
 	}
 	if now := time.Now(); !s.expiry.IsZero() {
 		s.expiry = now.Add(s.expiry.Round(0).Sub(now)) // the same time, on both clocks
 	}
 	if t.RefreshAt.IsZero() {
-		s.refreshAt = at(s.expiry)
+		s.refreshAt = instantOf(s.expiry)
 	}
 	return s, s.accessToken != "" && !s.expiry.IsZero()
 }
@@ -87,5 +87,5 @@ func (t *Tokens) keepUntil(now time.Time) instant {
 	if t.RefreshLife > 0 {
 		life = min(life, t.RefreshLife+time.Hour) // let the service be the one to refuse it
 	}
-	return at(now.Add(life))
+	return instantOf(now.Add(life))
 }

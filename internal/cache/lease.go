@@ -36,7 +36,7 @@ type claim struct {
 // blocker returns the other process that stands between self and a lease, or "".
 func blocker(leases []lease, name, self string, now time.Time) string {
 	holderOf := func(name string) string {
-		i := slices.IndexFunc(leases, func(l lease) bool { return l.name == name && l.holder != self && l.until > at(now) })
+		i := slices.IndexFunc(leases, func(l lease) bool { return l.name == name && l.holder != self && l.until > instantOf(now) })
 		if i < 0 {
 			return ""
 		}
@@ -53,7 +53,7 @@ func nextLeases(old []lease, self string, claims []claim, now time.Time) []lease
 	claimed := func(l lease) bool { return slices.ContainsFunc(claims, func(c claim) bool { return c.name == l.name }) }
 	next := slices.DeleteFunc(slices.Clone(old), func(l lease) bool { return l.holder == self && !claimed(l) })
 	for _, c := range claims {
-		fresh := lease{c.name, self, at(now.Add(leaseLife))}
+		fresh := lease{c.name, self, instantOf(now.Add(leaseLife))}
 		i := slices.IndexFunc(next, func(l lease) bool { return l.name == c.name })
 		other := blocker(next, c.name, self, now)
 		switch {

@@ -101,7 +101,7 @@ func (c *Cache) forgetLocked(owner Owner, s *state) {
 
 // countDroppedLocked reports whether letting go of s loses a pending write.
 func (c *Cache) countDroppedLocked(s *state) bool {
-	if s.pending == nothingPending || s.storedUntil() <= at(time.Now()) {
+	if s.pending == nothingPending || s.storedUntil() <= instantOf(time.Now()) {
 		return false
 	}
 	c.droppedWrites.total++

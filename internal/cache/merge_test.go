@@ -31,7 +31,7 @@ func TestMergeAgreesInEitherOrder(t *testing.T) {
 }
 
 func TestASignOutOrdersAfterASignInByAFastClock(t *testing.T) {
-	ahead := signedIn("alice", at(time.Now().Add(time.Hour)))
+	ahead := signedIn("alice", instantOf(time.Now().Add(time.Hour)))
 	assert.True(t, merge(ahead, record{epoch: ahead.epoch.after(time.Now()), signedOut: true}).signedOut)
 }
 
@@ -50,8 +50,8 @@ func TestOnlyItsHolderReleasesALease(t *testing.T) {
 
 func TestAClockSetBackDoesNotPutOffTheRecheck(t *testing.T) {
 	c, now := &Cache{store: new(store)}, time.Now()
-	s := &state{checked: at(now)}
-	require.False(t, c.needsRecheck(s.recheckAt(), at(now)))
-	assert.True(t, c.needsRecheck(s.recheckAt(), at(now.Add(-time.Hour))))
+	s := &state{checked: instantOf(now)}
+	require.False(t, c.needsRecheck(s.recheckAt(), instantOf(now)))
+	assert.True(t, c.needsRecheck(s.recheckAt(), instantOf(now.Add(-time.Hour))))
 	assert.Equal(t, maxAge, s.age(now.Add(-time.Hour)))
 }

@@ -35,17 +35,17 @@ func (c *Cache) needsRecheck(recheckAt, now instant) bool {
 }
 
 func (s *state) age(now time.Time) time.Duration {
-	if s.checked > at(now) { // the clock was set back
+	if s.checked > instantOf(now) { // the clock was set back
 		return maxAge
 	}
-	return time.Duration(at(now) - s.checked)
+	return time.Duration(instantOf(now) - s.checked)
 }
 
 // markChecked notes a call to the Store that began at the given time.
 func (s *state) markChecked(began time.Time, result status) {
-	clockWasSetBack := s.checked > at(time.Now())
-	if at(began) > s.checked || clockWasSetBack {
-		s.checked = at(began)
+	clockWasSetBack := s.checked > instantOf(time.Now())
+	if instantOf(began) > s.checked || clockWasSetBack {
+		s.checked = instantOf(began)
 	}
 	s.readFailed = result.unanswered()
 }
@@ -55,7 +55,7 @@ func (s *state) markChecked(began time.Time, result status) {
 // fails leaves the copy as it is: the only error is the end of ctx.
 func (o *openRecord) recheck(ctx context.Context, b *budget) error {
 	s, now := o.current(), time.Now()
-	if !o.cache.needsRecheck(s.recheckAt(), at(now)) {
+	if !o.cache.needsRecheck(s.recheckAt(), instantOf(now)) {
 		return nil
 	}
 	load, _ := o.load(ctx)

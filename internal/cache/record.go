@@ -25,7 +25,7 @@ const (
 // monotonic clock stops while a laptop sleeps, and means nothing to other machines.
 type instant int64
 
-func at(t time.Time) instant {
+func instantOf(t time.Time) instant {
 	if t.IsZero() {
 		return 0
 	}
@@ -38,11 +38,11 @@ func at(t time.Time) instant {
 func (i instant) time() time.Time { return time.Unix(0, int64(i)) }
 
 // reached is false for the zero instant, which stands for never.
-func (i instant) reached(now time.Time) bool { return i != 0 && at(now) >= i }
+func (i instant) reached(now time.Time) bool { return i != 0 && instantOf(now) >= i }
 
 // after returns now, or just later than i if the clocks disagree, so that a
 // change always orders after the state that it was made from.
-func (i instant) after(now time.Time) instant { return max(at(now), i+1) }
+func (i instant) after(now time.Time) instant { return max(instantOf(now), i+1) }
 
 // SignIn is what is kept of a user's sign-in beside the tokens.
 type SignIn struct {
@@ -79,13 +79,13 @@ type slot struct {
 }
 
 // passed asks both clocks: one may have slept, and the other been set back.
-func passed(t, now time.Time) bool { return !now.Before(t) || at(now) >= at(t) }
+func passed(t, now time.Time) bool { return !now.Before(t) || instantOf(now) >= instantOf(t) }
 
 func (s *slot) expired(now time.Time) bool { return passed(s.expiry, now) }
 
 func (s *slot) dueAt() instant { return max(s.refreshAt, s.retryAt) }
 
-func (s *slot) due(now time.Time) bool { return at(now) >= s.dueAt() }
+func (s *slot) due(now time.Time) bool { return instantOf(now) >= s.dueAt() }
 
 func (s *slot) token() entra.Token {
 	return entra.Token{AccessToken: s.accessToken, Expiry: s.expiry.Round(0), Scope: s.scope.Value()}
@@ -143,7 +143,7 @@ func (r *record) until() instant {
 		last = r.grant.until
 	}
 	for i := range r.slots {
-		last = max(last, at(r.slots[i].expiry))
+		last = max(last, instantOf(r.slots[i].expiry))
 	}
 	for _, l := range r.leases {
 		last = max(last, l.until)
@@ -166,10 +166,10 @@ func (r *record) storedUntil() instant {
 // prune drops what has expired.
 func (r *record) prune(now time.Time) {
 	switch ends := r.storedUntil(); {
-	case ends <= at(now):
+	case ends <= instantOf(now):
 		*r = record{}
 		return
-	case r.until() <= at(now):
+	case r.until() <= instantOf(now):
 		// The sign-in has run out, but copies of the one before it may not have. A
 		// tombstone from just before this sign-in ends those. It spares this one,
 		// which another process may have renewed.
@@ -177,7 +177,7 @@ func (r *record) prune(now time.Time) {
 		return
 	}
 	r.slots = without(r.slots, func(s slot) bool { return s.expired(now) })
-	r.leases = without(r.leases, func(l lease) bool { return l.until <= at(now) })
+	r.leases = without(r.leases, func(l lease) bool { return l.until <= instantOf(now) })
 }
 
 func without[T any](list []T, drop func(T) bool) []T {

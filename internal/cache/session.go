@@ -81,7 +81,7 @@ func (c *Cache) StillLinked(ctx context.Context, list Owner, session string) boo
 	if c.store == nil {
 		return inMemory && e.grant != nil && slices.Contains(e.grant.Sessions, session)
 	}
-	if inMemory && c.needsRecheck(e.recheckAt, at(time.Now())) {
+	if inMemory && c.needsRecheck(e.recheckAt, instantOf(time.Now())) {
 		o := c.open(list)
 		defer o.close()
 		o.load(ctx)

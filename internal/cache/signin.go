@@ -20,10 +20,10 @@ func (c *Cache) Save(ctx context.Context, owner Owner, in SignIn, v Variant, got
 	variant := v.key()
 	c.change(ctx, owner, func(o *openRecord, now time.Time) record {
 		if r := o.reservation; r != nil {
-			o.state.checked = max(o.state.checked, at(r.began))
+			o.state.checked = max(o.state.checked, instantOf(r.began))
 			return r.session(o.state.record, in, variant, &got, ends)
 		}
-		o.state.checked = at(now) // no earlier sign-out applies to it
+		o.state.checked = instantOf(now) // no earlier sign-out applies to it
 		return o.state.afterSignIn(in, variant, &got, ends, now)
 	})
 	return nil

@@ -48,7 +48,7 @@ type store struct {
 // moment is when something last happened. It is safe for concurrent use.
 type moment struct{ instant atomic.Int64 }
 
-func (m *moment) mark() { m.instant.Store(int64(at(time.Now()))) }
+func (m *moment) mark() { m.instant.Store(int64(instantOf(time.Now()))) }
 
 // within reports whether the moment lies in the last d.
 func (m *moment) within(d time.Duration) bool {

@@ -60,7 +60,7 @@ func (t *tokenCall) refusedAt() instant {
 		return s.grant.refusedAt
 	}
 	if r := t.lastRefusal(); r != nil {
-		return at(r.at)
+		return instantOf(r.at)
 	}
 	return 0
 }

@@ -20,17 +20,17 @@ const (
 	hybrid   = "code id_token"
 )
 
-// Flow is one client's code flow at one redirect URI.
-type Flow struct {
+// CodeFlow is one client's code flow at one redirect URI.
+type CodeFlow struct {
 	*frontchannel.Channel
 	users        *signin.Users
 	responseType string
 	sent         *sentCodes
 }
 
-// New checks the settings. The mode defaults to query, or to form_post for a
+// NewCodeFlow checks the settings. The mode defaults to query, or to form_post for a
 // hybrid flow. It gives users their RedirectURI.
-func New(users *signin.Users, redirectURI string, mode entra.ResponseMode, isHybrid bool) (*Flow, error) {
+func NewCodeFlow(users *signin.Users, redirectURI string, mode entra.ResponseMode, isHybrid bool) (*CodeFlow, error) {
 	responseType, fallback := codeOnly, entra.ResponseQuery
 	if isHybrid {
 		responseType, fallback = hybrid, entra.ResponseFormPost
@@ -40,11 +40,11 @@ func New(users *signin.Users, redirectURI string, mode entra.ResponseMode, isHyb
 		return nil, err
 	}
 	users.RedirectURI = channel.RedirectURI
-	return &Flow{channel, users, responseType, newSentCodes()}, nil
+	return &CodeFlow{channel, users, responseType, newSentCodes()}, nil
 }
 
-// At returns the flow at its redirect URI with a port that was chosen later.
-func (f *Flow) At(redirectURI string) *Flow {
+// WithRedirectURI returns the flow at its redirect URI with a port that was chosen later.
+func (f *CodeFlow) WithRedirectURI(redirectURI string) *CodeFlow {
 	flow, channel := *f, *f.Channel
 	channel.RedirectURI = redirectURI
 	flow.Channel = &channel
@@ -52,18 +52,18 @@ func (f *Flow) At(redirectURI string) *Flow {
 }
 
 // Begin returns the attempt for a new sign-in.
-func (f *Flow) Begin(ctx context.Context, opts entra.SignInOptions) (entra.Attempt, error) {
+func (f *CodeFlow) Begin(ctx context.Context, opts entra.SignInOptions) (entra.Attempt, error) {
 	return f.BeginWithState(ctx, opts, "")
 }
 
 // BeginWithState is Begin with the caller's state, which nobody must be able to guess.
-func (f *Flow) BeginWithState(ctx context.Context, opts entra.SignInOptions, state string) (entra.Attempt, error) {
+func (f *CodeFlow) BeginWithState(ctx context.Context, opts entra.SignInOptions, state string) (entra.Attempt, error) {
 	verifier := pkce.NewVerifier()
 	challenge, err := pkce.S256.Challenge(verifier)
 	if err != nil {
 		return entra.Attempt{}, err
 	}
-	return f.Channel.Begin(ctx, opts, frontchannel.Request{
+	return f.Channel.Begin(ctx, opts, frontchannel.FlowParams{
 		ResponseType: f.responseType,
 		Scopes:       f.scopes,
 		Params:       url.Values{"code_challenge": {challenge}, "code_challenge_method": {string(pkce.S256)}},
@@ -72,12 +72,12 @@ func (f *Flow) BeginWithState(ctx context.Context, opts entra.SignInOptions, sta
 	})
 }
 
-func (f *Flow) scopes(ctx context.Context, scopes []string) ([]string, error) {
+func (f *CodeFlow) scopes(ctx context.Context, scopes []string) ([]string, error) {
 	return f.users.WithSignInScopes(ctx, scopes, true)
 }
 
 // Redeem checks the reply, spends its code once, and verifies who signed in.
-func (f *Flow) Redeem(ctx context.Context, attempt entra.Attempt, reply url.Values) (*signin.Result, error) {
+func (f *CodeFlow) Redeem(ctx context.Context, attempt entra.Attempt, reply url.Values) (*signin.Result, error) {
 	u, pkg := f.users, f.users.Wire.Package
 	answer, err := f.Open(ctx, attempt, reply)
 	if err != nil {
@@ -87,7 +87,7 @@ func (f *Flow) Redeem(ctx context.Context, attempt entra.Attempt, reply url.Valu
 	if code == "" || len(code) > jose.MaxToken {
 		return nil, fault.New(entra.ErrInvalidResponse, "%s: the reply has no code, or one over 256 KiB: pass the query, the posted form or the fragment, as the response mode has it", pkg)
 	}
-	if err := u.Prepare(ctx, answer.Ask); err != nil {
+	if err := u.Prepare(ctx, answer.Request); err != nil {
 		return nil, err
 	}
 	var early entra.Identity
@@ -100,7 +100,7 @@ func (f *Flow) Redeem(ctx context.Context, attempt entra.Attempt, reply url.Valu
 	if err != nil {
 		return nil, err
 	}
-	grant := u.UserGrant(answer.Ask, url.Values{
+	grant := u.UserGrant(answer.Request, url.Values{
 		"grant_type":    {"authorization_code"},
 		"code":          {code},
 		"redirect_uri":  {answer.RedirectURI},
@@ -108,40 +108,40 @@ func (f *Flow) Redeem(ctx context.Context, attempt entra.Attempt, reply url.Valu
 	}, scopes)
 	demands := signin.DemandsOf(answer)
 	if err := f.sent.add(pkg, answer.Pending, code); err != nil {
-		return nil, demands.Failed(err)
+		return nil, demands.Annotate(err)
 	}
 	tokens, sent, err := u.Wire.TokenOnce(ctx, grant)
 	if !sent {
 		f.sent.remove(answer.Pending, code)
-		return nil, demands.Failed(err)
+		return nil, demands.Annotate(err)
 	}
 	if err != nil {
-		return nil, afterSending(demands.Failed(err))
+		return nil, afterSending(demands.Annotate(err))
 	}
 	result, err := u.Accept(ctx, demands, tokens)
 	if err != nil {
 		return nil, afterSending(err)
 	}
-	if answer.ResponseType == hybrid && !sameUser(early, result.Identity) {
+	if answer.ResponseType == hybrid && !nameSameUser(early, result.Identity) {
 		return nil, afterSending(trust.Invalid(pkg, "the two ID tokens of the sign-in name different users: begin again"))
 	}
 	return result, nil
 }
 
-// sameUser compares the two ID tokens of a hybrid flow (OpenID Connect Core,
+// nameSameUser compares the two ID tokens of a hybrid flow (OpenID Connect Core,
 // section 3.3.3.6). In old B2C policies only oid tells users apart.
-func sameUser(early, late entra.Identity) bool {
+func nameSameUser(early, late entra.Identity) bool {
 	sameObject := early.ObjectID == "" || early.ObjectID == late.ObjectID
 	return early.Issuer == late.Issuer && early.Subject == late.Subject && sameObject
 }
 
 // vouchedFor verifies the ID token that came through the browser beside the code.
-func (f *Flow) vouchedFor(ctx context.Context, answer frontchannel.Answer, code, idToken string) (entra.Identity, error) {
+func (f *CodeFlow) vouchedFor(ctx context.Context, answer frontchannel.Answer, code, idToken string) (entra.Identity, error) {
 	pkg := f.users.Wire.Package
 	if idToken == "" {
 		return entra.Identity{}, fault.New(entra.ErrInvalidResponse, "%s: the hybrid reply has no ID token: pass the whole posted form or fragment", pkg)
 	}
-	id, err := f.users.Trust.IDToken(ctx, idToken, answer.Ask.At)
+	id, err := f.users.Trust.IDToken(ctx, idToken, answer.Request.Authority)
 	if err == nil {
 		err = trust.Nonce(pkg, id, answer.Nonce)
 	}

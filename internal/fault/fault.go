@@ -38,9 +38,9 @@ func Abandoned(ctx context.Context) *entra.Error {
 	return New(entra.ErrUnavailable, "entra: stopped waiting: %w", ctx.Err())
 }
 
-// Asking returns a copy of err that says what a new sign-in must ask for.
+// WithRequest returns a copy of err that says what a new sign-in must ask for.
 // Claims in err itself are the service's latest word, so they stay.
-func Asking(err error, scopes []string, tenant, claims string) error {
+func WithRequest(err error, scopes []string, tenant, claims string) error {
 	e, ok := errors.AsType[*entra.Error](err)
 	if !ok {
 		return err

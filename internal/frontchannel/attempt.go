@@ -119,7 +119,7 @@ func Open(pkg, fingerprint string, attempt entra.Attempt, reply url.Values) (Pen
 			// The user can write them, so they may add to the attempt's but not weaken those.
 			failure.Claims = wire.MergeClaims(failure.Claims, p.Claims)
 		}
-		return Pending{}, fault.Asking(failure, p.Scopes, p.Tenant, p.Claims)
+		return Pending{}, fault.WithRequest(failure, p.Scopes, p.Tenant, p.Claims)
 	}
 	if time.Since(time.Unix(p.Began, 0)) > AttemptLife {
 		return Pending{}, fault.New(entra.ErrExpired, "%s: the attempt is over an hour old: begin again", pkg)

@@ -76,8 +76,8 @@ func RedirectURI(pkg, setting, uri string) (string, error) {
 	return uri, nil
 }
 
-// Request is what a flow adds to a sign-in.
-type Request struct {
+// FlowParams is what a flow adds to a sign-in.
+type FlowParams struct {
 	ResponseType string
 	// Scopes completes the user's scopes with those that the flow needs.
 	Scopes   func(context.Context, []string) ([]string, error)
@@ -87,7 +87,7 @@ type Request struct {
 }
 
 // Begin builds the authorize URL, with a fresh state and nonce.
-func (ch *Channel) Begin(ctx context.Context, opts entra.SignInOptions, r Request) (entra.Attempt, error) {
+func (ch *Channel) Begin(ctx context.Context, opts entra.SignInOptions, r FlowParams) (entra.Attempt, error) {
 	c, w := ch.client, ch.client.Wire
 	if err := checkOptions(w.Package, opts); err != nil {
 		return entra.Attempt{}, err
@@ -96,7 +96,7 @@ func (ch *Channel) Begin(ctx context.Context, opts entra.SignInOptions, r Reques
 	if err != nil {
 		return entra.Attempt{}, err
 	}
-	a, err := c.Ask(ctx, entra.Request{Scopes: opts.Scopes, Claims: opts.Claims, Tenant: ch.tenant(opts)}, "", cmp.Or(authority.Trim(opts.Policy), opts.Account.Policy))
+	a, err := c.Resolve(ctx, entra.Request{Scopes: opts.Scopes, Claims: opts.Claims, Tenant: ch.tenant(opts)}, "", cmp.Or(authority.Trim(opts.Policy), opts.Account.Policy))
 	if err != nil {
 		return entra.Attempt{}, err
 	}
@@ -111,13 +111,13 @@ func (ch *Channel) Begin(ctx context.Context, opts entra.SignInOptions, r Reques
 	if err != nil {
 		return entra.Attempt{}, err
 	}
-	endpoint, err := w.URL(ctx, a.At, wire.Authorize)
+	endpoint, err := w.URL(ctx, a.Authority, wire.Authorize)
 	if err != nil {
 		return entra.Attempt{}, err
 	}
 	p := Pending{
 		Client: ch.fingerprint, Nonce: rand.Text(), Verifier: r.Verifier, RedirectURI: ch.RedirectURI, ResponseType: r.ResponseType,
-		Scopes: a.Scopes, Claims: a.Claims, Tenant: a.Tenant, Policy: a.At.Policy, Account: opts.Account.ID, AccountPolicy: opts.Account.Policy,
+		Scopes: a.Scopes, Claims: a.Claims, Tenant: a.Tenant, Policy: a.Authority.Policy, Account: opts.Account.ID, AccountPolicy: opts.Account.Policy,
 		MaxAge: maxAge,
 	}
 	loginHint := strings.TrimSpace(opts.LoginHint)
@@ -125,7 +125,7 @@ func (ch *Channel) Begin(ctx context.Context, opts entra.SignInOptions, r Reques
 		loginHint = opts.Account.Username
 	}
 	prompt := opts.Prompt
-	if prompt == entra.PromptCreate && a.At.Kind == authority.B2C { // there, sign-up is up to the policy
+	if prompt == entra.PromptCreate && a.Authority.Kind == authority.B2C { // there, sign-up is up to the policy
 		prompt = ""
 	}
 	state := cmp.Or(r.State, rand.Text())
@@ -181,7 +181,7 @@ func parameterName(name string) string { return strings.ToLower(strings.TrimSpac
 // Answer is an attempt that a reply has answered with a success.
 type Answer struct {
 	Pending
-	Ask source.Ask // what the attempt asked for, and where
+	Request source.Request // what the attempt asked for, and where
 }
 
 // Open checks that reply is a success and belongs to attempt. What it carries
@@ -195,13 +195,13 @@ func (ch *Channel) Open(ctx context.Context, attempt entra.Attempt, reply url.Va
 	if p.Nonce == "" {
 		return Answer{}, fault.Config("%s: the attempt is damaged: pass the whole Attempt that Begin returned", w.Package)
 	}
-	a, err := ch.client.Ask(ctx, entra.Request{Claims: p.Claims, Tenant: p.Tenant}, "", p.Policy)
+	a, err := ch.client.Resolve(ctx, entra.Request{Claims: p.Claims, Tenant: p.Tenant}, "", p.Policy)
 	if err != nil {
 		return Answer{}, err
 	}
 	a.Scopes = p.Scopes
-	if a.At.Kind == authority.OIDC {
-		metadata, err := w.Discover(ctx, wire.Document{At: a.At})
+	if a.Authority.Kind == authority.OIDC {
+		metadata, err := w.Discover(ctx, wire.Document{Authority: a.Authority})
 		if err != nil {
 			return Answer{}, err
 		}

@@ -24,7 +24,7 @@ func TestExpandUndoesCompact(t *testing.T) {
 				require.NoError(t, err)
 				ch, err := frontchannel.New(client, "code", "https://app.example/callback", "", entra.ResponseQuery, false)
 				require.NoError(t, err)
-				attempt, err := ch.Begin(t.Context(), entra.SignInOptions{Scopes: scopes}, frontchannel.Request{
+				attempt, err := ch.Begin(t.Context(), entra.SignInOptions{Scopes: scopes}, frontchannel.FlowParams{
 					Scopes: func(_ context.Context, s []string) ([]string, error) { return s, nil },
 				})
 				require.NoError(t, err)

@@ -22,23 +22,23 @@ import (
 // defaultProfile is part of stored keys.
 const defaultProfile = "default"
 
-// Flow has a person sign in, as opts.Account if that is set, and hands the
+// Interaction has a person sign in, as opts.Account if that is set, and hands the
 // result to keep before it tells them that all went well.
-type Flow func(ctx context.Context, opts entra.SignInOptions, keep Keep) (entra.SignIn, error)
+type Interaction func(ctx context.Context, opts entra.SignInOptions, keep KeepFunc) (entra.SignIn, error)
 
-// Keep makes a verified sign-in the profile's.
-type Keep func(context.Context, *signin.Result) (entra.SignIn, error)
+// KeepFunc makes a verified sign-in the profile's.
+type KeepFunc func(context.Context, *signin.Result) (entra.SignIn, error)
 
 // Profile is whoever is signed in to a program under one name.
 type Profile struct {
 	users *signin.Users
 	owner cache.Owner
-	flow  Flow
+	flow  Interaction
 	turns turns
 }
 
-// New returns the profile with that name.
-func New(users *signin.Users, name string, flow Flow) *Profile {
+// NewProfile returns the profile with that name.
+func NewProfile(users *signin.Users, name string, flow Interaction) *Profile {
 	owner := users.Space(cache.Local).Owner(cmp.Or(name, defaultProfile), strings.ToLower(users.Wire.Authority.Policy))
 	return &Profile{users: users, owner: owner, flow: flow}
 }
@@ -78,7 +78,7 @@ func (p *Profile) Token(ctx context.Context, req entra.Request) (entra.Token, er
 			return token, err
 		}
 		need, _ := errors.AsType[*entra.Error](err)
-		a, err := p.users.Ask(ctx, req, "", "")
+		a, err := p.users.Resolve(ctx, req, "", "")
 		if err != nil {
 			return entra.Token{}, err
 		}
@@ -103,13 +103,13 @@ func (p *Profile) Token(ctx context.Context, req entra.Request) (entra.Token, er
 
 // meet asks the person for what a silent request lacked. It changes neither
 // who is signed in nor the tenant of requests that name none.
-func (p *Profile) meet(ctx context.Context, a source.Ask, need *entra.Error) (entra.SignIn, error) {
+func (p *Profile) meet(ctx context.Context, a source.Request, need *entra.Error) (entra.SignIn, error) {
 	before, err := p.users.Cache.SignedIn(ctx, p.owner)
 	if err != nil && !errors.Is(err, cache.ErrNoSignIn) {
 		return entra.SignIn{}, err
 	}
 	// The policy is the authority's even if the last sign-in was a password reset.
-	opts := entra.SignInOptions{Scopes: a.Scopes, Claims: a.Claims, Tenant: a.Tenant, Account: before.Account, Policy: a.At.Policy}
+	opts := entra.SignInOptions{Scopes: a.Scopes, Claims: a.Claims, Tenant: a.Tenant, Account: before.Account, Policy: a.Authority.Policy}
 	if need != nil {
 		opts.Claims, opts.Tenant = cmp.Or(need.Claims, a.Claims), cmp.Or(need.Tenant, a.Tenant)
 	}
@@ -121,11 +121,11 @@ func (p *Profile) meet(ctx context.Context, a source.Ask, need *entra.Error) (en
 				return entra.SignIn{}, err
 			}
 			// A guest from a tenant that the app does not serve belongs where they signed in.
-			if usual != "" && errors.Is(p.users.Wire.Admit(ctx, usual, entra.ErrDenied), entra.ErrDenied) {
+			if usual != "" && errors.Is(p.users.Wire.CheckTenant(ctx, usual, entra.ErrDenied), entra.ErrDenied) {
 				usual = ""
 			}
 		}
-		if a.At.Kind == authority.Entra && usual != "" && usual != r.Account.TenantID {
+		if a.Authority.Kind == authority.Entra && usual != "" && usual != r.Account.TenantID {
 			r.Kept.Account.TenantID, r.Kept.Person = usual, before.Person
 		}
 		return p.keep(ctx, r)

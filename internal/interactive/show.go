@@ -13,9 +13,9 @@ import (
 // plays the browser does to read the last page.
 const lingering = time.Second
 
-// While runs wait beside show, a user's callback that may block for as long as
+// ShowWhile runs wait beside show, a user's callback that may block for as long as
 // its window is open. If show fails first, that ends wait and is the error.
-func While(ctx context.Context, show func(context.Context) error, wait func(context.Context) (entra.SignIn, error)) (entra.SignIn, error) {
+func ShowWhile(ctx context.Context, show func(context.Context) error, wait func(context.Context) (entra.SignIn, error)) (entra.SignIn, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	shown := make(chan struct{})

@@ -28,12 +28,12 @@ const (
 	staleKeysWait   = 5 * time.Second
 )
 
-// Value is the copy.
-type Value[T any] struct {
+// Published is the copy.
+type Published[T any] struct {
 	load    func(context.Context) (*T, error)
 	log     *slog.Logger
 	isKeys  bool
-	held    atomic.Pointer[held[T]]
+	held    atomic.Pointer[fetched[T]]
 	flights flight.Group[struct{}, *T]
 
 	mu         sync.Mutex
@@ -45,49 +45,49 @@ type Value[T any] struct {
 	nextSearch time.Time
 }
 
-type held[T any] struct {
+type fetched[T any] struct {
 	value   *T
 	fetched time.Time
 }
 
 // age takes the worse of two clocks. The monotonic one stops while a laptop
 // sleeps, and the wall clock can be set back, even to before the fetch.
-func (h *held[T]) age(now time.Time) time.Duration {
+func (h *fetched[T]) age(now time.Time) time.Duration {
 	byWallClock := time.Duration(now.UnixNano() - h.fetched.UnixNano())
 	return max(now.Sub(h.fetched), byWallClock.Abs())
 }
 
-// New returns a Value that load fills on first use. It outlasts any outage.
-func New[T any](log *slog.Logger, load func(context.Context) (*T, error)) *Value[T] {
-	return &Value[T]{load: load, log: log}
+// NewPublished returns a Value that load fills on first use. It outlasts any outage.
+func NewPublished[T any](log *slog.Logger, load func(context.Context) (*T, error)) *Published[T] {
+	return &Published[T]{load: load, log: log}
 }
 
-// NewKeys is New for signing keys, which outlast an outage by seven days at most.
-func NewKeys[T any](log *slog.Logger, load func(context.Context) (*T, error)) *Value[T] {
-	return &Value[T]{load: load, log: log, isKeys: true}
+// NewPublishedKeys is New for signing keys, which outlast an outage by seven days at most.
+func NewPublishedKeys[T any](log *slog.Logger, load func(context.Context) (*T, error)) *Published[T] {
+	return &Published[T]{load: load, log: log, isKeys: true}
 }
 
 // Fresh returns the copy if no fetch is due, else nil.
-func (v *Value[T]) Fresh(now time.Time) *T {
+func (v *Published[T]) Fresh(now time.Time) *T {
 	if h := v.held.Load(); h != nil && h.age(now) < freshFor {
 		return h.value
 	}
 	return nil
 }
 
-// state decides who waits for a fetch, and whether the copy serves if none comes.
-type state int
+// freshness decides who waits for a fetch, and whether the copy serves if none comes.
+type freshness int
 
 const (
-	fresh   state = iota // no fetch is due
-	due                  // the caller that begins the fetch waits briefly
-	stale                // every caller waits for the fetch's first five seconds
-	failing              // a fetch has failed since the keys fell due, so nobody waits
-	missing              // nothing may serve, so every caller waits for the whole fetch
+	fresh   freshness = iota // no fetch is due
+	due                      // the caller that begins the fetch waits briefly
+	stale                    // every caller waits for the fetch's first five seconds
+	failing                  // a fetch has failed since the keys fell due, so nobody waits
+	missing                  // nothing may serve, so every caller waits for the whole fetch
 )
 
 // state needs v.mu.
-func (v *Value[T]) state(h *held[T], now time.Time) state {
+func (v *Published[T]) state(h *fetched[T], now time.Time) freshness {
 	switch {
 	case h == nil:
 		return missing
@@ -107,7 +107,7 @@ func (v *Value[T]) state(h *held[T], now time.Time) state {
 
 // Failing reports whether the last keys serve because a newer fetch has failed.
 // [Value.Get] then returns them at once.
-func (v *Value[T]) Failing(now time.Time) bool {
+func (v *Published[T]) Failing(now time.Time) bool {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	return v.state(v.held.Load(), now) == failing
@@ -115,7 +115,7 @@ func (v *Value[T]) Failing(now time.Time) bool {
 
 // Get returns the copy, and fetches a new one if that is due. It fails if no
 // copy may serve, or if ctx ends while the keys are too old to use unchecked.
-func (v *Value[T]) Get(ctx context.Context) (*T, error) {
+func (v *Published[T]) Get(ctx context.Context) (*T, error) {
 	if ctx == nil {
 		return nil, fault.NilContext("entra")
 	}
@@ -156,7 +156,7 @@ func (v *Value[T]) Get(ctx context.Context) (*T, error) {
 }
 
 // start joins the fetch under way, or begins one. It needs v.mu.
-func (v *Value[T]) start(ctx context.Context, now time.Time, fetch func(context.Context) (*T, error)) (call *flight.Call[*T], began bool) {
+func (v *Published[T]) start(ctx context.Context, now time.Time, fetch func(context.Context) (*T, error)) (call *flight.Call[*T], began bool) {
 	call, began = v.flights.Start(ctx, struct{}{}, fetch)
 	if began {
 		v.fetchBegan = now
@@ -167,7 +167,7 @@ func (v *Value[T]) start(ctx context.Context, now time.Time, fetch func(context.
 // Search is Get for a caller that needs something in the copy, such as a key.
 // If has does not find it, Search fetches again, unless another search did so
 // in vain within five minutes. It returns the best copy either way.
-func (v *Value[T]) Search(ctx context.Context, has func(*T) bool) (*T, error) {
+func (v *Published[T]) Search(ctx context.Context, has func(*T) bool) (*T, error) {
 	before := v.held.Load()
 	value, err := v.Get(ctx)
 	if err != nil || has(value) || before == nil || before.value != value {
@@ -189,7 +189,7 @@ func (v *Value[T]) Search(ctx context.Context, has func(*T) bool) (*T, error) {
 	return v.held.Load().value, nil
 }
 
-func (v *Value[T]) search(ctx context.Context, has func(*T) bool) (*T, error) {
+func (v *Published[T]) search(ctx context.Context, has func(*T) bool) (*T, error) {
 	value, err := v.fetch(ctx)
 	found := err == nil && has(value)
 	v.mu.Lock()
@@ -203,7 +203,7 @@ func (v *Value[T]) search(ctx context.Context, has func(*T) bool) (*T, error) {
 	return value, err
 }
 
-func (v *Value[T]) fetch(ctx context.Context) (*T, error) {
+func (v *Published[T]) fetch(ctx context.Context) (*T, error) {
 	value, err := v.load(ctx)
 	if err != nil {
 		if v.noteFailure(err) != missing {
@@ -214,12 +214,12 @@ func (v *Value[T]) fetch(ctx context.Context) (*T, error) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.failure, v.failures, v.pauseUntil = nil, 0, time.Time{}
-	v.held.Store(&held[T]{value, time.Now()})
+	v.held.Store(&fetched[T]{value, time.Now()})
 	return value, nil
 }
 
 // noteFailure slows further fetches, and returns the state that the copy is left in.
-func (v *Value[T]) noteFailure(err error) state {
+func (v *Published[T]) noteFailure(err error) freshness {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	now := time.Now()

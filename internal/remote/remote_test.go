@@ -26,7 +26,7 @@ func TestFailuresAreRetriedEverMoreSlowly(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		start := time.Now()
 		var seconds []float64
-		v := remote.New(slog.New(slog.DiscardHandler), func(context.Context) (*int, error) {
+		v := remote.NewPublished(slog.New(slog.DiscardHandler), func(context.Context) (*int, error) {
 			seconds = append(seconds, time.Since(start).Seconds())
 			return nil, errDown
 		})
@@ -43,7 +43,7 @@ func TestSearchesShareAFetchAndAreRationedInAnOutage(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var loads atomic.Int32
 		var log bytes.Buffer
-		v := remote.New(slog.New(slog.NewTextHandler(&log, nil)), func(context.Context) (*int32, error) {
+		v := remote.NewPublished(slog.New(slog.NewTextHandler(&log, nil)), func(context.Context) (*int32, error) {
 			version := loads.Add(1)
 			if version > 2 {
 				return nil, errDown
@@ -76,7 +76,7 @@ func TestSearchesShareAFetchAndAreRationedInAnOutage(t *testing.T) {
 func TestASearchKeepsToThePauseAfterFailures(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		loads := 0
-		v := remote.New(slog.New(slog.DiscardHandler), func(context.Context) (*int, error) {
+		v := remote.NewPublished(slog.New(slog.DiscardHandler), func(context.Context) (*int, error) {
 			if loads++; loads > 1 {
 				return nil, errDown
 			}

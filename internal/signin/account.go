@@ -51,9 +51,9 @@ func names(id entra.Identity, person string) bool {
 }
 
 // homeAccount reads the token endpoint's client_info, or returns "".
-func homeAccount(at authority.Spec, clientInfo string) string {
+func homeAccount(spec authority.Spec, clientInfo string) string {
 	data, err := base64.RawURLEncoding.DecodeString(strings.TrimRight(clientInfo, "="))
-	if err != nil || at.Kind == authority.OIDC {
+	if err != nil || spec.Kind == authority.OIDC {
 		return ""
 	}
 	fields, _ := wire.JSON(data)

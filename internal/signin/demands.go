@@ -25,7 +25,7 @@ func unmet(pkg, format string, args ...any) error {
 // Demands is all that a sign-in asked for. A user can edit the authorize URL,
 // so having sent a demand proves nothing: [Users.Accept] checks each one.
 type Demands struct {
-	source.Ask // has the tenant, the policy and the claims
+	source.Request // has the tenant, the policy and the claims
 
 	Account entra.Account // the only one that may sign in; zero for anyone
 
@@ -38,7 +38,7 @@ type Demands struct {
 // DemandsOf returns the demands of an attempt.
 func DemandsOf(answer frontchannel.Answer) Demands {
 	return Demands{
-		Ask:     answer.Ask,
+		Request: answer.Request,
 		Account: entra.Account{ID: answer.Account, Policy: answer.AccountPolicy},
 		nonce:   answer.Nonce,
 		maxAge:  answer.MaxAge,
@@ -54,7 +54,7 @@ func (d Demands) NeedIDToken() bool {
 // NeedIDToken is [Demands.NeedIDToken] for a sign-in that has not begun.
 func NeedIDToken(opts entra.SignInOptions) bool {
 	maxAge, _ := frontchannel.MaxAge("", opts) // Begin refuses one that is unreadable
-	return Demands{Ask: source.Ask{Claims: opts.Claims}, Account: opts.Account, maxAge: maxAge}.NeedIDToken()
+	return Demands{Request: source.Request{Claims: opts.Claims}, Account: opts.Account, maxAge: maxAge}.NeedIDToken()
 }
 
 // meet checks the demands that are left once an ID token has been verified for

@@ -52,8 +52,8 @@ func (u *Users) WithSignInScopes(ctx context.Context, scopes []string, offline b
 	if offline {
 		added = append(added, scope.Offline)
 	}
-	if at := u.Wire.Authority; at.Kind == authority.OIDC {
-		metadata, err := u.Wire.Discover(ctx, wire.Document{At: at})
+	if spec := u.Wire.Authority; spec.Kind == authority.OIDC {
+		metadata, err := u.Wire.Discover(ctx, wire.Document{Authority: spec})
 		if err != nil {
 			return nil, err
 		}
@@ -64,18 +64,18 @@ func (u *Users) WithSignInScopes(ctx context.Context, scopes []string, offline b
 
 // Prepare does all that could fail for reasons of the app's own, before a
 // password or a code is spent: it asks the tenant filter and fetches the keys.
-func (u *Users) Prepare(ctx context.Context, a source.Ask) error {
-	if err := u.Admit(ctx, a, entra.ErrDenied); err != nil {
+func (u *Users) Prepare(ctx context.Context, a source.Request) error {
+	if err := u.CheckTenant(ctx, a, entra.ErrDenied); err != nil {
 		return err
 	}
-	return u.Trust.Prefetch(ctx, a.At)
+	return u.Trust.Prefetch(ctx, a.Authority)
 }
 
 // Redeem sends a grant that signs a user in, and verifies who it is.
 func (u *Users) Redeem(ctx context.Context, d Demands, g wire.Grant) (*Result, error) {
 	reply, err := u.Wire.Token(ctx, g)
 	if err != nil {
-		return nil, d.Failed(err)
+		return nil, d.Annotate(err)
 	}
 	return u.Accept(ctx, d, reply)
 }
@@ -94,19 +94,19 @@ type Result struct {
 // and names its account. A reply from the front channel must have its
 // ClientInfo cleared first, as nothing vouches for it.
 func (u *Users) Accept(ctx context.Context, d Demands, reply wire.Reply) (*Result, error) {
-	a := d.Ask
+	a := d.Request
 	if reply.IDToken == "" {
 		return nil, fault.New(entra.ErrInvalidResponse, "%s: the reply has no ID token, so the user is unknown: check that the app may ask for the openid scope", u.Wire.Package)
 	}
-	id, err := u.Trust.IDTokenOfReply(ctx, reply, a.At)
+	id, err := u.Trust.IDTokenOfReply(ctx, reply, a.Authority)
 	if err != nil {
 		return nil, err
 	}
 	kept := cache.SignIn{Person: Person(id), LogoutHint: strings.Clone(claims.Of(id).LoginHint)}
-	home := homeAccount(a.At, reply.ClientInfo)
+	home := homeAccount(a.Authority, reply.ClientInfo)
 	// Copies, so that the cache does not hold on to the ID token's claims.
 	kept.Account = entra.Account{
-		ID: home, TenantID: strings.Clone(id.TenantID), Username: strings.Clone(id.Username), Name: strings.Clone(id.Name), Policy: a.At.Policy,
+		ID: home, TenantID: strings.Clone(id.TenantID), Username: strings.Clone(id.Username), Name: strings.Clone(id.Name), Policy: a.Authority.Policy,
 	}
 	kept.Home = home != ""
 	if !kept.Home {

@@ -30,12 +30,12 @@ func (u *Users) SignOut(ctx context.Context, owner cache.Owner, account entra.Ac
 // LogoutURL follows OpenID Connect RP-Initiated Logout. Entra's logout_hint,
 // which skips the account picker, is the ID token's login_hint claim.
 func (u *Users) LogoutURL(ctx context.Context, policy, logoutHint string, opts entra.SignOutOptions) (string, error) {
-	at, err := u.Wire.At("", policy)
+	spec, err := u.Wire.AuthorityFor("", policy)
 	if err != nil {
 		return "", err
 	}
 	returnTo := ""
-	if at.Kind == authority.B2C { // which answers a sign-out that names none with AADB2C90036
+	if spec.Kind == authority.B2C { // which answers a sign-out that names none with AADB2C90036
 		returnTo = u.RedirectURI
 	}
 	if authority.Trim(opts.ReturnTo) != "" {
@@ -43,7 +43,7 @@ func (u *Users) LogoutURL(ctx context.Context, policy, logoutHint string, opts e
 			return "", err
 		}
 	}
-	endpoint, err := u.Wire.URL(ctx, at, wire.Logout)
+	endpoint, err := u.Wire.URL(ctx, spec, wire.Logout)
 	if err != nil || endpoint == "" {
 		return "", err
 	}

@@ -41,15 +41,15 @@ func (u *Users) Token(ctx context.Context, owner cache.Owner, account entra.Acco
 		}
 		ctx, account = withBudget, in.Account
 	}
-	if err := u.AdmitOrigin(ctx, account.TenantID, &req); err != nil {
+	if err := u.CheckOwnTenant(ctx, account.TenantID, &req); err != nil {
 		return entra.Token{}, err
 	}
 	if token, ok := u.Hit(ctx, owner, account.TenantID, &req); ok {
 		return token, nil
 	}
-	a, err := u.Ask(ctx, req, strings.ToLower(account.TenantID), account.Policy)
+	a, err := u.Resolve(ctx, req, strings.ToLower(account.TenantID), account.Policy)
 	if err == nil {
-		err = u.AdmitFor(ctx, owner, &a)
+		err = u.CheckTenantFor(ctx, owner, &a)
 	}
 	if err != nil {
 		return entra.Token{}, err
@@ -71,8 +71,8 @@ func (u *Users) Token(ctx context.Context, owner cache.Owner, account entra.Acco
 // hitByDomain serves a request that names the account's own tenant by a domain.
 // A sign-in's token is kept under the GUID, so without a refresh token, as in the
 // implicit flow, no sign-in would ever satisfy such a request.
-func (u *Users) hitByDomain(ctx context.Context, owner cache.Owner, account entra.Account, a source.Ask, req entra.Request) (entra.Token, bool) {
-	if a.At.Kind != authority.Entra || a.At.TenantID() != "" {
+func (u *Users) hitByDomain(ctx context.Context, owner cache.Owner, account entra.Account, a source.Request, req entra.Request) (entra.Token, bool) {
+	if a.Authority.Kind != authority.Entra || a.Authority.TenantID() != "" {
 		return entra.Token{}, false
 	}
 	req.Scopes, req.Tenant = a.Scopes, ""
@@ -80,7 +80,7 @@ func (u *Users) hitByDomain(ctx context.Context, owner cache.Owner, account entr
 	if !ok {
 		return entra.Token{}, false
 	}
-	tenantID, err := u.Wire.TenantID(ctx, a.At)
+	tenantID, err := u.Wire.TenantID(ctx, a.Authority)
 	if err != nil || tenantID != account.TenantID {
 		return entra.Token{}, false
 	}
@@ -89,31 +89,31 @@ func (u *Users) hitByDomain(ctx context.Context, owner cache.Owner, account entr
 
 // failed adds to err what a sign-in for req must ask for.
 func (u *Users) failed(ctx context.Context, req entra.Request, err error) error {
-	a, bad := u.Ask(ctx, req, "", "")
+	a, bad := u.Resolve(ctx, req, "", "")
 	if bad != nil {
 		return bad
 	}
-	return a.Failed(err)
+	return a.Annotate(err)
 }
 
 // refreshScopes leaves offline_access out for a standard provider, which may
 // have issued its refresh token without it, and refuses any scope not granted.
-func (u *Users) refreshScopes(ctx context.Context, a source.Ask) ([]string, error) {
-	return u.WithSignInScopes(ctx, a.Scopes, a.At.Kind != authority.OIDC)
+func (u *Users) refreshScopes(ctx context.Context, a source.Request) ([]string, error) {
+	return u.WithSignInScopes(ctx, a.Scopes, a.Authority.Kind != authority.OIDC)
 }
 
 // sameUser checks that the reply to a refresh is for the tenant that was asked
 // and the user who signed in.
-func (u *Users) sameUser(ctx context.Context, a source.Ask, in cache.SignIn, reply wire.Reply) error {
+func (u *Users) sameUser(ctx context.Context, a source.Request, in cache.SignIn, reply wire.Reply) error {
 	otherUser := trust.Invalid(u.Wire.Package, "the refresh returned another user's, or one that does not show whose it is: sign the user in again")
-	home := homeAccount(a.At, reply.ClientInfo)
+	home := homeAccount(a.Authority, reply.ClientInfo)
 	if in.Home && home != "" && home != in.Account.ID {
 		return otherUser
 	}
 	if reply.IDToken == "" {
 		return nil
 	}
-	id, err := u.Trust.IDTokenOfReply(ctx, reply, a.At)
+	id, err := u.Trust.IDTokenOfReply(ctx, reply, a.Authority)
 	if err != nil {
 		return err
 	}
@@ -148,7 +148,7 @@ func (u *Users) Resume(ctx context.Context, refreshToken string, req entra.Reque
 	if strings.TrimSpace(refreshToken) == "" || len(refreshToken) > jose.MaxToken {
 		return nil, fault.Config("%s: the refresh token is empty or over 256 KiB: pass the one that you stored", u.Wire.Package)
 	}
-	a, err := u.Ask(ctx, req, "", policy)
+	a, err := u.Resolve(ctx, req, "", policy)
 	if err == nil {
 		err = u.Prepare(ctx, a)
 	}
@@ -159,7 +159,7 @@ func (u *Users) Resume(ctx context.Context, refreshToken string, req entra.Reque
 	if err != nil {
 		return nil, err
 	}
-	result, err := u.Redeem(ctx, Demands{Ask: a}, u.UserGrant(a, source.RefreshForm(refreshToken), scopes))
+	result, err := u.Redeem(ctx, Demands{Request: a}, u.UserGrant(a, source.RefreshForm(refreshToken), scopes))
 	if err == nil && result.RefreshToken == "" { // RFC 6749, section 6: the old one stays in use
 		result.RefreshToken, result.tokens.RefreshToken = refreshToken, refreshToken
 	}

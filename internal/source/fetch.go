@@ -15,8 +15,8 @@ import (
 	"github.com/entra/entra/internal/wire"
 )
 
-// Proof is a grant that the caller brings each time, as an app or a middle tier does.
-type Proof struct {
+// GrantForm is a grant that the caller brings each time, as an app or a middle tier does.
+type GrantForm struct {
 	Form  url.Values
 	Ends  time.Time              // when it runs out, if it does
 	Check func(wire.Reply) error // of a reply before it is cached; may be nil
@@ -24,7 +24,7 @@ type Proof struct {
 
 // Exchange returns the token for a, from the cache or for the proof. A refresh
 // token in the reply is dropped: it would outlive the proof.
-func (c *Client) Exchange(ctx context.Context, owner cache.Owner, a Ask, proof Proof) (entra.Token, error) {
+func (c *Client) Exchange(ctx context.Context, owner cache.Owner, a Request, proof GrantForm) (entra.Token, error) {
 	return c.run(ctx, owner, a, proof.Ends, func(ctx context.Context, _ cache.SignIn, _ string) (cache.Tokens, error) {
 		reply, err := c.wireFor(ctx).Token(ctx, c.Grant(a, proof.Form, a.Scopes))
 		if err == nil {
@@ -49,7 +49,7 @@ type Renewal struct {
 }
 
 // Refresh returns the token for a, from the cache or for the owner's refresh token.
-func (c *Client) Refresh(ctx context.Context, owner cache.Owner, a Ask, r Renewal) (entra.Token, error) {
+func (c *Client) Refresh(ctx context.Context, owner cache.Owner, a Request, r Renewal) (entra.Token, error) {
 	return c.run(ctx, owner, a, time.Time{}, func(ctx context.Context, in cache.SignIn, refreshToken string) (cache.Tokens, error) {
 		if err := c.NeedScope(a); err != nil {
 			return cache.Tokens{}, err
@@ -66,7 +66,7 @@ func (c *Client) Refresh(ctx context.Context, owner cache.Owner, a Ask, r Renewa
 				err = refused
 			}
 		}
-		if e, ok := errors.AsType[*entra.Error](err); ok && e.Code == "invalid_scope" && a.At.Kind == authority.OIDC {
+		if e, ok := errors.AsType[*entra.Error](err); ok && e.Code == "invalid_scope" && a.Authority.Kind == authority.OIDC {
 			// RFC 6749, section 6: a refresh cannot go beyond the grant. Entra says consent_required.
 			err = fault.Recast(e, entra.ErrConsentRequired, c.Wire.Package+": the user has not granted these scopes", "sign the user in with Error.Scopes")
 		}
@@ -88,14 +88,14 @@ func (c *Client) Refresh(ctx context.Context, owner cache.Owner, a Ask, r Renewa
 
 // judge reads the refusal of a refresh. Only the tenant that the user signed in
 // to can end the sign-in: another speaks for its own resources alone.
-func (c *Client) judge(ctx context.Context, a Ask, in cache.SignIn, refusal error) wire.Verdict {
+func (c *Client) judge(ctx context.Context, a Request, in cache.SignIn, refusal error) wire.Verdict {
 	own, elsewhere := wire.JudgeRefresh(refusal, true), wire.JudgeRefresh(refusal, false)
-	if own == elsewhere || a.At.Kind != authority.Entra || a.Tenant == "" {
+	if own == elsewhere || a.Authority.Kind != authority.Entra || a.Tenant == "" {
 		return own
 	}
 	askedID := a.TenantID
 	if askedID == "" {
-		askedID, _ = c.Wire.TenantID(ctx, a.At) // a domain that cannot be looked up ends nothing
+		askedID, _ = c.Wire.TenantID(ctx, a.Authority) // a domain that cannot be looked up ends nothing
 	}
 	if askedID != "" && strings.EqualFold(askedID, in.Account.TenantID) {
 		return own
@@ -110,21 +110,21 @@ func gaveNoReason(refusal error) bool {
 
 type fetchFunc = func(ctx context.Context, in cache.SignIn, refreshToken string) (cache.Tokens, error)
 
-func (c *Client) run(ctx context.Context, owner cache.Owner, a Ask, ends time.Time, fetch fetchFunc) (entra.Token, error) {
-	if a.admitAgain {
-		fetch = c.admitFirst(a, fetch)
+func (c *Client) run(ctx context.Context, owner cache.Owner, a Request, ends time.Time, fetch fetchFunc) (entra.Token, error) {
+	if a.checkTenantAgain {
+		fetch = c.checkTenantFirst(a, fetch)
 	}
 	token, err := c.Cache.Token(ctx, cache.Job{Owner: owner, Variant: c.variantFor(ctx, a.Variant), Claims: a.Claims, Force: a.Force, Refused: a.Refused, Ends: ends, Fetch: fetch})
 	if err != nil {
-		return entra.Token{}, a.Failed(err)
+		return entra.Token{}, a.Annotate(err)
 	}
 	return token, nil
 }
 
-// admitFirst looks the tenant up again before fetch, as its domain may have moved to another.
-func (c *Client) admitFirst(a Ask, fetch fetchFunc) fetchFunc {
+// checkTenantFirst looks the tenant up again before fetch, as its domain may have moved to another.
+func (c *Client) checkTenantFirst(a Request, fetch fetchFunc) fetchFunc {
 	return func(ctx context.Context, in cache.SignIn, refreshToken string) (cache.Tokens, error) {
-		tenantID, err := c.lookUpAndAdmit(ctx, a.At)
+		tenantID, err := c.lookUpAndCheckTenant(ctx, a.Authority)
 		if err != nil {
 			return cache.Tokens{}, err
 		}
@@ -137,13 +137,13 @@ func (c *Client) admitFirst(a Ask, fetch fetchFunc) fetchFunc {
 }
 
 // Grant is the request that sends form for a.
-func (c *Client) Grant(a Ask, form url.Values, scopes []string) wire.Grant {
-	return wire.Grant{At: a.At, Form: form, Scopes: scopes, Claims: a.Claims, Origin: c.Origin}
+func (c *Client) Grant(a Request, form url.Values, scopes []string) wire.Grant {
+	return wire.Grant{Authority: a.Authority, Form: form, Scopes: scopes, Claims: a.Claims, Origin: c.Origin}
 }
 
 // UserGrant is Grant with a request for client_info, which names the user's home account.
-func (c *Client) UserGrant(a Ask, form url.Values, scopes []string) wire.Grant {
-	if a.At.Kind != authority.OIDC {
+func (c *Client) UserGrant(a Request, form url.Values, scopes []string) wire.Grant {
+	if a.Authority.Kind != authority.OIDC {
 		form.Set("client_info", "1")
 	}
 	return c.Grant(a, form, scopes)
@@ -155,8 +155,8 @@ func RefreshForm(refreshToken string) url.Values {
 }
 
 // NeedScope refuses a request that B2C would answer with no access token.
-func (c *Client) NeedScope(a Ask) error {
-	if a.At.Kind == authority.B2C && len(scope.Resources(a.Scopes)) == 0 {
+func (c *Client) NeedScope(a Request) error {
+	if a.Authority.Kind == authority.B2C && len(scope.Resources(a.Scopes)) == 0 {
 		return fault.Config("%s: B2C issues no access token without a scope: ask for an API's scope, or for the client ID", c.Wire.Package)
 	}
 	return nil

@@ -110,52 +110,52 @@ func (c *Client) Hit(ctx context.Context, owner cache.Owner, ownTenant string, r
 	}
 	token, tenantID, ok := c.Cache.Hit(owner, &v)
 	if ok && c.Wire.AllowTenant != nil {
-		ok = tenantID != "" && c.Wire.Admit(ctx, tenantID, entra.ErrDenied) == nil
+		ok = tenantID != "" && c.Wire.CheckTenant(ctx, tenantID, entra.ErrDenied) == nil
 	}
 	return token, ok
 }
 
-// Ask is a Request that has been checked and cleaned.
-type Ask struct {
+// Request is a Request that has been checked and cleaned.
+type Request struct {
 	cache.Variant
 	Claims  string
 	Force   bool
 	Refused string // the hash of the token that an API challenged
 
-	At       authority.Spec // where to ask
-	TenantID string         // At's GUID, if known
+	Authority authority.Spec // where to ask
+	TenantID  string         // At's GUID, if known
 
-	admitAgain bool // the tenant was admitted by a remembered GUID, which is not enough for a request
+	checkTenantAgain bool // the tenant was admitted by a remembered GUID, which is not enough for a request
 }
 
-// Ask checks req for an owner of ownTenant, which is a GUID or empty, under a
+// Resolve checks req for an owner of ownTenant, which is a GUID or empty, under a
 // B2C policy, which may be empty too.
-func (c *Client) Ask(ctx context.Context, req entra.Request, ownTenant, policy string) (Ask, error) {
+func (c *Client) Resolve(ctx context.Context, req entra.Request, ownTenant, policy string) (Request, error) {
 	scopes, err := c.CleanScopes(req.Scopes)
 	if err != nil {
-		return Ask{}, err
+		return Request{}, err
 	}
 	if len(scopes) == 0 {
 		scopes = c.Scopes
 	}
-	a := Ask{
+	a := Request{
 		Variant: cache.Variant{Capabilities: c.capabilities, Scopes: scopes, Tenant: ownTenant},
 		Claims:  strings.TrimSpace(req.Claims), Force: req.ForceRefresh, Refused: req.RefusedTokenHash, TenantID: ownTenant,
 	}
 	if _, err := c.Wire.Claims(a.Claims); err != nil {
-		return Ask{}, err
+		return Request{}, err
 	}
 	own := c.Wire.Authority
 	tenant, err := c.otherTenant(ctx, req.Tenant, ownTenant)
 	if err != nil {
-		return Ask{}, err
+		return Request{}, err
 	}
 	if tenant != "" {
-		if a.At, err = c.Wire.At(tenant, policy); err != nil {
-			return Ask{}, err
+		if a.Authority, err = c.Wire.AuthorityFor(tenant, policy); err != nil {
+			return Request{}, err
 		}
-		if !a.At.MultiTenant() {
-			a.Tenant, a.TenantID = a.At.Tenant, a.At.TenantID()
+		if !a.Authority.MultiTenant() {
+			a.Tenant, a.TenantID = a.Authority.Tenant, a.Authority.TenantID()
 			return a, nil
 		}
 	}
@@ -163,13 +163,13 @@ func (c *Client) Ask(ctx context.Context, req entra.Request, ownTenant, policy s
 	elsewhere := ""
 	if own.Kind == authority.Entra && ownTenant != own.TenantID() {
 		if ownTenant != "" && !authority.IsGUID(ownTenant) {
-			return Ask{}, fault.Config("%s: the account's TenantID is not a GUID: use the Account as the sign-in returned it", c.Wire.Package)
+			return Request{}, fault.Config("%s: the account's TenantID is not a GUID: use the Account as the sign-in returned it", c.Wire.Package)
 		}
 		elsewhere = ownTenant
 	}
-	a.At, err = c.Wire.At(elsewhere, policy)
+	a.Authority, err = c.Wire.AuthorityFor(elsewhere, policy)
 	if a.TenantID == "" {
-		a.TenantID = a.At.TenantID()
+		a.TenantID = a.Authority.TenantID()
 	}
 	return a, err
 }
@@ -192,56 +192,56 @@ func (c *Client) otherTenant(ctx context.Context, requested, ownTenant string) (
 	return tenant, nil
 }
 
-// Admit asks the app's tenant filter about the tenant that a names.
-func (c *Client) Admit(ctx context.Context, a Ask, refusal error) error {
+// CheckTenant asks the app's tenant filter about the tenant that a names.
+func (c *Client) CheckTenant(ctx context.Context, a Request, refusal error) error {
 	if a.TenantID != "" {
-		return c.Wire.Admit(ctx, a.TenantID, refusal)
+		return c.Wire.CheckTenant(ctx, a.TenantID, refusal)
 	}
-	return c.Wire.AdmitAt(ctx, a.At, refusal)
+	return c.Wire.CheckTenantOf(ctx, a.Authority, refusal)
 }
 
-// AdmitFor is Admit before Exchange or Refresh. For a tenant that is named by
+// CheckTenantFor is Admit before Exchange or Refresh. For a tenant that is named by
 // its domain, it puts the GUID into a, so that it is cached with the token and a
 // hit can ask the filter. While owner has a valid token, it sends no request.
-func (c *Client) AdmitFor(ctx context.Context, owner cache.Owner, a *Ask) error {
-	if a.TenantID != "" || !c.Wire.Filters(a.At) {
-		return c.Admit(ctx, *a, entra.ErrDenied)
+func (c *Client) CheckTenantFor(ctx context.Context, owner cache.Owner, a *Request) error {
+	if a.TenantID != "" || !c.Wire.FiltersTenantOf(a.Authority) {
+		return c.CheckTenant(ctx, *a, entra.ErrDenied)
 	}
 	variant := c.variantFor(ctx, a.Variant)
-	if known := c.Wire.LastTenantID(a.At); known != "" && c.Cache.Holds(owner, &variant) {
-		a.TenantID, a.admitAgain = known, true
-		return c.Admit(ctx, *a, entra.ErrDenied)
+	if known := c.Wire.LastTenantID(a.Authority); known != "" && c.Cache.Holds(owner, &variant) {
+		a.TenantID, a.checkTenantAgain = known, true
+		return c.CheckTenant(ctx, *a, entra.ErrDenied)
 	}
-	tenantID, err := c.lookUpAndAdmit(ctx, a.At)
+	tenantID, err := c.lookUpAndCheckTenant(ctx, a.Authority)
 	a.TenantID = tenantID
 	return err
 }
 
-func (c *Client) lookUpAndAdmit(ctx context.Context, at authority.Spec) (tenantID string, err error) {
-	tenantID, err = c.Wire.TenantID(ctx, at)
+func (c *Client) lookUpAndCheckTenant(ctx context.Context, spec authority.Spec) (tenantID string, err error) {
+	tenantID, err = c.Wire.TenantID(ctx, spec)
 	if err != nil {
 		return "", err
 	}
-	return tenantID, c.Wire.Admit(ctx, tenantID, entra.ErrDenied)
+	return tenantID, c.Wire.CheckTenant(ctx, tenantID, entra.ErrDenied)
 }
 
-// AdmitOrigin asks the filter about the tenant that a user signed in to, when
+// CheckOwnTenant asks the filter about the tenant that a user signed in to, when
 // req names a tenant: a user who may no longer come in gets no other's tokens either.
-func (c *Client) AdmitOrigin(ctx context.Context, ownTenant string, req *entra.Request) error {
+func (c *Client) CheckOwnTenant(ctx context.Context, ownTenant string, req *entra.Request) error {
 	if req.Tenant == "" || req.Tenant == ownTenant || ownTenant == "" {
 		return nil
 	}
-	return c.Wire.Admit(ctx, strings.ToLower(ownTenant), entra.ErrDenied)
+	return c.Wire.CheckTenant(ctx, strings.ToLower(ownTenant), entra.ErrDenied)
 }
 
-// Failed adds to err what a new sign-in must ask for. A challenge in err adds
+// Annotate adds to err what a new sign-in must ask for. A challenge in err adds
 // to the claims that were asked for, so that the sign-in does not go without them.
-func (a Ask) Failed(err error) error {
+func (a Request) Annotate(err error) error {
 	tenant := ""
-	if a.At.Kind == authority.Entra && !a.At.MultiTenant() {
-		tenant = a.At.Tenant
+	if a.Authority.Kind == authority.Entra && !a.Authority.MultiTenant() {
+		tenant = a.Authority.Tenant
 	}
-	err = fault.Asking(err, a.Scopes, tenant, a.Claims)
+	err = fault.WithRequest(err, a.Scopes, tenant, a.Claims)
 	if e, ok := errors.AsType[*entra.Error](err); ok && e.Claims != "" {
 		e.Claims = wire.MergeClaims(a.Claims, e.Claims) // e is this call's own copy
 	}
@@ -249,6 +249,6 @@ func (a Ask) Failed(err error) error {
 }
 
 // Tokens is what the cache keeps of a reply to a.
-func (a Ask) Tokens(r wire.Reply) cache.Tokens {
+func (a Request) Tokens(r wire.Reply) cache.Tokens {
 	return cache.Tokens{Token: r.Token, TenantID: a.TenantID, RefreshAt: r.RefreshAt, RefreshToken: r.RefreshToken, RefreshLife: r.RefreshLife}
 }

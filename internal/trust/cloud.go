@@ -19,11 +19,11 @@ var cloudDomains = map[string][]string{
 
 // cloudOf returns the name of the cloud that an authority is in, or "" if its
 // metadata does not say and none of its addresses is Microsoft's.
-func cloudOf(at authority.Spec, metadata *wire.Metadata) string {
+func cloudOf(spec authority.Spec, metadata *wire.Metadata) string {
 	if metadata.Cloud != "" {
 		return metadata.Cloud
 	}
-	for _, address := range []string{metadata.KeysURL, metadata.Issuer, at.Base} {
+	for _, address := range []string{metadata.KeysURL, metadata.Issuer, spec.Base} {
 		u, err := url.Parse(address)
 		if err != nil {
 			continue

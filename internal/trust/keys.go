@@ -43,23 +43,23 @@ func (s *keySet) has(token jose.Token) bool {
 }
 
 // Prefetch makes sure of the keys for at, before a proof that works once is spent.
-func (v *Verifier) Prefetch(ctx context.Context, at authority.Spec) error {
-	_, err := v.source(at, false).Get(ctx)
+func (v *Verifier) Prefetch(ctx context.Context, spec authority.Spec) error {
+	_, err := v.source(spec, false).Get(ctx)
 	return err
 }
 
 // source returns the keys for the tokens of at.
-func (v *Verifier) source(at authority.Spec, v1 bool) *remote.Value[keySet] {
-	if own := v.wire.Authority; at.Kind == authority.Entra && at != own && authority.IsGUID(at.Tenant) {
+func (v *Verifier) source(spec authority.Spec, v1 bool) *remote.Published[keySet] {
+	if own := v.wire.Authority; spec.Kind == authority.Entra && spec != own && authority.IsGUID(spec.Tenant) {
 		// The app's own document may cover that tenant, which saves one for each.
 		source := v.source(own, v1)
-		if keys := source.Fresh(time.Now()); own.MultiTenant() || keys != nil && keys.TenantID == at.Tenant {
+		if keys := source.Fresh(time.Now()); own.MultiTenant() || keys != nil && keys.TenantID == spec.Tenant {
 			return source
 		}
 	}
-	doc := wire.Document{At: at, V1: v1}
-	return v.sources.GetOrCreate(doc, func() *remote.Value[keySet] {
-		return remote.NewKeys(v.wire.Log, func(ctx context.Context) (*keySet, error) {
+	doc := wire.Document{Authority: spec, V1: v1}
+	return v.sources.GetOrCreate(doc, func() *remote.Published[keySet] {
+		return remote.NewPublishedKeys(v.wire.Log, func(ctx context.Context) (*keySet, error) {
 			keys, err := v.fetch(ctx, doc)
 			if err != nil {
 				return nil, fault.Unavailable("entra: the authority's signing keys cannot be fetched", err)
@@ -82,7 +82,7 @@ func (v *Verifier) fetch(ctx context.Context, doc wire.Document) (*keySet, error
 	if err != nil {
 		return nil, fault.New(entra.ErrInvalidResponse, "entra: the reply from %s is of no use, as %v: check any proxy on the way", metadata.KeysURL, err)
 	}
-	keys = ofCloud(keys, cloudOf(doc.At, metadata))
+	keys = ofCloud(keys, cloudOf(doc.Authority, metadata))
 	if len(keys) == 0 {
 		return nil, fault.New(entra.ErrInvalidResponse, "entra: the keys at %s all belong to another cloud: check the authority's cloud, and any proxy on the way", metadata.KeysURL)
 	}

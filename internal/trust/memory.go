@@ -16,25 +16,25 @@ import (
 type Memory struct {
 	pkg    string
 	leeway time.Duration
-	check  func(context.Context, string) (*Proof, error)
-	proofs *bounded.Map[string, *Proof] // by the whole token
+	check  func(context.Context, string) (*Verified, error)
+	proofs *bounded.Map[string, *Verified] // by the whole token
 }
 
 // NewMemory returns a Memory of at most maxBytes for the tokens that pass check.
-func NewMemory(pkg string, leeway time.Duration, maxBytes int64, check func(context.Context, string) (*Proof, error)) *Memory {
-	return &Memory{pkg, leeway, check, bounded.New[string, *Proof](maxBytes)}
+func NewMemory(pkg string, leeway time.Duration, maxBytes int64, check func(context.Context, string) (*Verified, error)) *Memory {
+	return &Memory{pkg, leeway, check, bounded.New[string, *Verified](maxBytes)}
 }
 
 // Remembering returns a Memory for callers' tokens, which are judged by this machine's clock alone.
 func (v *Verifier) Remembering(authorities []authority.Spec, rule Rule, maxBytes int64) *Memory {
-	return NewMemory(v.wire.Package, v.leeway, maxBytes, func(ctx context.Context, raw string) (*Proof, error) {
+	return NewMemory(v.wire.Package, v.leeway, maxBytes, func(ctx context.Context, raw string) (*Verified, error) {
 		return v.check(ctx, raw, authorities, rule, time.Time{})
 	})
 }
 
 // Check verifies a token. A proof counts only while its key set is the current
 // one, so any fetch of the keys, which may withdraw one, has tokens checked anew.
-func (m *Memory) Check(ctx context.Context, raw string) (*Proof, error) {
+func (m *Memory) Check(ctx context.Context, raw string) (*Verified, error) {
 	if len(raw) > jose.MaxToken {
 		return m.check(ctx, raw)
 	}

@@ -24,24 +24,24 @@ import (
 type Verifier struct {
 	wire    *wire.Client
 	leeway  time.Duration
-	sources *bounded.Map[wire.Document, *remote.Value[keySet]]
+	sources *bounded.Map[wire.Document, *remote.Published[keySet]]
 }
 
 // New returns a Verifier that has fetched nothing yet.
 func New(w *wire.Client, leeway time.Duration) *Verifier {
-	return &Verifier{w, leeway, bounded.New[wire.Document, *remote.Value[keySet]](wire.MaxDocuments)}
+	return &Verifier{w, leeway, bounded.New[wire.Document, *remote.Published[keySet]](wire.MaxDocuments)}
 }
 
-// Proof is a token that passed every check but the app's tenant filter.
-type Proof struct {
+// Verified is a token that passed every check but the app's tenant filter.
+type Verified struct {
 	Identity entra.Identity
 
 	sameKeys func(context.Context, time.Time) bool
 }
 
-// NewProof records that id was verified with keys, which came from source.
-func NewProof[T any](id entra.Identity, source *remote.Value[T], keys *T) *Proof {
-	return &Proof{id, func(ctx context.Context, now time.Time) bool {
+// NewVerified records that id was verified with keys, which came from source.
+func NewVerified[T any](id entra.Identity, source *remote.Published[T], keys *T) *Verified {
+	return &Verified{id, func(ctx context.Context, now time.Time) bool {
 		current := source.Fresh(now)
 		// A fetch that is due is left to a full check. In an outage that would
 		// check every signature again, so there the proof stays with the last keys.
@@ -54,17 +54,17 @@ func NewProof[T any](id entra.Identity, source *remote.Value[T], keys *T) *Proof
 
 // IDToken verifies an ID token that a flow got from at, by this machine's clock.
 // The nonce is the caller's to check.
-func (v *Verifier) IDToken(ctx context.Context, raw string, at authority.Spec) (entra.Identity, error) {
-	return v.IDTokenOfReply(ctx, wire.Reply{IDToken: raw}, at)
+func (v *Verifier) IDToken(ctx context.Context, raw string, spec authority.Spec) (entra.Identity, error) {
+	return v.IDTokenOfReply(ctx, wire.Reply{IDToken: raw}, spec)
 }
 
 // IDTokenOfReply is IDToken for the ID token of a reply. The token endpoint has
 // only just issued that, so times that fail by this machine's clock are judged by
 // the reply's Date. A reply that came through a browser has none.
-func (v *Verifier) IDTokenOfReply(ctx context.Context, reply wire.Reply, at authority.Spec) (entra.Identity, error) {
-	proof, err := v.check(ctx, reply.IDToken, []authority.Spec{at}, idTokenRule(v.wire, fromReply), reply.Date)
+func (v *Verifier) IDTokenOfReply(ctx context.Context, reply wire.Reply, spec authority.Spec) (entra.Identity, error) {
+	proof, err := v.check(ctx, reply.IDToken, []authority.Spec{spec}, idTokenRule(v.wire, fromReply), reply.Date)
 	if err == nil {
-		err = v.wire.Admit(ctx, proof.Identity.TenantID, fault.ErrRefusedTenant)
+		err = v.wire.CheckTenant(ctx, proof.Identity.TenantID, fault.ErrRefusedTenant)
 	}
 	if err != nil {
 		return entra.Identity{}, err
@@ -74,7 +74,7 @@ func (v *Verifier) IDTokenOfReply(ctx context.Context, reply wire.Reply, at auth
 
 // check verifies that one of the authorities issued raw, and that it meets rule.
 // Date is the service's own time, or zero.
-func (v *Verifier) check(ctx context.Context, raw string, authorities []authority.Spec, rule Rule, date time.Time) (*Proof, error) {
+func (v *Verifier) check(ctx context.Context, raw string, authorities []authority.Spec, rule Rule, date time.Time) (*Verified, error) {
 	kind := v.wire.Authority.Kind
 	set, token, err := claims.Parse(raw, kind)
 	if err != nil {
@@ -97,8 +97,8 @@ func (v *Verifier) check(ctx context.Context, raw string, authorities []authorit
 		}
 	}
 	var failure error
-	for _, at := range authorities {
-		proof, err := v.checkAt(ctx, at, set, token, date)
+	for _, spec := range authorities {
+		proof, err := v.checkAt(ctx, spec, set, token, date)
 		if err == nil {
 			return proof, nil
 		}
@@ -113,13 +113,13 @@ func (v *Verifier) check(ctx context.Context, raw string, authorities []authorit
 // can never name where its keys come from.
 func (v *Verifier) forPolicy(all []authority.Spec, set *claims.Set) ([]authority.Spec, error) {
 	base := all[0].Base
-	for _, at := range all {
-		if strings.HasPrefix(set.Issuer, at.Base+"/") {
-			base = at.Base
+	for _, spec := range all {
+		if strings.HasPrefix(set.Issuer, spec.Base+"/") {
+			base = spec.Base
 		}
 	}
-	picked := slices.DeleteFunc(slices.Clone(all), func(at authority.Spec) bool {
-		return at.Base != base || set.Policy != "" && !strings.EqualFold(at.Policy, set.Policy)
+	picked := slices.DeleteFunc(slices.Clone(all), func(spec authority.Spec) bool {
+		return spec.Base != base || set.Policy != "" && !strings.EqualFold(spec.Policy, set.Policy)
 	})
 	if len(picked) == 0 {
 		return nil, v.invalid("its policy %.100q is not the one asked for, or one of Config.Policies", set.Policy)
@@ -127,18 +127,18 @@ func (v *Verifier) forPolicy(all []authority.Spec, set *claims.Set) ([]authority
 	return picked, nil
 }
 
-func (v *Verifier) checkAt(ctx context.Context, at authority.Spec, set *claims.Set, token jose.Token, date time.Time) (*Proof, error) {
+func (v *Verifier) checkAt(ctx context.Context, spec authority.Spec, set *claims.Set, token jose.Token, date time.Time) (*Verified, error) {
 	// An API's registration picks its tokens' version. B2C says 1.0 but has no v1 metadata.
-	v1 := set.Version == "1.0" && (at.Kind == authority.Entra || at.Kind == authority.ExternalID)
-	source := v.source(at, v1)
+	v1 := set.Version == "1.0" && (spec.Kind == authority.Entra || spec.Kind == authority.ExternalID)
+	source := v.source(spec, v1)
 	keys, err := source.Search(ctx, func(keys *keySet) bool {
-		_, problem := tenantOf(set, keys, at)
+		_, problem := tenantOf(set, keys, spec)
 		return problem != "" || keys.has(token) // another issuer's token is no reason to fetch
 	})
 	if err != nil {
 		return nil, err
 	}
-	tenantID, problem := tenantOf(set, keys, at)
+	tenantID, problem := tenantOf(set, keys, spec)
 	if problem != "" {
 		return nil, v.invalid("%s", problem)
 	}
@@ -152,20 +152,20 @@ func (v *Verifier) checkAt(ctx context.Context, at authority.Spec, set *claims.S
 	if err := v.current(set, date); err != nil {
 		return nil, err
 	}
-	return NewProof(Identity(set, tenantID), source, keys), nil
+	return NewVerified(Identity(set, tenantID), source, keys), nil
 }
 
 // tenantOf returns the token's tenant if its issuer, its tid and the authority agree.
-func tenantOf(set *claims.Set, keys *keySet, at authority.Spec) (tenantID, problem string) {
+func tenantOf(set *claims.Set, keys *keySet, spec authority.Spec) (tenantID, problem string) {
 	issuer, tenantID, claimed := keys.Issuer, keys.TenantID, strings.ToLower(set.TenantID)
-	switch at.Kind {
+	switch spec.Kind {
 	case authority.OIDC:
 		tenantID = claimed
 	case authority.B2C: // a custom policy may put another directory's ID in tid
 	default:
 		var template bool
 		if issuer, template = wire.FillIssuer(issuer, set.TenantID); template {
-			if !authority.IsGUID(claimed) || !at.MultiTenant() && at.TenantID() == "" {
+			if !authority.IsGUID(claimed) || !spec.MultiTenant() && spec.TenantID() == "" {
 				return "", "its tenant cannot be established: its tid, and a single tenant's authority, must be a GUID"
 			}
 			tenantID = claimed
@@ -177,12 +177,12 @@ func tenantOf(set *claims.Set, keys *keySet, at authority.Spec) (tenantID, probl
 			return "", fmt.Sprintf("it is for tenant %.40q, not %q", claimed, tenantID)
 		}
 	}
-	switch wanted := at.TenantID(); {
+	switch wanted := spec.TenantID(); {
 	case set.Issuer != issuer:
 		return "", fmt.Sprintf("its issuer is %.200q, not %q: check the authority", set.Issuer, issuer)
 	case wanted != "" && tenantID != wanted:
 		return "", fmt.Sprintf("it is for tenant %q, not %q", tenantID, wanted)
-	case at.Tenant == "organizations" && tenantID == authority.PersonalTenant:
+	case spec.Tenant == "organizations" && tenantID == authority.PersonalTenant:
 		return "", `it is a personal account's: use the authority "common" to accept those`
 	}
 	return tenantID, ""

@@ -57,7 +57,7 @@ func TestRecordedTokenReplies(t *testing.T) {
 	})
 	t.Run("device-code-start", func(t *testing.T) {
 		c, _ := client(t, entra.App{}, answer{body: capture(t, "token/device-code-start.json")})
-		response, err := c.Post(t.Context(), wire.DeviceCode, wire.Grant{At: c.Authority})
+		response, err := c.Post(t.Context(), wire.DeviceCode, wire.Grant{Authority: c.Authority})
 		require.NoError(t, err)
 		fields, _ := wire.JSON(response.Body)
 		interval, _ := wire.Seconds(fields("interval"))

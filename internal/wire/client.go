@@ -34,7 +34,7 @@ type Client struct {
 
 	authenticate func(context.Context, entra.TokenRequest) error // nil for a public client
 	customKeys   bool
-	documents    *bounded.Map[Document, *remote.Value[Metadata]]
+	documents    *bounded.Map[Document, *remote.Published[Metadata]]
 	tenantIDs    *bounded.Map[string, string]   // by domain name
 	ownNames     *bounded.Map[string, struct{}] // see IsKnownSoleTenant
 }
@@ -55,7 +55,7 @@ func New(pkg string, app entra.App) (*Client, error) {
 		Log:           Logger(app.Logger),
 		HTTP:          NewHTTP(app.HTTPClient),
 		customKeys:    app.CustomSigningKeys,
-		documents:     bounded.New[Document, *remote.Value[Metadata]](MaxDocuments),
+		documents:     bounded.New[Document, *remote.Published[Metadata]](MaxDocuments),
 		tenantIDs:     bounded.New[string, string](maxTenantIDs),
 		ownNames:      bounded.New[string, struct{}](maxOwnNames),
 	}
@@ -94,33 +94,33 @@ func (c *Client) Public() *Client {
 	return &public
 }
 
-// At returns the authority with another tenant or policy. Either may be empty.
-func (c *Client) At(tenant, policy string) (authority.Spec, error) {
-	at := c.Authority
+// AuthorityFor returns the authority with another tenant or policy. Either may be empty.
+func (c *Client) AuthorityFor(tenant, policy string) (authority.Spec, error) {
+	spec := c.Authority
 	if authority.Trim(policy) != "" {
-		if at = at.WithPolicy(policy); at.Problem != "" {
-			return at, fault.Config("%s: %s", c.Package, at.Problem)
+		if spec = spec.WithPolicy(policy); spec.Problem != "" {
+			return spec, fault.Config("%s: %s", c.Package, spec.Problem)
 		}
 	}
 	if authority.Trim(tenant) == "" {
-		return at, nil
+		return spec, nil
 	}
 	tenant, err := authority.CleanTenant(tenant)
 	switch {
 	case err != nil:
-		return at, fault.Config("%s: %v", c.Package, err)
-	case tenant == at.Tenant:
-	case at.Kind != authority.Entra:
-		return at, fault.Config("%s: only Entra ID issues tokens for other tenants: leave Tenant empty", c.Package)
+		return spec, fault.Config("%s: %v", c.Package, err)
+	case tenant == spec.Tenant:
+	case spec.Kind != authority.Entra:
+		return spec, fault.Config("%s: only Entra ID issues tokens for other tenants: leave Tenant empty", c.Package)
 	case slices.Contains([]string{"common", "organizations"}, tenant):
-		return at, fault.Config("%s: %q is not a tenant: give one's ID or domain name, or leave Tenant empty", c.Package, tenant)
+		return spec, fault.Config("%s: %q is not a tenant: give one's ID or domain name, or leave Tenant empty", c.Package, tenant)
 	}
-	at.Tenant = tenant
-	return at, nil
+	spec.Tenant = tenant
+	return spec, nil
 }
 
-// Admit asks AllowTenant about a tenant's GUID. A refusal is of the given kind.
-func (c *Client) Admit(ctx context.Context, tenantID string, refusal error) error {
+// CheckTenant asks AllowTenant about a tenant's GUID. A refusal is of the given kind.
+func (c *Client) CheckTenant(ctx context.Context, tenantID string, refusal error) error {
 	if c.AllowTenant == nil {
 		return nil
 	}
@@ -134,43 +134,43 @@ func (c *Client) Admit(ctx context.Context, tenantID string, refusal error) erro
 	return nil
 }
 
-// Filters reports whether there is an AllowTenant, and at names one tenant to ask it about.
-func (c *Client) Filters(at authority.Spec) bool {
-	return c.AllowTenant != nil && !at.MultiTenant() && at.Kind != authority.OIDC
+// FiltersTenantOf reports whether there is an AllowTenant, and at names one tenant to ask it about.
+func (c *Client) FiltersTenantOf(spec authority.Spec) bool {
+	return c.AllowTenant != nil && !spec.MultiTenant() && spec.Kind != authority.OIDC
 }
 
-// AdmitAt asks AllowTenant about the one tenant that at names, before anything
+// CheckTenantOf asks AllowTenant about the one tenant that at names, before anything
 // is sent there.
-func (c *Client) AdmitAt(ctx context.Context, at authority.Spec, refusal error) error {
-	if !c.Filters(at) {
+func (c *Client) CheckTenantOf(ctx context.Context, spec authority.Spec, refusal error) error {
+	if !c.FiltersTenantOf(spec) {
 		return nil
 	}
-	tenantID, err := c.TenantID(ctx, at)
+	tenantID, err := c.TenantID(ctx, spec)
 	if err != nil {
 		return err
 	}
-	return c.Admit(ctx, tenantID, refusal)
+	return c.CheckTenant(ctx, tenantID, refusal)
 }
 
 // TenantID returns the GUID of the one tenant that at names. A domain name
 // is turned into it by discovery.
-func (c *Client) TenantID(ctx context.Context, at authority.Spec) (string, error) {
-	if tenantID := at.TenantID(); tenantID != "" {
+func (c *Client) TenantID(ctx context.Context, spec authority.Spec) (string, error) {
+	if tenantID := spec.TenantID(); tenantID != "" {
 		return tenantID, nil
 	}
-	metadata, err := c.Discover(ctx, Document{At: at})
+	metadata, err := c.Discover(ctx, Document{Authority: spec})
 	if err != nil {
 		return "", err
 	}
-	if c.LastTenantID(at) != metadata.TenantID {
-		c.tenantIDs.Put(strings.Clone(at.Tenant), strings.Clone(metadata.TenantID), bounded.Weight{Cost: 1})
+	if c.LastTenantID(spec) != metadata.TenantID {
+		c.tenantIDs.Put(strings.Clone(spec.Tenant), strings.Clone(metadata.TenantID), bounded.Weight{Cost: 1})
 	}
 	return metadata.TenantID, nil
 }
 
 // LastTenantID returns what TenantID last found for a domain name, or "".
-func (c *Client) LastTenantID(at authority.Spec) string {
-	tenantID, _ := c.tenantIDs.Get(at.Tenant)
+func (c *Client) LastTenantID(spec authority.Spec) string {
+	tenantID, _ := c.tenantIDs.Get(spec.Tenant)
 	return tenantID
 }
 

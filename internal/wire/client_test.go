@@ -46,13 +46,13 @@ func TestTenantsAndPoliciesInURLs(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			c, s := client(t, entra.App{Authority: row.at}, answer{body: good})
-			at, err := c.At(row.tenant, row.policy)
+			spec, err := c.AuthorityFor(row.tenant, row.policy)
 			if row.base == "" {
 				require.ErrorIs(t, err, entra.ErrConfig)
 				return
 			}
 			require.NoError(t, err)
-			_, err = c.Token(t.Context(), wire.Grant{At: at})
+			_, err = c.Token(t.Context(), wire.Grant{Authority: spec})
 			require.NoError(t, err)
 			require.Len(t, s.requests, 1, "a token needs no discovery")
 			assert.Equal(t, row.base+"/oauth2/v2.0/token", s.requests[0].URL.String())
@@ -64,7 +64,7 @@ func TestAllowTenantIsAskedByGUID(t *testing.T) {
 	for allowed, want := range map[string]error{tenantID: nil, clientID: entra.ErrDenied} {
 		for tenant, requests := range map[string]int{tenantID: 0, "shop.example": 1} {
 			c, s := client(t, entra.App{Authority: entra.Tenant(tenant), AllowTenant: entra.OnlyTenants(allowed)}, answer{body: entraDocument})
-			assert.ErrorIs(t, c.AdmitAt(t.Context(), c.Authority, entra.ErrDenied), want)
+			assert.ErrorIs(t, c.CheckTenantOf(t.Context(), c.Authority, entra.ErrDenied), want)
 			assert.Len(t, s.requests, requests)
 		}
 	}
@@ -95,7 +95,7 @@ func TestOIDCDiscovery(t *testing.T) {
 		})
 	}
 	c, _ := client(t, entra.App{}, answer{body: `{"jwks_uri":"https://keys.example/"}`})
-	_, err := c.Discover(t.Context(), wire.Document{At: c.Authority})
+	_, err := c.Discover(t.Context(), wire.Document{Authority: c.Authority})
 	assert.ErrorIs(t, err, entra.ErrInvalidResponse, "an empty issuer would match a token that has none")
 }
 
@@ -104,9 +104,9 @@ func TestAThousandDocumentsAreKeptForAnHour(t *testing.T) {
 		c, s := client(t, entra.App{}, answer{body: entraDocument})
 		fetched := func(tenant int) bool {
 			before := len(s.requests)
-			at, err := c.At(fmt.Sprint("t", tenant, ".example"), "")
+			spec, err := c.AuthorityFor(fmt.Sprint("t", tenant, ".example"), "")
 			require.NoError(t, err)
-			_, err = c.Discover(t.Context(), wire.Document{At: at})
+			_, err = c.Discover(t.Context(), wire.Document{Authority: spec})
 			require.NoError(t, err)
 			return len(s.requests) > before
 		}

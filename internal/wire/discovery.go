@@ -36,8 +36,8 @@ var microsoftPaths = map[Endpoint]string{
 
 // Document names a discovery document.
 type Document struct {
-	At authority.Spec
-	V1 bool // Entra describes its v1 tokens apart
+	Authority authority.Spec
+	V1        bool // Entra describes its v1 tokens apart
 }
 
 // Metadata is what the library uses of a discovery document.
@@ -60,11 +60,11 @@ func (m *Metadata) Lacks(scope string) bool {
 
 // URL returns an endpoint of at, or "" if a standard provider has none such.
 // Microsoft's are computed, so they cost no request.
-func (c *Client) URL(ctx context.Context, at authority.Spec, endpoint Endpoint) (string, error) {
-	if at.Kind != authority.OIDC {
-		return at.Endpoint(microsoftPaths[endpoint]), nil
+func (c *Client) URL(ctx context.Context, spec authority.Spec, endpoint Endpoint) (string, error) {
+	if spec.Kind != authority.OIDC {
+		return spec.Endpoint(microsoftPaths[endpoint]), nil
 	}
-	metadata, err := c.Discover(ctx, Document{At: at})
+	metadata, err := c.Discover(ctx, Document{Authority: spec})
 	if err != nil {
 		return "", err
 	}
@@ -77,17 +77,17 @@ func (c *Client) URL(ctx context.Context, at authority.Spec, endpoint Endpoint) 
 
 // Discover returns a discovery document, from memory if it can.
 func (c *Client) Discover(ctx context.Context, doc Document) (*Metadata, error) {
-	return c.documents.GetOrCreate(doc, func() *remote.Value[Metadata] {
-		return remote.New(c.Log, func(ctx context.Context) (*Metadata, error) { return c.discover(ctx, doc) })
+	return c.documents.GetOrCreate(doc, func() *remote.Published[Metadata] {
+		return remote.NewPublished(c.Log, func(ctx context.Context) (*Metadata, error) { return c.discover(ctx, doc) })
 	}).Get(ctx)
 }
 
 func (c *Client) discover(ctx context.Context, doc Document) (*Metadata, error) {
 	path := "/.well-known/openid-configuration"
-	if !doc.V1 && doc.At.Kind != authority.OIDC {
+	if !doc.V1 && doc.Authority.Kind != authority.OIDC {
 		path = "/v2.0" + path
 	}
-	address := doc.At.Endpoint(path)
+	address := doc.Authority.Endpoint(path)
 	if c.customKeys {
 		address = WithQuery(address, url.Values{"appid": {c.ClientID}})
 	}
@@ -110,9 +110,9 @@ func (c *Client) discover(ctx context.Context, doc Document) (*Metadata, error) 
 		return unusable("is not JSON with an issuer and keys: check the authority's address, and any proxy on the way")
 	}
 	addresses := []string{m.KeysURL}
-	if doc.At.Kind == authority.OIDC {
+	if doc.Authority.Kind == authority.OIDC {
 		// Microsoft's issuers rightly differ from their authorities. Nobody else's may.
-		if strings.TrimSuffix(m.Issuer, "/") != strings.TrimSuffix(doc.At.Issuer, "/") {
+		if strings.TrimSuffix(m.Issuer, "/") != strings.TrimSuffix(doc.Authority.Issuer, "/") {
 			return unusable("names the issuer %.200q: give entra.OIDC that issuer or, for a service of Microsoft's, use its own constructor", m.Issuer)
 		}
 		_ = json.Unmarshal([]byte(fields("scopes_supported")), &m.scopes) // it is optional

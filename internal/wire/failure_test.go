@@ -35,7 +35,7 @@ func refused(t *testing.T, way, body string) error {
 		return wire.ServiceError(fields)
 	}
 	c, _ := client(t, entra.App{}, answer{status: 400, body: body})
-	_, err := c.Token(t.Context(), wire.Grant{At: c.Authority, Form: url.Values{"grant_type": {way}}})
+	_, err := c.Token(t.Context(), wire.Grant{Authority: c.Authority, Form: url.Values{"grant_type": {way}}})
 	return err
 }
 

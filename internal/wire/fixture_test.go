@@ -81,7 +81,7 @@ func client(t testing.TB, app entra.App, answers ...answer) (*wire.Client, *scri
 }
 
 func refresh(c *wire.Client, token string) wire.Grant {
-	return wire.Grant{At: c.Authority, Form: url.Values{"grant_type": {"refresh_token"}, "refresh_token": {token}}, Scopes: []string{"openid", "a"}}
+	return wire.Grant{Authority: c.Authority, Form: url.Values{"grant_type": {"refresh_token"}, "refresh_token": {token}}, Scopes: []string{"openid", "a"}}
 }
 
 // exchange sends one grant to a service that answers so.

@@ -127,7 +127,7 @@ func TestThrottling(t *testing.T) {
 	t.Run("another password does not get round it", func(t *testing.T) {
 		c, s := client(t, entra.App{}, answer{status: 429, header: http.Header{"Retry-After": {"60"}}})
 		for _, password := range []string{"one", "two"} {
-			_, err := c.Token(t.Context(), wire.Grant{At: c.Authority, Form: url.Values{"username": {"alice"}, "password": {password}}})
+			_, err := c.Token(t.Context(), wire.Grant{Authority: c.Authority, Form: url.Values{"username": {"alice"}, "password": {password}}})
 			assert.ErrorIs(t, err, entra.ErrUnavailable)
 		}
 		assert.Len(t, s.requests, 1)
@@ -179,7 +179,7 @@ func TestAQuotedRequestLeaksNoSecret(t *testing.T) {
 				body := fmt.Sprintf(`{"error":"invalid_request","error_description":%q,"trace_id":%[1]q,"claims":%q}`, quoted, secret)
 				return (&script{answers: []answer{{status: 400, body: body}}}).RoundTrip(r)
 			})}})
-			_, err := c.Token(t.Context(), wire.Grant{At: c.Authority, Form: url.Values{"username": {"alice"}, "password": {"hunter2"}, "assertion": {long}}})
+			_, err := c.Token(t.Context(), wire.Grant{Authority: c.Authority, Form: url.Values{"username": {"alice"}, "password": {"hunter2"}, "assertion": {long}}})
 			e := details(t, err)
 			assert.Contains(t, e.Description, "alice")
 			assert.NotContains(t, e.Description, "hunter2")

@@ -25,12 +25,12 @@ const (
 
 // Grant is a flow's request to the token endpoint.
 type Grant struct {
-	At     authority.Spec
-	Form   url.Values // what is special to the flow
-	Scopes []string
-	Claims string
-	Once   bool   // see Call.Once
-	Origin string // of a single-page app
+	Authority authority.Spec
+	Form      url.Values // what is special to the flow
+	Scopes    []string
+	Claims    string
+	Once      bool   // see Call.Once
+	Origin    string // of a single-page app
 }
 
 // Reply is a success from the token endpoint, or from authorize in the implicit flow.
@@ -68,7 +68,7 @@ func (c *Client) Post(ctx context.Context, endpoint Endpoint, g Grant) (Response
 	if err != nil {
 		return Response{}, err
 	}
-	address, err := c.URL(ctx, g.At, endpoint)
+	address, err := c.URL(ctx, g.Authority, endpoint)
 	if err != nil {
 		return Response{}, err
 	}

@@ -48,7 +48,7 @@ func TestBadClaimsAreNotSent(t *testing.T) {
 		"eyJhIjoxfQ==", "null", "[]", `{"access_token":1}`,
 		`{"a":"` + strings.Repeat("x", 16<<10) + `"}`, `{"a":` + strings.Repeat("[", 32) + strings.Repeat("]", 32) + "}",
 	} {
-		_, err := c.Token(t.Context(), wire.Grant{At: c.Authority, Claims: claims})
+		_, err := c.Token(t.Context(), wire.Grant{Authority: c.Authority, Claims: claims})
 		assert.ErrorIs(t, err, entra.ErrConfig)
 	}
 	assert.Empty(t, s.requests)
