@@ -7,8 +7,8 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/entra/entra/internal/authority"
-	"github.com/entra/entra/internal/redact"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/redact"
 )
 
 // App is your app's registration, and how to reach its authority.

@@ -8,8 +8,8 @@ import (
 	"io/fs"
 	"os"
 
-	"github.com/entra/entra/internal/authority"
-	"github.com/entra/entra/internal/jose"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/jose"
 )
 
 // Assertion is a client assertion that you obtain, such as another identity

@@ -3,7 +3,7 @@ package entra
 import (
 	"fmt"
 
-	"github.com/entra/entra/internal/authority"
+	"github.com/entra/entra/internal/foundation/authority"
 )
 
 // Authority is the service that signs users in and issues tokens. It is a

@@ -15,8 +15,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/entra/entra/internal/jose"
-	"github.com/entra/entra/internal/redact"
+	"github.com/entra/entra/internal/foundation/jose"
+	"github.com/entra/entra/internal/foundation/redact"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/entra/entra/internal/authority"
+	"github.com/entra/entra/internal/foundation/authority"
 )
 
 const dekInfo = "DEK-Info"

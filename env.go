@@ -7,7 +7,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/entra/entra/internal/authority"
+	"github.com/entra/entra/internal/foundation/authority"
 )
 
 const (

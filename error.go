@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/entra/entra/internal/errcode"
-	"github.com/entra/entra/internal/redact"
+	"github.com/entra/entra/internal/foundation/errcode"
+	"github.com/entra/entra/internal/foundation/redact"
 )
 
 // The kinds of [Error], for [errors.Is]. Each says what to do next.

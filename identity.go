@@ -9,9 +9,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/entra/entra/internal/authority"
-	"github.com/entra/entra/internal/claims"
-	"github.com/entra/entra/internal/redact"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/claims"
+	"github.com/entra/entra/internal/foundation/redact"
 )
 
 // Identity is what a verified token says. It prints and logs without the token.

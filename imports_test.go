@@ -10,7 +10,10 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-const modulePath = "github.com/entra/entra"
+const (
+	modulePath = "github.com/entra/entra"
+	foundation = "/internal/foundation/"
+)
 
 // listPackages returns, for each package of the library, a field of go list.
 // Our own packages are named without the module's path, and the root as "".
@@ -49,11 +52,22 @@ func TestImportsPointDown(t *testing.T) {
 		require.Contains(t, all, flow)
 		assert.Empty(t, with(all, flow), "nothing in the library imports a flow")
 	}
-	assert.Empty(t, ours(all["/internal/jose"]), "jose imports nothing of ours")
+	for pkg, names := range direct {
+		if pkg != "" && !strings.HasPrefix(pkg, foundation) {
+			continue
+		}
+		for _, name := range ours(names) {
+			assert.True(t, strings.HasPrefix(name, foundation), "%q may import only the foundation, and not %q", pkg, name)
+		}
+		if pkg != "" {
+			assert.Contains(t, all[""], pkg, "the foundation holds only what the root is built on")
+		}
+	}
+	assert.Empty(t, ours(all["/internal/foundation/jose"]), "jose imports nothing of ours")
 	assert.Equal(t, []string{""}, ours(direct["/entratest"]), "the fake takes only the vocabulary")
 	assert.Contains(t, direct["/tokencache"], "/internal/cache")
 	assert.NotContains(t, all["/internal/cache"], "/tokencache")
-	assert.ElementsMatch(t, []string{"/internal/jose", "/entratest"}, with(direct, "github.com/lestrrat-go/jwx"))
+	assert.ElementsMatch(t, []string{"/internal/foundation/jose", "/entratest"}, with(direct, "github.com/lestrrat-go/jwx"))
 
 	for heavy, importers := range map[string][]string{
 		"github.com/redis/":             {"/tokencache/redisstore"},

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/entra/entra/internal/authority"
+	"github.com/entra/entra/internal/foundation/authority"
 )
 
 const maxRedirectURL = 1 << 20

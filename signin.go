@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/entra/entra/internal/redact"
+	"github.com/entra/entra/internal/foundation/redact"
 )
 
 // Prompt is the interaction that a sign-in asks for. The zero value leaves it

@@ -6,7 +6,7 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/entra/entra/internal/redact"
+	"github.com/entra/entra/internal/foundation/redact"
 )
 
 // Source hands out access tokens for one user or app. Those of this library

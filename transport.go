@@ -11,8 +11,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/entra/entra/internal/authority"
-	"github.com/entra/entra/internal/httppool"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/httppool"
 )
 
 // Transport is an [http.RoundTripper] that sends a bearer token with each

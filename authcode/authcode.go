@@ -5,9 +5,8 @@ import (
 	"net/url"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
-	"github.com/entra/entra/internal/codegrant"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/signin"
 	"github.com/entra/entra/tokencache"
 )
@@ -39,7 +38,7 @@ type Config struct {
 // Client signs users in. It is safe for concurrent use.
 type Client struct {
 	users *signin.Users
-	flow  *codegrant.CodeFlow
+	flow  *signin.CodeFlow
 }
 
 // New checks its input and sends nothing.
@@ -48,7 +47,7 @@ func New(app entra.App, cfg Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	flow, err := codegrant.NewCodeFlow(users, cfg.RedirectURI, cfg.ResponseMode, cfg.Hybrid)
+	flow, err := signin.NewCodeFlow(users, cfg.RedirectURI, cfg.ResponseMode, cfg.Hybrid)
 	if err != nil {
 		return nil, err
 	}

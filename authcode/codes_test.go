@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/codegrant"
+	"github.com/entra/entra/internal/signin"
 )
 
 func TestAnAttemptSendsAtMostThreeCodes(t *testing.T) {
@@ -40,7 +40,7 @@ func TestAnAttemptSendsAtMostThreeCodes(t *testing.T) {
 					for i := range 500 {
 						callers.Go(func() {
 							_, err := w.complete(attempt, url.Values{"state": {attempt.State}, "code": {"junk" + strconv.Itoa(i%tc.codes)}})
-							assert.ErrorIs(t, err, codegrant.ErrCodeSent)
+							assert.ErrorIs(t, err, signin.ErrCodeSent)
 						})
 					}
 					callers.Wait()
@@ -97,7 +97,7 @@ func TestACodeThatNeverLeftMayBeTriedAgain(t *testing.T) {
 				for range 5 {
 					_, err := w.complete(attempt, reply)
 					require.ErrorIs(t, err, entra.ErrUnavailable)
-					require.NotErrorIs(t, err, codegrant.ErrCodeSent)
+					require.NotErrorIs(t, err, signin.ErrCodeSent)
 				}
 				down = false
 				_, err := w.complete(attempt, reply)

@@ -13,7 +13,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
-	"github.com/entra/entra/internal/codegrant"
+	"github.com/entra/entra/internal/signin"
 	"github.com/entra/entra/pkce"
 )
 
@@ -234,10 +234,10 @@ func TestCodeSentTwice(t *testing.T) {
 				assert.NotEmpty(t, e.TraceID)
 				assert.NotEmpty(t, e.CorrelationID)
 			}
-			assert.ErrorIs(t, err, codegrant.ErrCodeSent)
+			assert.ErrorIs(t, err, signin.ErrCodeSent)
 
 			_, err = w.complete(attempt, reply)
-			assert.ErrorIs(t, err, codegrant.ErrCodeSent)
+			assert.ErrorIs(t, err, signin.ErrCodeSent)
 			assert.ErrorIs(t, err, entra.ErrExpired)
 			assert.Equal(t, []string{"User.Read"}, failure(t, err, entra.ErrInteractionRequired).Scopes)
 			assert.Equal(t, 1, w.sent())

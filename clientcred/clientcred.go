@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/scope"
 	"github.com/entra/entra/internal/source"
 	"github.com/entra/entra/tokencache"

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/fault"
-	"github.com/entra/entra/internal/jose"
-	"github.com/entra/entra/internal/redact"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/jose"
+	"github.com/entra/entra/internal/foundation/redact"
 	"github.com/entra/entra/internal/wire"
 )
 

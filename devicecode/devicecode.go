@@ -4,9 +4,8 @@ import (
 	"context"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/fault"
-	"github.com/entra/entra/internal/interactive"
+	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/signin"
 	"github.com/entra/entra/tokencache"
 )
@@ -32,7 +31,7 @@ type Config struct {
 }
 
 // Client is the [entra.Source] of the program's user. It is safe for concurrent use.
-type Client struct{ profile *interactive.Profile }
+type Client struct{ profile *signin.Profile }
 
 // New checks its input and sends nothing.
 func New(app entra.App, cfg Config) (*Client, error) {
@@ -47,7 +46,7 @@ func New(app entra.App, cfg Config) (*Client, error) {
 	case users.Wire.Authority.Kind != authority.OIDC:
 		users.Wire = users.Wire.Public() // a refresh with a credential gets AADSTS700025
 	}
-	return &Client{interactive.NewProfile(users, cfg.Profile, flow{users, cfg.Show}.signIn)}, nil
+	return &Client{signin.NewProfile(users, cfg.Profile, flow{users, cfg.Show}.signIn)}, nil
 }
 
 // Token returns a token silently if it can. If the user must sign in, consent
@@ -84,7 +83,7 @@ func (c *Client) SignOut(ctx context.Context, opts entra.SignOutOptions) (logout
 }
 
 // user lets a nil Client, which as a Source is not nil, fail with an error.
-func (c *Client) user() *interactive.Profile {
+func (c *Client) user() *signin.Profile {
 	if c == nil {
 		return nil
 	}

@@ -9,8 +9,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/flight"
-	"github.com/entra/entra/internal/interactive"
-	"github.com/entra/entra/internal/redact"
+	"github.com/entra/entra/internal/foundation/redact"
 	"github.com/entra/entra/internal/signin"
 	"github.com/entra/entra/internal/wire"
 )
@@ -26,7 +25,7 @@ type flow struct {
 	show  func(context.Context, Code) error
 }
 
-func (f flow) signIn(ctx context.Context, opts entra.SignInOptions, keep interactive.KeepFunc) (entra.SignIn, error) {
+func (f flow) signIn(ctx context.Context, opts entra.SignInOptions, keep signin.KeepFunc) (entra.SignIn, error) {
 	u := f.users
 	a, err := u.Resolve(ctx, entra.Request{Scopes: opts.Scopes, Claims: opts.Claims, Tenant: opts.Tenant}, "", "")
 	if err == nil {
@@ -59,7 +58,7 @@ func (f flow) signIn(ctx context.Context, opts entra.SignInOptions, keep interac
 		}
 		return nil
 	}
-	return interactive.ShowWhile(ctx, show, func(ctx context.Context) (entra.SignIn, error) {
+	return signin.ShowWhile(ctx, show, func(ctx context.Context) (entra.SignIn, error) {
 		reply, err := f.poll(ctx, grant, t.interval, t.Expiry)
 		if err != nil {
 			return entra.SignIn{}, demands.Annotate(err)

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/claims"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/claims"
 	"github.com/entra/entra/internal/frontchannel"
 	"github.com/entra/entra/internal/signin"
 	"github.com/entra/entra/internal/trust"

@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/frontchannel"
 	"github.com/entra/entra/internal/scope"
 	"github.com/entra/entra/internal/signin"

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/fault"
-	"github.com/entra/entra/internal/redact"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/redact"
 	"github.com/entra/entra/internal/scope"
 	"github.com/entra/entra/internal/wire"
 )

@@ -8,7 +8,7 @@ import (
 
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/fault"
-	"github.com/entra/entra/internal/redact"
+	"github.com/entra/entra/internal/foundation/redact"
 	"github.com/entra/entra/internal/seal"
 )
 

@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/bearer"
-	"github.com/entra/entra/internal/claims"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/claims"
 	"github.com/entra/entra/internal/scope"
 	"github.com/entra/entra/internal/wire"
 )

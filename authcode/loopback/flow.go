@@ -7,11 +7,9 @@ import (
 	"time"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
-	"github.com/entra/entra/internal/codegrant"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/frontchannel"
-	"github.com/entra/entra/internal/interactive"
 	"github.com/entra/entra/internal/signin"
 )
 
@@ -21,12 +19,12 @@ var longestWait = frontchannel.AttemptLife
 type flow struct {
 	users    *signin.Users
 	redirect redirect
-	code     *codegrant.CodeFlow
+	code     *signin.CodeFlow
 	open     func(context.Context, string) error
 	output   io.Writer
 }
 
-func (f *flow) signIn(ctx context.Context, opts entra.SignInOptions, keep interactive.KeepFunc) (entra.SignIn, error) {
+func (f *flow) signIn(ctx context.Context, opts entra.SignInOptions, keep signin.KeepFunc) (entra.SignIn, error) {
 	sockets, redirectURI, err := f.redirect.listen()
 	if err != nil {
 		return entra.SignIn{}, err
@@ -43,7 +41,7 @@ func (f *flow) signIn(ctx context.Context, opts entra.SignInOptions, keep intera
 		return entra.SignIn{}, err
 	}
 	show := func(ctx context.Context) error { return f.show(ctx, attempt.URL) }
-	return interactive.ShowWhile(ctx, show, func(ctx context.Context) (entra.SignIn, error) {
+	return signin.ShowWhile(ctx, show, func(ctx context.Context) (entra.SignIn, error) {
 		server := serve(sockets, f.redirect.path, attempt.State)
 		outcome := unfinished
 		defer func() { server.finish(outcome) }()

@@ -5,10 +5,8 @@ import (
 	"io"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
-	"github.com/entra/entra/internal/codegrant"
 	"github.com/entra/entra/internal/fault"
-	"github.com/entra/entra/internal/interactive"
+	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/signin"
 	"github.com/entra/entra/tokencache"
 )
@@ -51,7 +49,7 @@ type Config struct {
 }
 
 // Client is the [entra.Source] of the program's user. It is safe for concurrent use.
-type Client struct{ profile *interactive.Profile }
+type Client struct{ profile *signin.Profile }
 
 // New checks its input. It sends nothing and opens no port.
 func New(app entra.App, cfg Config) (*Client, error) {
@@ -68,7 +66,7 @@ func New(app entra.App, cfg Config) (*Client, error) {
 	case cfg.ResponseMode == entra.ResponseFragment:
 		return nil, fault.Config("loopback: a browser does not send a fragment to the listener: use entra.ResponseQuery or entra.ResponseFormPost")
 	}
-	code, err := codegrant.NewCodeFlow(users, redirect.text, cfg.ResponseMode, false)
+	code, err := signin.NewCodeFlow(users, redirect.text, cfg.ResponseMode, false)
 	if err != nil {
 		return nil, err
 	}
@@ -76,7 +74,7 @@ func New(app entra.App, cfg Config) (*Client, error) {
 	if f.open == nil {
 		f.open = openBrowser
 	}
-	return &Client{interactive.NewProfile(users, cfg.Profile, f.signIn)}, nil
+	return &Client{signin.NewProfile(users, cfg.Profile, f.signIn)}, nil
 }
 
 // Token returns a token silently if it can. If the user must sign in, consent
@@ -117,7 +115,7 @@ func (c *Client) SignOut(ctx context.Context, opts entra.SignOutOptions) (logout
 }
 
 // user lets a nil Client, which as a Source is not nil, fail with an error.
-func (c *Client) user() *interactive.Profile {
+func (c *Client) user() *signin.Profile {
 	if c == nil {
 		return nil
 	}

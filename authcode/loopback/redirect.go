@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/authority"
 )
 
 // portTries is how often to look for a port that is free at both of localhost's addresses.

@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/codegrant"
 	"github.com/entra/entra/internal/frontchannel"
 	"github.com/entra/entra/internal/signin"
 	"github.com/entra/entra/internal/wire"
@@ -69,7 +68,7 @@ func (c *callback) withAttempt(a attempt, cookie cookieKind) {
 	a.ReturnTo = c.local(a.ReturnTo)
 	a.Policy = cmp.Or(a.Policy, c.users.Wire.Authority.Policy)
 	result, err := c.redeem(a)
-	reloadMayWork := errors.Is(err, entra.ErrUnavailable) && !errors.Is(err, codegrant.ErrCodeSent)
+	reloadMayWork := errors.Is(err, entra.ErrUnavailable) && !errors.Is(err, signin.ErrCodeSent)
 	if !reloadMayWork {
 		c.cookies.remove(c.w, cookie)
 	}

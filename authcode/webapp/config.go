@@ -11,10 +11,10 @@ import (
 	"time"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/redact"
 	"github.com/entra/entra/internal/frontchannel"
-	"github.com/entra/entra/internal/redact"
 	"github.com/entra/entra/internal/wire"
 	"github.com/entra/entra/tokencache"
 )

@@ -11,8 +11,8 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/bounded"
 	"github.com/entra/entra/internal/cache"
-	"github.com/entra/entra/internal/claims"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/claims"
 	"github.com/entra/entra/internal/signin"
 	"github.com/entra/entra/internal/trust"
 )

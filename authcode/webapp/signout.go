@@ -6,10 +6,10 @@ import (
 	"net/http"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/bearer"
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/authority"
 )
 
 // serveSignOut ends the session here, and sends the browser to end the one at

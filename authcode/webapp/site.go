@@ -7,10 +7,9 @@ import (
 	"time"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/bearer"
-	"github.com/entra/entra/internal/codegrant"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/signin"
 )
 
@@ -18,7 +17,7 @@ import (
 // use. Make one with [New]: a zero Site answers every request with 500.
 type Site struct {
 	users    *signin.Users
-	flow     *codegrant.CodeFlow
+	flow     *signin.CodeFlow
 	sessions *sessions
 	cookies  *cookies
 
@@ -39,7 +38,7 @@ func New(app entra.App, cfg Config) (*Site, error) {
 	if err != nil {
 		return nil, err
 	}
-	flow, err := codegrant.NewCodeFlow(users, cfg.RedirectURI, cfg.ResponseMode, false)
+	flow, err := signin.NewCodeFlow(users, cfg.RedirectURI, cfg.ResponseMode, false)
 	if err != nil {
 		return nil, err
 	}

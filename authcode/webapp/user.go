@@ -7,7 +7,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
-	"github.com/entra/entra/internal/redact"
+	"github.com/entra/entra/internal/foundation/redact"
 )
 
 // User is who is signed in, in one browser. It is an [entra.Source] of that

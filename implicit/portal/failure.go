@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
+	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/wire"
 )
 

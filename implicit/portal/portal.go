@@ -9,12 +9,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/jose"
 	"github.com/entra/entra/internal/frontchannel"
-	"github.com/entra/entra/internal/jose"
-	"github.com/entra/entra/internal/remote"
 	"github.com/entra/entra/internal/source"
 	"github.com/entra/entra/internal/trust"
 	"github.com/entra/entra/internal/wire"
@@ -87,7 +86,7 @@ type Client struct {
 	cache    *cache.Cache
 	sessions cache.Space
 	spent    frontchannel.Spent
-	key      *remote.Published[jose.Key]
+	key      *wire.Published[jose.Key]
 	verified *trust.Memory
 }
 
@@ -115,7 +114,7 @@ func New(cfg Config) (*Client, error) {
 	c.cache.OfferLogger(c.log)
 	c.sessions = cache.NewSpace(cache.Portal, c.origin, c.clientID)
 	c.fingerprint = frontchannel.Fingerprint(pkg, c.origin, c.clientID)
-	c.key = remote.NewPublishedKeys(c.log, c.fetchKey)
+	c.key = wire.NewPublishedKeys(c.log, c.fetchKey)
 	c.verified = trust.NewMemory(pkg, c.leeway, maxRemembered, c.check)
 	return c, nil
 }

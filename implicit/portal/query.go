@@ -5,7 +5,7 @@ import (
 	"io"
 	"net/http"
 
-	"github.com/entra/entra/internal/httppool"
+	"github.com/entra/entra/internal/foundation/httppool"
 )
 
 // withFormInQuery returns a copy of client that sends a form both as the body

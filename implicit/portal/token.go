@@ -9,9 +9,9 @@ import (
 	"strings"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/trust"
 	"github.com/entra/entra/internal/wire"
 )

@@ -12,11 +12,11 @@ import (
 	"time"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/bearer"
-	"github.com/entra/entra/internal/claims"
 	"github.com/entra/entra/internal/fault"
-	"github.com/entra/entra/internal/jose"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/claims"
+	"github.com/entra/entra/internal/foundation/jose"
 	"github.com/entra/entra/internal/trust"
 	"github.com/entra/entra/internal/wire"
 )

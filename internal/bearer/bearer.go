@@ -13,7 +13,7 @@ import (
 	"strings"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
+	"github.com/entra/entra/internal/foundation/authority"
 )
 
 type identityKey struct{}

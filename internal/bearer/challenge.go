@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/entra/entra/internal/authority"
+	"github.com/entra/entra/internal/foundation/authority"
 )
 
 // defaultRealm is for an API whose tokens come from no authority that is known here.

@@ -7,7 +7,7 @@ import (
 	"net/http"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
+	"github.com/entra/entra/internal/foundation/authority"
 )
 
 // writer names the authority in every 401. Handlers, and obo.WriteError, have

@@ -1,6 +1,7 @@
 // Package signin is what the flows that sign a user in have in common: it
 // turns a reply into a verified account, keeps it, renews its tokens and signs
-// it out.
+// it out. It also holds the two parts that only some of them share: [CodeFlow],
+// for authcode, webapp and loopback, and [Profile], for loopback and devicecode.
 package signin
 
 import (
@@ -10,10 +11,10 @@ import (
 	"time"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/cache"
-	"github.com/entra/entra/internal/claims"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/claims"
 	"github.com/entra/entra/internal/scope"
 	"github.com/entra/entra/internal/source"
 	"github.com/entra/entra/internal/trust"

@@ -7,8 +7,8 @@ import (
 	"net/url"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/cache"
+	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/frontchannel"
 	"github.com/entra/entra/internal/wire"
 )

@@ -9,9 +9,9 @@ import (
 	"strings"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/scope"
 	"github.com/entra/entra/internal/wire"
 	"github.com/entra/entra/tokencache"

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/entra/entra/internal/claims"
+	"github.com/entra/entra/internal/foundation/claims"
 )
 
 // graphAudiences are the names of Microsoft Graph in each cloud, and of Azure AD

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/entra/entra/internal/authority"
-	"github.com/entra/entra/internal/jose"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/jose"
 	"github.com/entra/entra/internal/wire"
 )
 

@@ -5,10 +5,9 @@ import (
 	"time"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/fault"
-	"github.com/entra/entra/internal/jose"
-	"github.com/entra/entra/internal/remote"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/jose"
 	"github.com/entra/entra/internal/wire"
 )
 
@@ -49,7 +48,7 @@ func (v *Verifier) Prefetch(ctx context.Context, spec authority.Spec) error {
 }
 
 // source returns the keys for the tokens of at.
-func (v *Verifier) source(spec authority.Spec, v1 bool) *remote.Published[keySet] {
+func (v *Verifier) source(spec authority.Spec, v1 bool) *wire.Published[keySet] {
 	if own := v.wire.Authority; spec.Kind == authority.Entra && spec != own && authority.IsGUID(spec.Tenant) {
 		// The app's own document may cover that tenant, which saves one for each.
 		source := v.source(own, v1)
@@ -58,8 +57,8 @@ func (v *Verifier) source(spec authority.Spec, v1 bool) *remote.Published[keySet
 		}
 	}
 	doc := wire.Document{Authority: spec, V1: v1}
-	return v.sources.GetOrCreate(doc, func() *remote.Published[keySet] {
-		return remote.NewPublishedKeys(v.wire.Log, func(ctx context.Context) (*keySet, error) {
+	return v.sources.GetOrCreate(doc, func() *wire.Published[keySet] {
+		return wire.NewPublishedKeys(v.wire.Log, func(ctx context.Context) (*keySet, error) {
 			keys, err := v.fetch(ctx, doc)
 			if err != nil {
 				return nil, fault.Unavailable("entra: the authority's signing keys cannot be fetched", err)

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/entra/entra/internal/authority"
-	"github.com/entra/entra/internal/claims"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/claims"
 )
 
 // tokenKind is what a token is for. An authority signs every kind with the same

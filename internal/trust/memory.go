@@ -5,10 +5,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/bounded"
-	"github.com/entra/entra/internal/claims"
-	"github.com/entra/entra/internal/jose"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/claims"
+	"github.com/entra/entra/internal/foundation/jose"
 )
 
 // Memory checks tokens of one kind, and remembers those that passed so that

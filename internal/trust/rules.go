@@ -6,9 +6,9 @@ import (
 	"strings"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
-	"github.com/entra/entra/internal/claims"
-	"github.com/entra/entra/internal/jose"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/claims"
+	"github.com/entra/entra/internal/foundation/jose"
 	"github.com/entra/entra/internal/wire"
 )
 

@@ -3,8 +3,8 @@ package trust
 import (
 	"time"
 
-	"github.com/entra/entra/internal/claims"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/claims"
 )
 
 // The clock skew that is forgiven: Microsoft's own validator's, unless the user sets one.

@@ -11,12 +11,11 @@ import (
 	"time"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/bounded"
-	"github.com/entra/entra/internal/claims"
 	"github.com/entra/entra/internal/fault"
-	"github.com/entra/entra/internal/jose"
-	"github.com/entra/entra/internal/remote"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/claims"
+	"github.com/entra/entra/internal/foundation/jose"
 	"github.com/entra/entra/internal/wire"
 )
 
@@ -24,12 +23,12 @@ import (
 type Verifier struct {
 	wire    *wire.Client
 	leeway  time.Duration
-	sources *bounded.Map[wire.Document, *remote.Published[keySet]]
+	sources *bounded.Map[wire.Document, *wire.Published[keySet]]
 }
 
 // New returns a Verifier that has fetched nothing yet.
 func New(w *wire.Client, leeway time.Duration) *Verifier {
-	return &Verifier{w, leeway, bounded.New[wire.Document, *remote.Published[keySet]](wire.MaxDocuments)}
+	return &Verifier{w, leeway, bounded.New[wire.Document, *wire.Published[keySet]](wire.MaxDocuments)}
 }
 
 // Verified is a token that passed every check but the app's tenant filter.
@@ -40,7 +39,7 @@ type Verified struct {
 }
 
 // NewVerified records that id was verified with keys, which came from source.
-func NewVerified[T any](id entra.Identity, source *remote.Published[T], keys *T) *Verified {
+func NewVerified[T any](id entra.Identity, source *wire.Published[T], keys *T) *Verified {
 	return &Verified{id, func(ctx context.Context, now time.Time) bool {
 		current := source.Fresh(now)
 		// A fetch that is due is left to a full check. In an outage that would

@@ -9,7 +9,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
-	"github.com/entra/entra/internal/claims"
+	"github.com/entra/entra/internal/foundation/claims"
 	"github.com/entra/entra/internal/trust"
 	"github.com/entra/entra/internal/wire"
 )

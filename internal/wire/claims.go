@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/entra/entra/internal/fault"
-	"github.com/entra/entra/internal/jose"
+	"github.com/entra/entra/internal/foundation/jose"
 	"github.com/entra/entra/internal/scope"
 )
 

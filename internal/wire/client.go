@@ -9,10 +9,9 @@ import (
 	"strings"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/bounded"
 	"github.com/entra/entra/internal/fault"
-	"github.com/entra/entra/internal/remote"
+	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/scope"
 )
 
@@ -34,7 +33,7 @@ type Client struct {
 
 	authenticate func(context.Context, entra.TokenRequest) error // nil for a public client
 	customKeys   bool
-	documents    *bounded.Map[Document, *remote.Published[Metadata]]
+	documents    *bounded.Map[Document, *Published[Metadata]]
 	tenantIDs    *bounded.Map[string, string]   // by domain name
 	ownNames     *bounded.Map[string, struct{}] // see IsKnownSoleTenant
 }
@@ -55,7 +54,7 @@ func New(pkg string, app entra.App) (*Client, error) {
 		Log:           Logger(app.Logger),
 		HTTP:          NewHTTP(app.HTTPClient),
 		customKeys:    app.CustomSigningKeys,
-		documents:     bounded.New[Document, *remote.Published[Metadata]](MaxDocuments),
+		documents:     bounded.New[Document, *Published[Metadata]](MaxDocuments),
 		tenantIDs:     bounded.New[string, string](maxTenantIDs),
 		ownNames:      bounded.New[string, struct{}](maxOwnNames),
 	}

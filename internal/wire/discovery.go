@@ -8,9 +8,8 @@ import (
 	"strings"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/fault"
-	"github.com/entra/entra/internal/remote"
+	"github.com/entra/entra/internal/foundation/authority"
 )
 
 // MaxDocuments is how many tenants' and policies' metadata a client keeps.
@@ -77,8 +76,8 @@ func (c *Client) URL(ctx context.Context, spec authority.Spec, endpoint Endpoint
 
 // Discover returns a discovery document, from memory if it can.
 func (c *Client) Discover(ctx context.Context, doc Document) (*Metadata, error) {
-	return c.documents.GetOrCreate(doc, func() *remote.Published[Metadata] {
-		return remote.NewPublished(c.Log, func(ctx context.Context) (*Metadata, error) { return c.discover(ctx, doc) })
+	return c.documents.GetOrCreate(doc, func() *Published[Metadata] {
+		return NewPublished(c.Log, func(ctx context.Context) (*Metadata, error) { return c.discover(ctx, doc) })
 	}).Get(ctx)
 }
 

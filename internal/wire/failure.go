@@ -14,8 +14,8 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/errcode"
-	"github.com/entra/entra/internal/jose"
+	"github.com/entra/entra/internal/foundation/errcode"
+	"github.com/entra/entra/internal/foundation/jose"
 )
 
 const (

@@ -16,8 +16,8 @@ import (
 	"github.com/entra/entra/internal/bounded"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/flight"
-	"github.com/entra/entra/internal/httppool"
-	"github.com/entra/entra/internal/redact"
+	"github.com/entra/entra/internal/foundation/httppool"
+	"github.com/entra/entra/internal/foundation/redact"
 )
 
 // Limits on a request.

@@ -6,9 +6,9 @@ import (
 	"strings"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/bounded"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/authority"
 )
 
 // maxOwnNames is how many spellings of its own tenant a client remembers.

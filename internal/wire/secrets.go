@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/redact"
+	"github.com/entra/entra/internal/foundation/redact"
 )
 
 // A user's Credential may add any field, so whatever is not listed is secret.

@@ -52,7 +52,7 @@ func (r *run) discovery(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	metadata, err := client.Discover(ctx, wire.Document{At: client.Authority})
+	metadata, err := client.Discover(ctx, wire.Document{Authority: client.Authority})
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,4 @@
-// Package interactive is what packages loopback and devicecode share: a program
-// that has one user, whom it asks to sign in only when it must.
-package interactive
+package signin
 
 import (
 	"cmp"
@@ -10,11 +8,10 @@ import (
 	"time"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/authority"
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/scope"
-	"github.com/entra/entra/internal/signin"
 	"github.com/entra/entra/internal/source"
 	"github.com/entra/entra/internal/wire"
 )
@@ -27,18 +24,18 @@ const defaultProfile = "default"
 type Interaction func(ctx context.Context, opts entra.SignInOptions, keep KeepFunc) (entra.SignIn, error)
 
 // KeepFunc makes a verified sign-in the profile's.
-type KeepFunc func(context.Context, *signin.Result) (entra.SignIn, error)
+type KeepFunc func(context.Context, *Result) (entra.SignIn, error)
 
 // Profile is whoever is signed in to a program under one name.
 type Profile struct {
-	users *signin.Users
+	users *Users
 	owner cache.Owner
 	flow  Interaction
 	turns turns
 }
 
 // NewProfile returns the profile with that name.
-func NewProfile(users *signin.Users, name string, flow Interaction) *Profile {
+func NewProfile(users *Users, name string, flow Interaction) *Profile {
 	owner := users.Space(cache.Local).Owner(cmp.Or(name, defaultProfile), strings.ToLower(users.Wire.Authority.Policy))
 	return &Profile{users: users, owner: owner, flow: flow}
 }
@@ -113,7 +110,7 @@ func (p *Profile) meet(ctx context.Context, a source.Request, need *entra.Error)
 	if need != nil {
 		opts.Claims, opts.Tenant = cmp.Or(need.Claims, a.Claims), cmp.Or(need.Tenant, a.Tenant)
 	}
-	return p.flow(ctx, opts, func(ctx context.Context, r *signin.Result) (entra.SignIn, error) {
+	return p.flow(ctx, opts, func(ctx context.Context, r *Result) (entra.SignIn, error) {
 		usual := before.Account.TenantID
 		if usual == "" && a.Tenant != "" {
 			var err error
@@ -145,7 +142,7 @@ func (p *Profile) usualTenant(ctx context.Context, in cache.SignIn) (string, err
 	return w.TenantID(ctx, w.Authority)
 }
 
-func (p *Profile) keep(ctx context.Context, r *signin.Result) (entra.SignIn, error) {
+func (p *Profile) keep(ctx context.Context, r *Result) (entra.SignIn, error) {
 	if err := p.users.KeepAs(ctx, p.owner, r, time.Time{}); err != nil {
 		return entra.SignIn{}, err
 	}

@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/entra/entra/internal/jose"
+	"github.com/entra/entra/internal/foundation/jose"
 )
 
 var encode = base64.RawURLEncoding.EncodeToString

@@ -1,6 +1,4 @@
-// Package remote keeps a copy of something that an authority publishes, such
-// as its keys: fresh, shared, fetched at a bounded rate, and kept through outages.
-package remote
+package wire
 
 import (
 	"context"

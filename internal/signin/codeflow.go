@@ -1,6 +1,4 @@
-// Package codegrant is the authorization code flow with PKCE, up to a verified
-// sign-in. Packages authcode, webapp and loopback differ in where they keep it.
-package codegrant
+package signin
 
 import (
 	"context"
@@ -8,9 +6,8 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/jose"
 	"github.com/entra/entra/internal/frontchannel"
-	"github.com/entra/entra/internal/jose"
-	"github.com/entra/entra/internal/signin"
 	"github.com/entra/entra/internal/trust"
 	"github.com/entra/entra/pkce"
 )
@@ -23,14 +20,14 @@ const (
 // CodeFlow is one client's code flow at one redirect URI.
 type CodeFlow struct {
 	*frontchannel.Channel
-	users        *signin.Users
+	users        *Users
 	responseType string
 	sent         *sentCodes
 }
 
 // NewCodeFlow checks the settings. The mode defaults to query, or to form_post for a
 // hybrid flow. It gives users their RedirectURI.
-func NewCodeFlow(users *signin.Users, redirectURI string, mode entra.ResponseMode, isHybrid bool) (*CodeFlow, error) {
+func NewCodeFlow(users *Users, redirectURI string, mode entra.ResponseMode, isHybrid bool) (*CodeFlow, error) {
 	responseType, fallback := codeOnly, entra.ResponseQuery
 	if isHybrid {
 		responseType, fallback = hybrid, entra.ResponseFormPost
@@ -77,7 +74,7 @@ func (f *CodeFlow) scopes(ctx context.Context, scopes []string) ([]string, error
 }
 
 // Redeem checks the reply, spends its code once, and verifies who signed in.
-func (f *CodeFlow) Redeem(ctx context.Context, attempt entra.Attempt, reply url.Values) (*signin.Result, error) {
+func (f *CodeFlow) Redeem(ctx context.Context, attempt entra.Attempt, reply url.Values) (*Result, error) {
 	u, pkg := f.users, f.users.Wire.Package
 	answer, err := f.Open(ctx, attempt, reply)
 	if err != nil {
@@ -106,7 +103,7 @@ func (f *CodeFlow) Redeem(ctx context.Context, attempt entra.Attempt, reply url.
 		"redirect_uri":  {answer.RedirectURI},
 		"code_verifier": {answer.Verifier},
 	}, scopes)
-	demands := signin.DemandsOf(answer)
+	demands := DemandsOf(answer)
 	if err := f.sent.add(pkg, answer.Pending, code); err != nil {
 		return nil, demands.Annotate(err)
 	}

@@ -1,4 +1,4 @@
-package codegrant
+package signin
 
 import (
 	"strconv"

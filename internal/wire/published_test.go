@@ -1,4 +1,4 @@
-package remote_test
+package wire_test
 
 import (
 	"bytes"
@@ -13,12 +13,9 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-	"go.uber.org/goleak"
 
-	"github.com/entra/entra/internal/remote"
+	"github.com/entra/entra/internal/wire"
 )
-
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 var errDown = errors.New("down")
 
@@ -26,7 +23,7 @@ func TestFailuresAreRetriedEverMoreSlowly(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		start := time.Now()
 		var seconds []float64
-		v := remote.NewPublished(slog.New(slog.DiscardHandler), func(context.Context) (*int, error) {
+		v := wire.NewPublished(slog.New(slog.DiscardHandler), func(context.Context) (*int, error) {
 			seconds = append(seconds, time.Since(start).Seconds())
 			return nil, errDown
 		})
@@ -43,7 +40,7 @@ func TestSearchesShareAFetchAndAreRationedInAnOutage(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var loads atomic.Int32
 		var log bytes.Buffer
-		v := remote.NewPublished(slog.New(slog.NewTextHandler(&log, nil)), func(context.Context) (*int32, error) {
+		v := wire.NewPublished(slog.New(slog.NewTextHandler(&log, nil)), func(context.Context) (*int32, error) {
 			version := loads.Add(1)
 			if version > 2 {
 				return nil, errDown
@@ -76,7 +73,7 @@ func TestSearchesShareAFetchAndAreRationedInAnOutage(t *testing.T) {
 func TestASearchKeepsToThePauseAfterFailures(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		loads := 0
-		v := remote.NewPublished(slog.New(slog.DiscardHandler), func(context.Context) (*int, error) {
+		v := wire.NewPublished(slog.New(slog.DiscardHandler), func(context.Context) (*int, error) {
 			if loads++; loads > 1 {
 				return nil, errDown
 			}

@@ -11,8 +11,8 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/entra/entra/internal/authority"
-	"github.com/entra/entra/internal/jose"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/jose"
 )
 
 // Portal is the Kind of a Power Pages portal's claims, which come from no authority.
