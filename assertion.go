@@ -8,8 +8,9 @@ import (
 	"io/fs"
 	"os"
 
-	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/foundation/jose"
+	"github.com/entra/entra/internal/foundation/pasted"
+	"github.com/entra/entra/internal/foundation/redact"
 )
 
 // Assertion is a client assertion that you obtain, such as another identity
@@ -27,7 +28,7 @@ func Assertion(get func(ctx context.Context, tokenURL string) (string, error)) C
 		if err != nil {
 			return credentialFailure("the assertion callback failed", err)
 		}
-		if assertion = authority.Trim(assertion); assertion == "" {
+		if assertion = pasted.Trim(assertion); assertion == "" {
 			return configError("the assertion callback returned nothing: return a JWT or an error")
 		}
 		if len(assertion) > jose.MaxToken {
@@ -56,7 +57,7 @@ func AssertionFile(path string) Credential {
 		if len(data) > jose.MaxToken {
 			return "", configError("the federated token file %q is over 256 KiB: give the path of the token", path)
 		}
-		token := authority.Trim(asciiText(data))
+		token := pasted.Trim(pasted.ASCII(data))
 		if token == "" {
 			return "", newError(ErrUnavailable, "the federated token file %q is empty: check that the platform writes it", path)
 		}
@@ -86,5 +87,5 @@ func credentialFailure(what string, cause error) error {
 	if _, ok := errors.AsType[*Error](cause); ok {
 		return cause
 	}
-	return newError(errors.Join(ErrUnavailable, cause), "%s: %s", what, printable(cause.Error()))
+	return newError(errors.Join(ErrUnavailable, cause), "%s: %s", what, redact.Excerpt(cause.Error()))
 }

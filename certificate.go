@@ -15,6 +15,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/entra/entra/internal/foundation/certfile"
 	"github.com/entra/entra/internal/foundation/jose"
 	"github.com/entra/entra/internal/foundation/redact"
 )
@@ -49,6 +50,36 @@ type Certificate struct {
 	KeyID string
 }
 
+// errWrongCertificatePassword lets AppFromEnv blame the right variable.
+var errWrongCertificatePassword = fmt.Errorf("%w: wrong certificate password", ErrConfig)
+
+// ParseCertificate reads a certificate and its RSA key from the contents of one
+// file, and returns what [Certificate.Validate] accepts. The file may be:
+//
+//   - PFX (PKCS #12), modern or legacy;
+//   - PEM, with the key and the certificates in any order, and the key in
+//     PKCS #1 or PKCS #8, encrypted or not;
+//   - either of them in base64, or in the JSON of a Key Vault secret.
+//
+// Text may be in UTF-8 or UTF-16, with any line ends. For a certificate and a
+// key in two PEM files, pass one after the other. The password is used exactly
+// as given, and is ignored if the file needs none. Certificates outside the
+// key's chain are left out. Every error is [ErrConfig].
+func ParseCertificate(data []byte, password string) (cert *Certificate, err error) {
+	chain, key, err := certfile.Parse(data, password)
+	if errors.As(err, new(certfile.PasswordError)) {
+		return nil, newError(errWrongCertificatePassword, "%v", err)
+	}
+	if err != nil {
+		return nil, configError("%v", err)
+	}
+	cert = &Certificate{Chain: chain, Key: key}
+	if err := cert.Validate(); err != nil {
+		return nil, err
+	}
+	return cert, nil
+}
+
 // Validate reports, as [ErrConfig], why c cannot sign: a missing, weak or
 // mismatched key, or an expired certificate. Every flow's New calls it.
 func (c *Certificate) Validate() error {
@@ -65,7 +96,7 @@ func (c *Certificate) Validate() error {
 	switch {
 	case err != nil:
 		return err
-	case !certifies(leaf, public):
+	case !certfile.Certifies(leaf, public):
 		return configError("the private key does not match certificate %q: use the key that it was issued for, and put it first in the chain", leaf.Subject)
 	case time.Now().After(leaf.NotAfter):
 		return configError("certificate %q expired on %s: renew it, and upload the new one under Certificates & secrets", leaf.Subject, leaf.NotAfter.UTC().Format(time.RFC3339))
@@ -86,21 +117,12 @@ func rsaPublicKey(key crypto.Signer) (public *rsa.PublicKey, err error) {
 	case rsa.PublicKey:
 		public = &k
 	default:
-		return nil, errNotRSA()
+		return nil, configError("%v", certfile.ErrNotRSA)
 	}
 	if bits := public.N.BitLen(); bits < minCertificateBits {
 		return nil, configError("the private key has %d bits: make a certificate with an RSA key of 2048 or more", bits)
 	}
 	return public, nil
-}
-
-func errNotRSA() error {
-	return configError("the private key is not RSA, the only kind that Entra ID takes: make a certificate with an RSA key")
-}
-
-func certifies(cert *x509.Certificate, key *rsa.PublicKey) bool {
-	public, ok := cert.PublicKey.(*rsa.PublicKey)
-	return ok && public != nil && public.N != nil && public.Equal(key)
 }
 
 // Authenticate adds an assertion that is good for r.URL alone, for ten minutes.
@@ -167,7 +189,7 @@ func (c Certificate) String() string {
 	}
 	leaf := c.Chain[0]
 	return fmt.Sprintf("entra.Certificate{Subject: %s, Thumbprint: %X, Expiry: %s}",
-		printable(leaf.Subject.String()), sha1.Sum(leaf.Raw), leaf.NotAfter.UTC().Format(time.RFC3339))
+		redact.Excerpt(leaf.Subject.String()), sha1.Sum(leaf.Raw), leaf.NotAfter.UTC().Format(time.RFC3339))
 }
 
 // Format prints [Certificate.String] for every verb.

@@ -5,9 +5,10 @@ import (
 	"os"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/certfile"
+	"github.com/entra/entra/internal/foundation/pasted"
 )
 
 const (
@@ -58,7 +59,7 @@ func AppFromEnv() (App, error) {
 	return App{Authority: auth, ClientID: clientID, Credential: credential}, nil
 }
 
-func envSetting(name string) string { return authority.Trim(os.Getenv(name)) }
+func envSetting(name string) string { return pasted.Trim(os.Getenv(name)) }
 
 func envError(name string, cause error) error {
 	return newError(errors.Join(ErrConfig, cause), "%s cannot be used: %s", name, strings.TrimPrefix(cause.Error(), "entra: "))
@@ -129,7 +130,7 @@ func credentialFromEnv(auth Authority) (Credential, error) {
 // its quotes or a carriage return, so that it cannot hide another credential.
 func secretFromEnv(auth Authority) string {
 	exact := os.Getenv(envSecret)
-	bare := trimBlanks(unquote(trimBlanks(exact)))
+	bare := pasted.TrimBlanks(pasted.Unquote(pasted.TrimBlanks(exact)))
 	if bare == "" {
 		return ""
 	}
@@ -139,25 +140,8 @@ func secretFromEnv(auth Authority) string {
 	return bare
 }
 
-// trimBlanks drops white space, and the invisible marks that come with pasted text.
-func trimBlanks(s string) string {
-	return strings.TrimFunc(s, func(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' })
-}
-
-// unquote drops one pair of matching quotes.
-func unquote(s string) string {
-	for _, quote := range []string{`"`, `'`} {
-		rest, opened := strings.CutPrefix(s, quote)
-		inner, closed := strings.CutSuffix(rest, quote)
-		if opened && closed {
-			return inner
-		}
-	}
-	return s
-}
-
 func certificateFromEnv(path string) (Credential, error) {
-	data, err := readCredentialFile(path, maxCertificateFile)
+	data, err := readCredentialFile(path, certfile.MaxSize)
 	if err != nil {
 		return nil, envError(envCertificate, err)
 	}

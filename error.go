@@ -83,8 +83,8 @@ func (e *Error) Error() string {
 	what, _, _ := strings.Cut(strings.TrimPrefix(e.Description, e.ServiceCode+": "), "\r\n")
 	what, _, _ = strings.Cut(what, " Trace ID:")
 	text := fmt.Sprintf("entra: %s (%s)",
-		cmp.Or(m.What, printable(strings.TrimPrefix(what, "entra: ")), "the service refused the request"),
-		printable(cmp.Or(e.ServiceCode, e.Code, fmt.Sprint("HTTP ", e.StatusCode))))
+		cmp.Or(m.What, redact.Excerpt(strings.TrimPrefix(what, "entra: ")), "the service refused the request"),
+		redact.Excerpt(cmp.Or(e.ServiceCode, e.Code, fmt.Sprint("HTTP ", e.StatusCode))))
 	if e.RetryAfter > 0 {
 		m.Cure = fmt.Sprint("try again in ", e.RetryAfter.Round(time.Second))
 	}
@@ -92,7 +92,7 @@ func (e *Error) Error() string {
 		text += ": " + m.Cure
 	}
 	if e.CorrelationID != "" {
-		text += " [correlation ID " + printable(e.CorrelationID) + "]"
+		text += " [correlation ID " + redact.Excerpt(e.CorrelationID) + "]"
 	}
 	return text
 }
@@ -138,16 +138,6 @@ func (e *Error) orZero() *Error {
 		return &Error{}
 	}
 	return e
-}
-
-// printable makes outside text safe for one line of a log.
-func printable(s string) string {
-	const most = 400
-	s = redact.OneLine(s)
-	if len(s) > most {
-		s = strings.ToValidUTF8(s[:most], "") + "…"
-	}
-	return strings.TrimSuffix(s, ".")
 }
 
 func newError(kind error, format string, args ...any) *Error {

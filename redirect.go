@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/pasted"
 )
 
 const maxRedirectURL = 1 << 20
@@ -20,7 +20,7 @@ func RedirectValues(redirectURL string) (url.Values, error) {
 	if len(redirectURL) > maxRedirectURL {
 		return nil, newError(ErrInvalidResponse, "the redirect URL is over 1 MiB: it is not the service's reply")
 	}
-	rest, fragment, _ := strings.Cut(authority.Trim(redirectURL), "#")
+	rest, fragment, _ := strings.Cut(pasted.Trim(redirectURL), "#")
 	_, query, _ := strings.Cut(rest, "?")
 	for _, part := range []string{fragment, query} {
 		values, err := url.ParseQuery(part)

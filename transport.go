@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/challenge"
 	"github.com/entra/entra/internal/foundation/httppool"
 )
 
@@ -93,7 +94,7 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	switch {
 	case !challenged:
 		return resp, nil
-	case c.Error == challengeConsent:
+	case c.Error == challenge.ConsentRequired:
 		return nil, t.challengeError(c, resp, "wants the user's consent")
 	case c.Claims == "":
 		return nil, t.challengeError(c, resp, "wants the user to sign in")
@@ -182,10 +183,10 @@ func (t *Transport) challengeError(c Challenge, resp *http.Response, what string
 		StatusCode:  resp.StatusCode,
 	}
 	switch {
-	case c.Error == challengeConsent && len(c.Scopes) > 0:
+	case c.Error == challenge.ConsentRequired && len(c.Scopes) > 0:
 		e.Scopes = c.Scopes
-	case c.Error != challengeConsent && c.Claims != "":
-		e.Code = challengeClaims
+	case c.Error != challenge.ConsentRequired && c.Claims != "":
+		e.Code = challenge.InsufficientClaims
 	}
 	return e
 }

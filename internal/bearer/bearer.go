@@ -4,7 +4,6 @@ package bearer
 
 import (
 	"context"
-	"encoding/base64"
 	"errors"
 	"log/slog"
 	"math"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/challenge"
 )
 
 type identityKey struct{}
@@ -27,14 +27,14 @@ func FromContext(ctx context.Context) (entra.Identity, bool) {
 	return *id, true
 }
 
-// Middleware lets a request through to next if verify passes its token. At is
+// Middleware lets a request through to next if verify passes its token. Spec is
 // where callers get their tokens, or zero for a portal.
 func Middleware(log *slog.Logger, spec authority.Spec, verify func(context.Context, string) (entra.Identity, error), next http.Handler) http.Handler {
 	next = OrNotFound(next)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// One allocation holds the caller for both the writer and the context.
 		reply := &writer{ResponseWriter: w, spec: &spec}
-		if isMicrosofts(spec) {
+		if spec.IsMicrosoft() {
 			w = reply.wrapped()
 		}
 		scheme, token, _ := strings.Cut(strings.TrimSpace(r.Header.Get("Authorization")), " ")
@@ -69,10 +69,10 @@ func Middleware(log *slog.Logger, spec authority.Spec, verify func(context.Conte
 	})
 }
 
-// NoToken answers a caller who sent none. Section 3.1 gives that no error code,
-// and section 3 wants some parameter, so the challenge names the realm.
+// NoToken answers a caller who sent none. RFC 6750 has no error code for that
+// (section 3.1) but requires a parameter (section 3), so the challenge names the realm.
 func NoToken(w http.ResponseWriter, spec authority.Spec) {
-	Refuse(w, http.StatusUnauthorized, "realm", realmOf(spec))
+	Refuse(w, http.StatusUnauthorized, "realm", challenge.Realm(spec))
 }
 
 // OrNotFound returns next, or for nil a handler that answers 404.
@@ -92,13 +92,13 @@ func InvalidToken(w http.ResponseWriter, err error) {
 	Refuse(w, http.StatusUnauthorized, "error", "invalid_token", "error_description", description)
 }
 
-// DemandClaims answers with a claims challenge. Padded standard base64 is the
-// one encoding that all of Microsoft's parsers read.
-func DemandClaims(w http.ResponseWriter, claims string, more ...string) {
-	Refuse(w, http.StatusUnauthorized, append(more, "error", "insufficient_claims", "claims", base64.StdEncoding.EncodeToString([]byte(claims)))...)
+// DemandClaims answers with a claims challenge. Params are further names and values in turn.
+func DemandClaims(w http.ResponseWriter, claims string, params ...string) {
+	params = append(params, "error", challenge.InsufficientClaims, "claims", challenge.EncodeClaims(claims))
+	Refuse(w, http.StatusUnauthorized, params...)
 }
 
-// Unavailable tells the caller to try later, and when if err knows.
+// Unavailable tells the caller to try later, with Retry-After if err has a delay.
 func Unavailable(w http.ResponseWriter, err error) {
 	if e, ok := errors.AsType[*entra.Error](err); ok && e.RetryAfter > 0 {
 		w.Header().Set("Retry-After", strconv.Itoa(int(math.Ceil(e.RetryAfter.Seconds()))))
@@ -108,7 +108,7 @@ func Unavailable(w http.ResponseWriter, err error) {
 
 // Refuse answers with a Bearer challenge. Params are names and values in turn.
 func Refuse(w http.ResponseWriter, status int, params ...string) {
-	w.Header().Set("WWW-Authenticate", "Bearer "+format(params...))
+	challenge.Set(w.Header(), params...)
 	Status(w, status)
 }
 

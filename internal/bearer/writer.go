@@ -8,6 +8,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/challenge"
 )
 
 // writer names the authority in every 401. Handlers, and obo.WriteError, have
@@ -33,9 +34,9 @@ func (w *writer) WriteHeader(status int) {
 	if status == http.StatusUnauthorized {
 		spec := *w.spec
 		if spec.MultiTenant() { // through "common", a guest would sign in to their home tenant
-			spec = inTenant(spec, w.caller.TenantID)
+			spec = challenge.InTenant(spec, w.caller.TenantID)
 		}
-		nameAuthority(w.Header(), spec)
+		challenge.NameAuthority(w.Header(), spec)
 	}
 	w.ResponseWriter.WriteHeader(status)
 }

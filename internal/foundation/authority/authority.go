@@ -122,6 +122,9 @@ func (s Spec) WithTenant(tenant string) (Spec, error) {
 	return s, nil
 }
 
+// IsMicrosoft reports whether s is of one of Microsoft's services.
+func (s Spec) IsMicrosoft() bool { return s.Kind == Entra || s.Kind == ExternalID || s.Kind == B2C }
+
 // HasSoleTenant reports whether s is of a service that issues tokens for the
 // app's own tenant and no other.
 func (s Spec) HasSoleTenant() bool { return s.Kind == B2C || s.Kind == ExternalID }

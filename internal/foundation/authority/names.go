@@ -6,7 +6,8 @@ import (
 	"net/netip"
 	"net/url"
 	"strings"
-	"unicode"
+
+	"github.com/entra/entra/internal/foundation/pasted"
 )
 
 const maxSegment = 253 // the longest DNS name
@@ -14,9 +15,7 @@ const maxSegment = 253 // the longest DNS name
 // Trim removes what comes along with a pasted setting: white space, a
 // byte-order mark, zero-width spaces and quotes.
 func Trim(s string) string {
-	return strings.TrimFunc(s, func(r rune) bool {
-		return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' || r == '"' || r == '\''
-	})
+	return pasted.Trim(s)
 }
 
 // IsGUID reports whether s has the form 8-4-4-4-12 in hexadecimal.

@@ -30,3 +30,14 @@ func Format(f fmt.State, v fmt.Stringer) {
 func OneLine(s string) string {
 	return strings.Join(strings.FieldsFunc(s, func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }), " ")
 }
+
+// Excerpt is [OneLine] for text that an error quotes. It cuts long text short,
+// and drops a final period because the error's own sentence goes on.
+func Excerpt(s string) string {
+	const maxBytes = 400
+	s = OneLine(s)
+	if len(s) > maxBytes {
+		s = strings.ToValidUTF8(s[:maxBytes], "") + "…"
+	}
+	return strings.TrimSuffix(s, ".")
+}

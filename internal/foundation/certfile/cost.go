@@ -1,24 +1,29 @@
-package entra
+package certfile
 
-import "encoding/asn1"
+import (
+	"encoding/asn1"
+	"errors"
+)
 
-// maxKDFCost is in rounds of PBKDF2 for a whole file: a few seconds, and over
-// twice what 600,000 rounds for each of a PFX's three parts come to.
+// maxKDFCost limits the key derivation of a whole file, in rounds of PBKDF2.
+// It takes a few seconds, and is over twice the cost of a PFX that has 600,000
+// rounds for each of its three parts.
 const maxKDFCost = 5_000_000
 
 // checkKDFCost refuses a file whose password would take minutes or gigabytes to
 // try. The decoders have no limit of their own, and cannot be interrupted.
-// Parameters that are themselves encrypted are out of its sight.
+// It cannot count parameters that are themselves encrypted.
 func checkKDFCost(der []byte) error {
 	if kdfCost(der, 0) > maxKDFCost {
-		return configError("the certificate file asks for over 5 million rounds of key derivation: export it again with fewer")
+		return errors.New("the certificate file asks for over 5 million rounds of key derivation: export it again with fewer")
 	}
 	return nil
 }
 
 // kdfCost adds up the work that a run of DER values asks for. Every scheme of
-// PKCS #5, PKCS #12 and scrypt writes its salt and then its costs, so that
-// shape finds them all. A float cannot overflow into a small number.
+// PKCS #5, PKCS #12 and scrypt writes its salt and then its costs, so it looks
+// for numbers after an octet string. The sum is a float, which cannot overflow
+// into a small number.
 func kdfCost(der []byte, depth int) (cost float64) {
 	const deepest = 24 // the decoders look no deeper than 14
 	if depth > deepest {
@@ -40,20 +45,23 @@ func kdfCost(der []byte, depth int) (cost float64) {
 	}
 }
 
+// costAfterSalt reads up to three numbers, and returns the higher of what they
+// would cost as the parameters of PBKDF2 and as those of scrypt.
 func costAfterSalt(der []byte) float64 {
-	var n [3]float64
-	for i := range n {
+	var numbers [3]float64
+	for i := range numbers {
 		var value int64
-		var err error
-		if der, err = asn1.Unmarshal(der, &value); err != nil {
+		rest, err := asn1.Unmarshal(der, &value)
+		if err != nil {
 			break
 		}
-		n[i] = float64(max(value, 0))
+		numbers[i], der = float64(max(value, 0)), rest
 	}
 	const hashSize, scryptWeight = 32, 4
-	rounds := n[0] * max(1, n[1]/hashSize) // the second number, if any, is the key's length
-	scrypt := n[0] * n[1] * n[2] * scryptWeight
-	return max(rounds, scrypt)
+	iterations, keyLength := numbers[0], numbers[1]
+	asPBKDF2 := iterations * max(1, keyLength/hashSize)
+	asScrypt := numbers[0] * numbers[1] * numbers[2] * scryptWeight // N, r and p
+	return max(asPBKDF2, asScrypt)
 }
 
 // firstDER drops what follows the first value, such as a newline.

@@ -1,4 +1,4 @@
-package entra
+package certfile
 
 import (
 	"bytes"
@@ -6,16 +6,18 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"encoding/pem"
+	"errors"
 	"regexp"
 	"strings"
 
-	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/pasted"
 )
 
 const dekInfo = "DEK-Info"
 
-// encoding/pem silently skips a block that was indented, joined to the next or
-// put on one line, as happens in YAML, with cat and in environment variables.
+// PEM is read with these patterns because encoding/pem silently skips a block
+// that was indented, joined to the next or put on one line. That happens in
+// YAML, with cat and in environment variables.
 var (
 	pemBlock      = regexp.MustCompile(`(?s)-----BEGIN ([A-Z0-9 ]+)-----(.*?)-----END [A-Z0-9 ]+-----`)
 	pemEncryption = regexp.MustCompile(`Proc-Type:\s*4,ENCRYPTED\s*DEK-Info:\s*(\S+)`)
@@ -24,44 +26,41 @@ var (
 	toPlainBase64 = strings.NewReplacer("-", "+", "_", "/", "=", "")
 )
 
-// certificateBlocks takes the DER out of whatever it was saved in.
-func certificateBlocks(data []byte) ([]*pem.Block, error) {
-	if strings.TrimSpace(asciiText(data)) == "" {
-		return nil, configError("the certificate file is empty: give the contents of a PFX or PEM file")
+// readBlocks takes the DER out of whatever it was saved in.
+func readBlocks(data []byte) ([]*pem.Block, error) {
+	if strings.TrimSpace(pasted.ASCII(data)) == "" {
+		return nil, errors.New("the certificate file is empty: give the contents of a PFX or PEM file")
 	}
 	const layers = 3 // at most JSON, around base64, around PEM or DER
 	for range layers {
 		if isDER(data) {
 			return derBlocks(data)
 		}
-		text := authority.Trim(asciiText(data))
-		var keyVaultSecret struct{ Value string }
-		if json.Unmarshal([]byte(text), &keyVaultSecret) == nil && keyVaultSecret.Value != "" {
-			data = []byte(keyVaultSecret.Value)
+		text := pasted.Trim(pasted.ASCII(data))
+		if secret := keyVaultSecret(text); secret != "" {
+			data = []byte(secret)
 			continue
 		}
-		if text = escapedLines.Replace(text); strings.Contains(text, "-----BEGIN ") {
+		text = escapedLines.Replace(text)
+		if strings.Contains(text, "-----BEGIN ") {
 			return pemBlocks(text)
 		}
-		var err error
-		if data, err = decodeWrappedBase64(text); err != nil {
+		decoded, err := decodeWrappedBase64(text)
+		if err != nil {
 			break
 		}
+		data = decoded
 	}
-	return nil, errNotCertificateFile()
+	return nil, errNotCertificateFile
 }
 
-// asciiText decodes a file whose meaning is all in ASCII. Dropping every other
-// byte reads UTF-8, UTF-16 in either order and the code pages alike, with their
-// byte-order marks, even where files of several encodings were joined.
-func asciiText(data []byte) string {
-	text := make([]byte, 0, len(data))
-	for _, b := range data {
-		if b > 0 && b < 0x80 {
-			text = append(text, b)
-		}
+// keyVaultSecret returns the value in the JSON of a Key Vault secret, or "" for other text.
+func keyVaultSecret(text string) string {
+	var secret struct{ Value string }
+	if err := json.Unmarshal([]byte(text), &secret); err != nil {
+		return ""
 	}
-	return string(text)
+	return secret.Value
 }
 
 func decodeWrappedBase64(text string) ([]byte, error) {
@@ -71,7 +70,7 @@ func decodeWrappedBase64(text string) ([]byte, error) {
 func pemBlocks(text string) ([]*pem.Block, error) {
 	matches := pemBlock.FindAllStringSubmatch(text, -1)
 	if len(matches) != strings.Count(text, "-----BEGIN ") {
-		return nil, errDamagedCertificate()
+		return nil, errDamaged
 	}
 	blocks := make([]*pem.Block, len(matches))
 	for i, m := range matches {
@@ -82,15 +81,15 @@ func pemBlocks(text string) ([]*pem.Block, error) {
 		}
 		var err error
 		if b.Bytes, err = decodeWrappedBase64(body); err != nil {
-			return nil, errDamagedCertificate()
+			return nil, errDamaged
 		}
 		blocks[i] = b
 	}
 	return blocks, nil
 }
 
-// derBlocks labels a binary file, so that a lone certificate or key gets the
-// same error as in PEM.
+// derBlocks labels a binary file, so that one with only a certificate or only
+// a key gets the same error as in PEM.
 func derBlocks(der []byte) ([]*pem.Block, error) {
 	if isPFX(der) {
 		return []*pem.Block{{Type: "PKCS12", Bytes: der}}, nil
@@ -101,7 +100,7 @@ func derBlocks(der []byte) ([]*pem.Block, error) {
 	if parsePlainKey(der) != nil {
 		return []*pem.Block{{Type: "PRIVATE KEY", Bytes: der}}, nil
 	}
-	return nil, errNotCertificateFile()
+	return nil, errNotCertificateFile
 }
 
 // isDER reports whether data starts as an ASN.1 sequence too long for one length byte.
@@ -111,9 +110,9 @@ func isDER(data []byte) bool {
 
 // isPFX looks for version 3 at the head of the sequence (RFC 7292, section 4).
 func isPFX(data []byte) bool {
-	return isDER(data) && bytes.HasPrefix(data[2+data[1]&0x7f:], []byte{0x02, 0x01, 0x03})
-}
-
-func errNotCertificateFile() error {
-	return configError("the data is not a PFX or PEM certificate: give the file's contents, not its path or thumbprint")
+	if !isDER(data) {
+		return false
+	}
+	lengthBytes := data[1] & 0x7f
+	return bytes.HasPrefix(data[2+lengthBytes:], []byte{0x02, 0x01, 0x03})
 }

@@ -1,4 +1,4 @@
-package entra
+package certfile
 
 import (
 	"crypto"
@@ -20,7 +20,7 @@ import (
 
 // This file reads the parameters of an encrypted PKCS #8 key, and hands them to
 // the libraries that derive and decrypt. pkcs8.ParsePrivateKey would do both, but
-// it knows two hashes only, and overlooks the one that follows a keyLength.
+// it knows two hashes only, and ignores the hash of a file that states a keyLength.
 
 const (
 	oidPBES2  = "1.2.840.113549.1.5.13"
@@ -54,11 +54,11 @@ func decryptPKCS8(der []byte, password string) (crypto.PrivateKey, error) {
 	}
 	plain, err := decryptPBES2(der, password)
 	if err != nil {
-		return nil, errKeyEncryption(err)
+		return nil, cannotDecrypt(err)
 	}
 	key, err := x509.ParsePKCS8PrivateKey(plain) // which ignores the padding after the key
 	if err != nil {
-		return nil, errCertificatePassword(password)
+		return nil, wrongPassword(password)
 	}
 	return key, nil
 }
