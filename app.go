@@ -19,8 +19,8 @@ type App struct {
 	// Credential proves that a request is the app's. It is nil for a public client.
 	Credential Credential
 
-	// AllowTenant decides who may come in through "common" or "organizations".
-	// When it is set, every flow asks it, for cached tokens too.
+	// AllowTenant decides whose users may sign in through "common" or "organizations".
+	// When it is set, every flow checks the tenant with it, for cached tokens too.
 	AllowTenant TenantFilter
 
 	// Capabilities tells the service what the app can handle: "cp1" opts in
@@ -32,7 +32,7 @@ type App struct {
 	// it uses the shared pool that the function [HTTPClient] describes.
 	HTTPClient *http.Client
 
-	// Logger hears of failures that no caller sees. Nil means silence.
+	// Logger gets the failures that no caller sees. Nil means that nothing is logged.
 	Logger *slog.Logger
 
 	// CustomSigningKeys says that the app's tokens are signed with a key of

@@ -28,7 +28,8 @@ func Assertion(get func(ctx context.Context, tokenURL string) (string, error)) C
 		if err != nil {
 			return credentialFailure("the assertion callback failed", err)
 		}
-		if assertion = pasted.Trim(assertion); assertion == "" {
+		assertion = pasted.Trim(assertion)
+		if assertion == "" {
 			return configError("the assertion callback returned nothing: return a JWT or an error")
 		}
 		if len(assertion) > jose.MaxToken {
@@ -70,9 +71,10 @@ func AssertionFile(path string) Credential {
 func readCredentialFile(path string, limit int64) ([]byte, error) {
 	const longestPath = 255
 	f, err := os.Open(path)
-	if e, ok := errors.AsType[*fs.PathError](err); ok && len(path) > longestPath {
-		// People set the key or the token itself where its path belongs.
-		return nil, fmt.Errorf("%w (give the file's path, not its contents)", e.Err)
+	pathErr, isPathErr := errors.AsType[*fs.PathError](err)
+	if isPathErr && len(path) > longestPath {
+		// People set the key or the token itself where its path belongs, so leave the path out.
+		return nil, fmt.Errorf("%w (give the file's path, not its contents)", pathErr.Err)
 	}
 	if err != nil {
 		return nil, err

@@ -26,19 +26,19 @@ const (
 // Tenant is a Microsoft Entra ID tenant, by GUID or domain name, or one of
 // "common", "organizations" and "consumers".
 func Tenant(id string) Authority {
-	return hide(authority.New(authority.Entra, id))
+	return authorityOf(authority.New(authority.Entra, id))
 }
 
 // B2C is an Azure AD B2C tenant ("contoso" or "contoso.onmicrosoft.com") with
 // the user flow or custom policy that a sign-in runs unless it names another.
 func B2C(tenant, policy string) Authority {
-	return hide(authority.New(authority.B2C, tenant).WithPolicy(policy))
+	return authorityOf(authority.New(authority.B2C, tenant).WithPolicy(policy))
 }
 
 // ExternalID is a Microsoft Entra External ID tenant: "contoso",
 // "contoso.onmicrosoft.com" or its GUID. Outside the public cloud it needs [Authority.At].
 func ExternalID(tenant string) Authority {
-	return hide(authority.New(authority.ExternalID, tenant))
+	return authorityOf(authority.New(authority.ExternalID, tenant))
 }
 
 // OIDC is any standard OpenID Connect provider. Its endpoints come from its
@@ -47,7 +47,7 @@ func ExternalID(tenant string) Authority {
 // Many providers give a refresh token only to a sign-in with [PromptConsent]
 // (OpenID Connect Core, section 11).
 func OIDC(issuer string) Authority {
-	return hide(authority.NewOIDC(issuer))
+	return authorityOf(authority.NewOIDC(issuer))
 }
 
 // ParseAuthority reads an authority's URL, or that of any endpoint below it. A
@@ -55,38 +55,40 @@ func OIDC(issuer string) Authority {
 // /tfp/ or in ?p=. If the kind of service cannot be told from the URL, the
 // error says which constructor to use.
 func ParseAuthority(url string) (Authority, error) {
-	s, err := authority.Parse(url)
+	spec, err := authority.Parse(url)
 	if err != nil {
 		return Authority{}, &Error{
 			Description: "entra: the authority cannot be used: " + err.Error(),
 			Err:         fmt.Errorf("%w: %w", ErrConfig, err),
 		}
 	}
-	return hide(s), nil
+	return authorityOf(spec), nil
 }
 
 // In returns the same tenant in another cloud.
-func (a Authority) In(c Cloud) Authority { return hide(a.spec().In(int(c))) }
+func (a Authority) In(c Cloud) Authority { return authorityOf(a.spec().In(int(c))) }
 
 // At returns the same tenant on another host: a custom domain such as
 // "login.contoso.com", or a loopback URL such as "http://127.0.0.1:8080".
-func (a Authority) At(host string) Authority { return hide(a.spec().At(host)) }
+func (a Authority) At(host string) Authority { return authorityOf(a.spec().At(host)) }
 
 // WithPolicy returns the same B2C tenant with another policy.
-func (a Authority) WithPolicy(policy string) Authority { return hide(a.spec().WithPolicy(policy)) }
+func (a Authority) WithPolicy(policy string) Authority {
+	return authorityOf(a.spec().WithPolicy(policy))
+}
 
 // String returns the authority's URL, or says what is wrong with it.
 func (a Authority) String() string {
-	s, err := a.spec().Resolve()
+	spec, err := a.spec().Resolve()
 	switch {
 	case err != nil:
 		return "invalid authority: " + err.Error()
-	case s.Kind == authority.OIDC:
-		return s.Issuer
+	case spec.Kind == authority.OIDC:
+		return spec.Issuer
 	}
-	return s.Endpoint("")
+	return spec.Endpoint("")
 }
 
 func (a Authority) spec() authority.Spec { return authority.Open(authority.Opaque(a)) }
 
-func hide(s authority.Spec) Authority { return Authority(authority.Close(s)) }
+func authorityOf(spec authority.Spec) Authority { return Authority(authority.Close(spec)) }

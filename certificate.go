@@ -99,7 +99,8 @@ func (c *Certificate) Validate() error {
 	case !certfile.Certifies(leaf, public):
 		return configError("the private key does not match certificate %q: use the key that it was issued for, and put it first in the chain", leaf.Subject)
 	case time.Now().After(leaf.NotAfter):
-		return configError("certificate %q expired on %s: renew it, and upload the new one under Certificates & secrets", leaf.Subject, leaf.NotAfter.UTC().Format(time.RFC3339))
+		return configError("certificate %q expired on %s: renew it, and upload the new one under Certificates & secrets",
+			leaf.Subject, leaf.NotAfter.UTC().Format(time.RFC3339))
 	}
 	return nil
 }
@@ -136,11 +137,13 @@ func (c *Certificate) Authenticate(ctx context.Context, r TokenRequest) error {
 	}).Authenticate(ctx, r)
 }
 
-// randomGUID is the form that Microsoft documents for an assertion's jti (RFC 9562, version 4).
+// randomGUID returns a version 4 UUID (RFC 9562), the form that Microsoft
+// documents for an assertion's jti.
 func randomGUID() string {
 	var b [16]byte
-	_, _ = rand.Read(b[:]) // it never fails
-	b[6], b[8] = b[6]&0x0f|0x40, b[8]&0x3f|0x80
+	_, _ = rand.Read(b[:])  // it never fails
+	b[6] = b[6]&0x0f | 0x40 // the version
+	b[8] = b[8]&0x3f | 0x80 // the variant of RFC 9562
 	return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:])
 }
 

@@ -74,8 +74,8 @@ func (f credentialFunc) Authenticate(ctx context.Context, r TokenRequest) error 
 
 func (credentialFunc) String() string { return "entra.Credential" + redact.Mark }
 
-// unusableCredential is a constructor's complaint. Every flow's New asks a
-// credential that has a Validate method, so that it surfaces at start-up.
+// unusableCredential holds the error of a constructor that cannot return one.
+// Every flow's New calls Validate, so the error shows at start-up.
 type unusableCredential struct{ err error }
 
 func (c unusableCredential) Authenticate(context.Context, TokenRequest) error { return c.err }

@@ -76,26 +76,32 @@ func authorityFromEnv() (Authority, error) {
 	case strings.Contains(tenant, "://"):
 		return Authority{}, configError("%s is a URL: give the tenant's ID or domain name, or move the URL to %s", envTenant, envAuthority)
 	}
-	a, err := checkedAuthority(envTenant, Tenant(tenant))
-	host := envSetting(envHost)
-	if err != nil || host == "" {
-		return a, err
+	auth, err := checkedAuthority(envTenant, Tenant(tenant))
+	if err != nil {
+		return Authority{}, err
 	}
-	if u, err := authority.PastedURL(host); err == nil && strings.Trim(u.Path, "/") != "" {
+	host := envSetting(envHost)
+	if host == "" {
+		return auth, nil
+	}
+	// A host that is no URL at all gets its error from checkedAuthority below.
+	hostURL, err := authority.PastedURL(host)
+	if err == nil && strings.Trim(hostURL.Path, "/") != "" {
 		return Authority{}, configError("%s has a path: give the host alone, or move the URL to %s", envHost, envAuthority)
 	}
-	if cloud, ok := authority.CloudAt(a.At(host).spec().Base); ok {
-		return a.In(Cloud(cloud)), nil
+	atHost := auth.At(host)
+	if cloud, ok := authority.CloudAt(atHost.spec().Base); ok {
+		return auth.In(Cloud(cloud)), nil
 	}
-	return checkedAuthority(envHost, a.At(host))
+	return checkedAuthority(envHost, atHost)
 }
 
 func authorityFromURL(url string) (Authority, error) {
-	s, err := authority.Parse(url)
+	spec, err := authority.Parse(url)
 	foreign := errors.Is(err, authority.ErrForeign)
 	switch {
 	case err == nil:
-		return hide(s), nil
+		return authorityOf(spec), nil
 	case foreign && strings.Contains(url, "://"):
 		return checkedAuthority(envAuthority, OIDC(url))
 	case foreign: // a bare name may be a tenant's domain, whose web site must not get the secret
@@ -126,8 +132,8 @@ func credentialFromEnv(auth Authority) (Credential, error) {
 	return nil, nil
 }
 
-// secretFromEnv returns "" for a blank secret, such as an env file leaves with
-// its quotes or a carriage return, so that it cannot hide another credential.
+// secretFromEnv returns "" for a blank secret, so that it cannot hide another
+// credential. An env file may leave quotes or a carriage return in an empty value.
 func secretFromEnv(auth Authority) string {
 	exact := os.Getenv(envSecret)
 	bare := pasted.TrimBlanks(pasted.Unquote(pasted.TrimBlanks(exact)))
@@ -153,7 +159,8 @@ func certificateFromEnv(path string) (Credential, error) {
 		return nil, envError(envCertificate, err)
 	}
 	if send := envSetting(envSendChain); send != "" {
-		if cert.SendChain, err = strconv.ParseBool(strings.ToLower(send)); err != nil {
+		cert.SendChain, err = strconv.ParseBool(strings.ToLower(send))
+		if err != nil {
 			return nil, configError("%s is not a yes or a no: set it to true or false", envSendChain)
 		}
 	}

@@ -73,28 +73,37 @@ type Error struct {
 // Error says on one line what happened and what to do.
 func (e *Error) Error() string {
 	e = e.orZero()
-	if e.Code == "" && e.ServiceCode == "" && e.StatusCode == 0 {
+	fromService := e.Code != "" || e.ServiceCode != "" || e.StatusCode != 0
+	if !fromService {
 		if e.Description == "" && e.Err != nil {
 			return e.Err.Error()
 		}
 		return cmp.Or(e.Description, "entra: unknown error")
 	}
-	m := e.meaning()
-	what, _, _ := strings.Cut(strings.TrimPrefix(e.Description, e.ServiceCode+": "), "\r\n")
-	what, _, _ = strings.Cut(what, " Trace ID:")
-	text := fmt.Sprintf("entra: %s (%s)",
-		cmp.Or(m.What, redact.Excerpt(strings.TrimPrefix(what, "entra: ")), "the service refused the request"),
-		redact.Excerpt(cmp.Or(e.ServiceCode, e.Code, fmt.Sprint("HTTP ", e.StatusCode))))
+	meaning := e.meaning()
+	what := cmp.Or(meaning.What, e.summary(), "the service refused the request")
+	code := cmp.Or(e.ServiceCode, e.Code, fmt.Sprint("HTTP ", e.StatusCode))
+	text := fmt.Sprintf("entra: %s (%s)", what, redact.Excerpt(code))
+	cure := meaning.Cure
 	if e.RetryAfter > 0 {
-		m.Cure = fmt.Sprint("try again in ", e.RetryAfter.Round(time.Second))
+		cure = fmt.Sprint("try again in ", e.RetryAfter.Round(time.Second))
 	}
-	if m.Cure != "" {
-		text += ": " + m.Cure
+	if cure != "" {
+		text += ": " + cure
 	}
 	if e.CorrelationID != "" {
 		text += " [correlation ID " + redact.Excerpt(e.CorrelationID) + "]"
 	}
 	return text
+}
+
+// summary is the first line of Description, without the code and the IDs that
+// the service puts around it.
+func (e *Error) summary() string {
+	text := strings.TrimPrefix(e.Description, e.ServiceCode+": ")
+	text, _, _ = strings.Cut(text, "\r\n")
+	text, _, _ = strings.Cut(text, " Trace ID:")
+	return redact.Excerpt(strings.TrimPrefix(text, "entra: "))
 }
 
 // Unwrap returns Err.
@@ -106,7 +115,8 @@ func (e *Error) Is(target error) bool {
 	return kind != nil && errors.Is(kind, target)
 }
 
-// meaning prefers the one in Err, which was found with the grant in view.
+// meaning prefers a Meaning in Err to what the fields say, because the code that
+// put it there knew which grant was sent.
 func (e *Error) meaning() errcode.Meaning {
 	if m, ok := ownMeaning(e.Err); ok {
 		return m
@@ -118,7 +128,8 @@ func (e *Error) meaning() errcode.Meaning {
 }
 
 // ownMeaning finds the meaning in an Error's cause, to which a flow may have
-// joined others. It looks no further, as one down the chain is another Error's.
+// joined others. It unwraps nothing else, because a Meaning deeper in the chain
+// belongs to another Error.
 func ownMeaning(cause error) (errcode.Meaning, bool) {
 	switch cause := cause.(type) { //nolint:errorlint // See above.
 	case errcode.Meaning:

@@ -96,7 +96,7 @@ func (id Identity) HasScope(scope string) bool { return slices.Contains(id.claim
 // HasRole reports whether the token grants an app role.
 func (id Identity) HasRole(role string) bool { return slices.Contains(id.claims().Roles, role) }
 
-// HasAuthContext reports whether the user has met a Conditional Access
+// HasAuthContext reports whether the user has satisfied a Conditional Access
 // authentication context, such as "c1".
 func (id Identity) HasAuthContext(contextID string) bool {
 	return slices.Contains(id.claims().AuthContexts, contextID)

@@ -27,7 +27,7 @@ func RedirectValues(redirectURL string) (url.Values, error) {
 		if !slices.ContainsFunc(replyParameters, values.Has) {
 			continue
 		}
-		if err != nil { // its text would quote the reply
+		if err != nil { // ParseQuery's error would quote the reply, so it is left out
 			return nil, newError(ErrInvalidResponse, "the redirect URL is not properly encoded: copy the whole address, unchanged")
 		}
 		return values, nil

@@ -89,7 +89,8 @@ type SignOutOptions struct {
 
 // String describes the options without the token or the state.
 func (o SignOutOptions) String() string {
-	return fmt.Sprintf("entra.SignOutOptions{ReturnTo: %s, IDToken: %s, State: %s}", o.ReturnTo, redact.Text(o.IDToken), redact.Text(o.State))
+	return fmt.Sprintf("entra.SignOutOptions{ReturnTo: %s, IDToken: %s, State: %s}",
+		o.ReturnTo, redact.Text(o.IDToken), redact.Text(o.State))
 }
 
 // Format prints [SignOutOptions.String] for every verb.

@@ -55,7 +55,8 @@ type Token struct {
 
 // String describes the token without revealing it.
 func (t Token) String() string {
-	return fmt.Sprintf("entra.Token{AccessToken: %s, Expiry: %s, Scope: %s}", redact.Text(t.AccessToken), t.Expiry.Format(time.RFC3339), t.Scope)
+	return fmt.Sprintf("entra.Token{AccessToken: %s, Expiry: %s, Scope: %s}",
+		redact.Text(t.AccessToken), t.Expiry.Format(time.RFC3339), t.Scope)
 }
 
 // Format prints [Token.String] for every verb.

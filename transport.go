@@ -22,7 +22,7 @@ import (
 //
 // It needs https, except on loopback. Once a redirect leaves the scheme, host
 // and port first asked for, the rest of that chain gets no token and its
-// challenges are not heeded.
+// challenges are ignored.
 //
 // It answers a claims challenge (see [ParseChallenge]) by getting a token with
 // those claims and sending the request once more. If the API challenges again,
@@ -79,7 +79,8 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	case leftOrigin(req):
 		return t.send(req, "")
 	case !authority.IsSecure(req.URL):
-		return refuseRequest(req, configError("a token may not travel to %q: use https, or http on loopback only", req.URL.Scheme+"://"+req.URL.Host))
+		origin := req.URL.Scheme + "://" + req.URL.Host
+		return refuseRequest(req, configError("a token may not travel to %q: use https, or http on loopback only", origin))
 	}
 
 	token, err := usableToken(req.Context(), t.Source, Request{Scopes: t.Scopes})
@@ -90,44 +91,46 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	c, challenged := takeChallenge(resp)
+	wanted, challenged := takeChallenge(resp)
 	switch {
 	case !challenged:
 		return resp, nil
-	case c.Error == challenge.ConsentRequired:
-		return nil, t.challengeError(c, resp, "wants the user's consent")
-	case c.Claims == "":
-		return nil, t.challengeError(c, resp, "wants the user to sign in")
+	case wanted.Error == challenge.ConsentRequired:
+		return nil, t.challengeError(wanted, resp, "wants the user's consent")
+	case wanted.Claims == "":
+		return nil, t.challengeError(wanted, resp, "wants the user to sign in")
 	}
-	return t.answer(req, resp, c, token)
+	return t.answer(req, resp, wanted, token)
 }
 
-// answer sends req again, with a token that has the claims of c in place of the refused one.
-func (t *Transport) answer(req *http.Request, refusal *http.Response, c Challenge, refused Token) (*http.Response, error) {
+// answer sends req again, with a token that has the wanted claims in place of the refused one.
+func (t *Transport) answer(req *http.Request, refusal *http.Response, wanted Challenge, refused Token) (*http.Response, error) {
 	again := *req
 	if req.Body != nil && req.Body != http.NoBody {
 		const why = "wants other claims, and the request's body cannot be sent twice without a working GetBody"
 		if req.GetBody == nil {
-			return nil, t.challengeError(c, refusal, why)
+			return nil, t.challengeError(wanted, refusal, why)
 		}
-		var err error
-		if again.Body, err = req.GetBody(); err != nil {
-			e := t.challengeError(c, refusal, why)
+		body, err := req.GetBody()
+		if err != nil {
+			e := t.challengeError(wanted, refusal, why)
 			e.Err = err
 			return nil, e
 		}
+		again.Body = body
 	}
 	hash := sha256.Sum256([]byte(refused.AccessToken))
-	token, err := usableToken(req.Context(), t.Source, Request{Scopes: t.Scopes, Claims: c.Claims, RefusedTokenHash: hex.EncodeToString(hash[:])})
+	stepUp := Request{Scopes: t.Scopes, Claims: wanted.Claims, RefusedTokenHash: hex.EncodeToString(hash[:])}
+	token, err := usableToken(req.Context(), t.Source, stepUp)
 	if err != nil {
-		return refuseRequest(&again, t.withClaims(err, c.Claims))
+		return refuseRequest(&again, t.withClaims(err, wanted.Claims))
 	}
 	resp, err := t.send(&again, token.AccessToken)
 	if err != nil {
 		return nil, err
 	}
 	if second, challenged := takeChallenge(resp); challenged {
-		second.Claims = cmp.Or(second.Claims, c.Claims)
+		second.Claims = cmp.Or(second.Claims, wanted.Claims)
 		return nil, t.challengeError(second, resp, "refused a new token too")
 	}
 	resp.Request = req
@@ -161,7 +164,7 @@ func (t *Transport) send(req *http.Request, token string) (*http.Response, error
 	return resp, nil
 }
 
-// takeChallenge closes resp if it is a challenge.
+// takeChallenge returns the challenge in resp. If there is one, it closes the body.
 func takeChallenge(resp *http.Response) (Challenge, bool) {
 	if resp.StatusCode != http.StatusUnauthorized && resp.StatusCode != http.StatusForbidden {
 		return Challenge{}, false
@@ -191,21 +194,21 @@ func (t *Transport) challengeError(c Challenge, resp *http.Response, what string
 	return e
 }
 
-// withClaims adds claims to a Source's demand for a sign-in. A sign-in without
-// them would only meet the same challenge again.
+// withClaims adds claims to a Source's ErrInteractionRequired. After a sign-in
+// without them, the API would only send the same challenge again.
 func (t *Transport) withClaims(err error, claims string) error {
 	if !errors.Is(err, ErrInteractionRequired) {
 		return err
 	}
-	asking := Error{Err: err}
+	amended := Error{Err: err}
 	if e, ok := errors.AsType[*Error](err); ok && errors.Is(e, ErrInteractionRequired) {
-		asking = *e
+		amended = *e
 	}
-	asking.Claims = cmp.Or(asking.Claims, claims)
-	if len(asking.Scopes) == 0 {
-		asking.Scopes = slices.Clone(t.Scopes)
+	amended.Claims = cmp.Or(amended.Claims, claims)
+	if len(amended.Scopes) == 0 {
+		amended.Scopes = slices.Clone(t.Scopes)
 	}
-	return &asking
+	return &amended
 }
 
 // refuseRequest closes the body, as a RoundTripper must even when it sends nothing.
@@ -217,8 +220,8 @@ func refuseRequest(req *http.Request, err error) (*http.Response, error) {
 }
 
 // leftOrigin reports whether the redirects that led to req touched another
-// origin. Coming back does not mend it: the stranger chose the URL. A chain
-// that cannot be followed to its start counts as having left.
+// origin. A redirect back to the first origin still counts, because the other
+// origin chose that URL. A chain that cannot be followed to its start counts too.
 func leftOrigin(req *http.Request) bool {
 	for hop := req; hop.Response != nil; {
 		hop = hop.Response.Request
@@ -251,8 +254,11 @@ func usableToken(ctx context.Context, src Source, req Request) (Token, error) {
 	}
 	req.Scopes = slices.Clone(req.Scopes)
 	token, err := src.Token(ctx, req)
-	if err == nil && token.AccessToken == "" {
-		err = newError(ErrInvalidResponse, "the Source returned no access token: ask for a scope of the API")
+	if err != nil {
+		return token, err
 	}
-	return token, err
+	if token.AccessToken == "" {
+		return token, newError(ErrInvalidResponse, "the Source returned no access token: ask for a scope of the API")
+	}
+	return token, nil
 }

@@ -39,7 +39,8 @@ func New(src entra.Source) *Credential {
 // EnableCAE of opts. [errors.Is] and [errors.As] see the Source's error through its own.
 func (c *Credential) GetToken(ctx context.Context, opts policy.TokenRequestOptions) (azcore.AccessToken, error) {
 	if c == nil || c.token == nil {
-		return azcore.AccessToken{}, finalError{fault.Config("azcred: the Source is nil: pass New a flow's client, or what its For method returns")}
+		err := fault.Config("azcred: the Source is nil: pass New a flow's client, or what its For method returns")
+		return azcore.AccessToken{}, finalError{err}
 	}
 	if !opts.EnableCAE {
 		ctx = source.WithoutCAE(ctx)
@@ -51,9 +52,10 @@ func (c *Credential) GetToken(ctx context.Context, opts policy.TokenRequestOptio
 	case err != nil:
 		return azcore.AccessToken{}, finalError{err}
 	case token.AccessToken == "":
-		return azcore.AccessToken{}, finalError{fault.New(entra.ErrInvalidResponse, "azcred: the Source returned no access token: ask for a scope of the API")}
+		err = fault.New(entra.ErrInvalidResponse, "azcred: the Source returned no access token: ask for a scope of the API")
+		return azcore.AccessToken{}, finalError{err}
 	}
-	// The SDK does not reuse a token with a zero ExpiresOn, which is what a zero Expiry asks.
+	// The SDK does not reuse a token with a zero ExpiresOn, and that is what a zero Expiry means.
 	adapted := azcore.AccessToken{Token: token.AccessToken, ExpiresOn: token.Expiry}
 	if soon := time.Now().Add(recheck); soon.Before(token.Expiry) {
 		adapted.RefreshOn = soon
@@ -61,8 +63,8 @@ func (c *Credential) GetToken(ctx context.Context, opts policy.TokenRequestOptio
 	return adapted, nil
 }
 
-// finalError tells the SDK's retry policy that trying again cannot help. Its
-// bearer policy says so for us, but a policy of a client's own need not.
+// finalError tells the SDK's retry policy that trying again cannot help. The SDK's
+// bearer policy marks a credential's errors so, but a client's own policy may not.
 type finalError struct{ error }
 
 func (finalError) NonRetriable()   {}

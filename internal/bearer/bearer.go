@@ -18,6 +18,8 @@ import (
 
 type identityKey struct{}
 
+type verifyFunc = func(ctx context.Context, token string) (entra.Identity, error)
+
 // FromContext returns the identity that Middleware verified.
 func FromContext(ctx context.Context) (entra.Identity, bool) {
 	id, ok := ctx.Value(identityKey{}).(*entra.Identity)
@@ -29,7 +31,7 @@ func FromContext(ctx context.Context) (entra.Identity, bool) {
 
 // Middleware lets a request through to next if verify passes its token. Spec is
 // where callers get their tokens, or zero for a portal.
-func Middleware(log *slog.Logger, spec authority.Spec, verify func(context.Context, string) (entra.Identity, error), next http.Handler) http.Handler {
+func Middleware(log *slog.Logger, spec authority.Spec, verify verifyFunc, next http.Handler) http.Handler {
 	next = OrNotFound(next)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// One allocation holds the caller for both the writer and the context.
@@ -43,7 +45,8 @@ func Middleware(log *slog.Logger, spec authority.Spec, verify func(context.Conte
 		twoHeaders := len(r.Header.Values("Authorization")) > 1
 		twoTokens := isBearer && strings.Contains(token, " ")
 		if twoHeaders || twoTokens {
-			Refuse(w, http.StatusBadRequest, "error", "invalid_request", "error_description", "Send one Authorization header with one bearer token.")
+			const description = "Send one Authorization header with one bearer token."
+			Refuse(w, http.StatusBadRequest, "error", "invalid_request", "error_description", description)
 			return
 		}
 		// Excel and Power BI send "Bearer" alone, to learn where to sign in.

@@ -12,7 +12,7 @@ import (
 	"github.com/entra/entra"
 )
 
-// Kinds that are two of entra's at once.
+// These errors match two of entra's kinds at once.
 var (
 	ErrExpiredToken  = errors.Join(entra.ErrInvalidToken, entra.ErrExpired)
 	ErrRefusedTenant = errors.Join(entra.ErrInvalidToken, entra.ErrDenied)
@@ -39,18 +39,18 @@ func Abandoned(ctx context.Context) *entra.Error {
 }
 
 // WithRequest returns a copy of err that says what a new sign-in must ask for.
-// Claims in err itself are the service's latest word, so they stay.
+// Claims that err already has stay, as the service sent them after the request's.
 func WithRequest(err error, scopes []string, tenant, claims string) error {
 	e, ok := errors.AsType[*entra.Error](err)
 	if !ok {
 		return err
 	}
-	asking := *e
-	asking.Scopes, asking.Tenant = slices.Clone(scopes), tenant
-	if asking.Claims == "" && errors.Is(e, entra.ErrInteractionRequired) {
-		asking.Claims = claims
+	amended := *e
+	amended.Scopes, amended.Tenant = slices.Clone(scopes), tenant
+	if amended.Claims == "" && errors.Is(e, entra.ErrInteractionRequired) {
+		amended.Claims = claims
 	}
-	return &asking
+	return &amended
 }
 
 // Unavailable makes cause an entra.ErrUnavailable too, with its details kept.
@@ -65,8 +65,9 @@ func Unavailable(what string, cause error) *entra.Error {
 	return e
 }
 
-// Recast is for a code that has a meaning of its own in one flow. The code
-// moves into the text, as in its field it would give the usual kind too.
+// Recast gives e another kind, for an OAuth error code that has a meaning of its
+// own in one flow. The code moves into the text, because in Error.Code it would
+// make the result match the usual kind too.
 func Recast(e *entra.Error, kind error, what, cure string) *entra.Error {
 	recast := New(kind, "%s (%s %.200q): %s", what, e.Code, e.Description, cure)
 	recast.TraceID, recast.CorrelationID, recast.Timestamp = e.TraceID, e.CorrelationID, e.Timestamp

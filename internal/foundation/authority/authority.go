@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 	"strings"
 )
 
@@ -61,15 +62,35 @@ type cloud struct {
 	login   string
 	aliases []string
 	b2c     string // suffix of a B2C tenant's host
-	ciam    string // suffix of an External ID tenant's host
+	ciam    string // suffix of an External ID tenant's host, if the cloud has one
 	domain  string // suffix of a tenant's initial domain
 }
 
 // clouds is indexed by entra.Cloud.
 var clouds = [...]cloud{
-	{"login.microsoftonline.com", []string{"login.windows.net", "login.microsoft.com"}, ".b2clogin.com", ".ciamlogin.com", ".onmicrosoft.com"},
-	{"login.microsoftonline.us", []string{"login.usgovcloudapi.net"}, ".b2clogin.us", "", ".onmicrosoft.us"},
-	{"login.chinacloudapi.cn", []string{"login.partner.microsoftonline.cn"}, ".b2clogin.cn", "", ".partner.onmschina.cn"},
+	{
+		login:   "login.microsoftonline.com",
+		aliases: []string{"login.windows.net", "login.microsoft.com"},
+		b2c:     ".b2clogin.com",
+		ciam:    ".ciamlogin.com",
+		domain:  ".onmicrosoft.com",
+	},
+	{
+		login:   "login.microsoftonline.us",
+		aliases: []string{"login.usgovcloudapi.net"},
+		b2c:     ".b2clogin.us",
+		domain:  ".onmicrosoft.us",
+	},
+	{
+		login:   "login.chinacloudapi.cn",
+		aliases: []string{"login.partner.microsoftonline.cn"},
+		b2c:     ".b2clogin.cn",
+		domain:  ".partner.onmschina.cn",
+	},
+}
+
+func (c cloud) isLoginHost(host string) bool {
+	return host == c.login || slices.Contains(c.aliases, host)
 }
 
 // Resolve checks s and fills in its host and its tenant's full name. Only a
@@ -101,7 +122,7 @@ func (s Spec) Resolve() (Spec, error) {
 
 // fullName completes the short name of a B2C or External ID tenant.
 func (s Spec) fullName(tenant string) string {
-	if s.HasSoleTenant() && !meantAsID(tenant) && !strings.Contains(tenant, ".") {
+	if s.HasSoleTenant() && !looksLikeGUID(tenant) && !strings.Contains(tenant, ".") {
 		return tenant + clouds[s.Cloud].domain
 	}
 	return tenant
@@ -129,7 +150,8 @@ func (s Spec) IsMicrosoft() bool { return s.Kind == Entra || s.Kind == ExternalI
 // app's own tenant and no other.
 func (s Spec) HasSoleTenant() bool { return s.Kind == B2C || s.Kind == ExternalID }
 
-// ownHost is the host that Microsoft gives the tenant, or "" if only its owner knows.
+// ownHost is the host that Microsoft gives the tenant, or "" if it cannot be
+// told from the tenant's name and cloud.
 func (s Spec) ownHost() string {
 	c := clouds[s.Cloud]
 	name := strings.TrimSuffix(s.Tenant, c.domain)
@@ -138,7 +160,7 @@ func (s Spec) ownHost() string {
 		return c.login
 	case strings.Contains(name, "."):
 		return ""
-	case s.Kind == B2C && !meantAsID(name):
+	case s.Kind == B2C && !looksLikeGUID(name):
 		return name + c.b2c
 	case s.Kind == ExternalID && c.ciam != "":
 		return name + c.ciam
@@ -148,7 +170,8 @@ func (s Spec) ownHost() string {
 
 // MultiTenant reports whether users of many tenants come in through s.
 func (s Spec) MultiTenant() bool {
-	return s.Kind == Entra && (s.Tenant == "common" || s.Tenant == "organizations")
+	anyTenant := s.Tenant == "common" || s.Tenant == "organizations"
+	return s.Kind == Entra && anyTenant
 }
 
 // TenantID returns the tenant's GUID if the authority states it, else "".

@@ -17,12 +17,15 @@ func New(kind Kind, tenant string) Spec {
 	if kind == Entra {
 		return s
 	}
-	if tenant == "common" || tenant == "organizations" || tenant == "consumers" {
+	if isTenantAlias(tenant) {
 		return s.fail(fmt.Errorf("B2C and External ID have no %q: name your own tenant", tenant))
 	}
+	// A full domain or host gives the cloud, and the short name is kept.
 	for i, c := range clouds {
 		for _, suffix := range []string{c.domain, c.b2c, c.ciam} {
-			if name, ok := strings.CutSuffix(tenant, suffix); ok && suffix != "" && !strings.Contains(name, ".") {
+			name, found := strings.CutSuffix(tenant, suffix)
+			hasSuffix := found && suffix != ""
+			if hasSuffix && !strings.Contains(name, ".") {
 				s.Cloud, s.Tenant = i, name
 			}
 		}
@@ -75,7 +78,7 @@ func (s Spec) WithPolicy(policy string) Spec {
 		return s.fail(errors.New("only B2C has policies: remove the policy, or use entra.B2C"))
 	}
 	if Trim(policy) == "" {
-		s.Policy = "" // Resolve asks for one, unless a later call supplies it
+		s.Policy = "" // Resolve reports this, unless a later call supplies a policy
 		return s
 	}
 	policy, err := CleanPolicy(policy)
@@ -86,6 +89,7 @@ func (s Spec) WithPolicy(policy string) Spec {
 	return s
 }
 
+// fail keeps the first mistake for Resolve to report.
 func (s Spec) fail(err error) Spec {
 	if s.Problem == "" {
 		s.Problem = err.Error()

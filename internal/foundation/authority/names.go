@@ -24,21 +24,32 @@ func IsGUID(s string) bool {
 		return false
 	}
 	for i := range len(s) {
-		c := s[i]
-		if i == 8 || i == 13 || i == 18 || i == 23 {
-			if c != '-' {
+		switch i {
+		case 8, 13, 18, 23:
+			if s[i] != '-' {
 				return false
 			}
-		} else if (c < '0' || c > '9') && (c|0x20 < 'a' || c|0x20 > 'f') {
-			return false
+		default:
+			if !isHexDigit(s[i]) {
+				return false
+			}
 		}
 	}
 	return true
 }
 
-// meantAsID reports whether a lower-case tenant is five groups of hexadecimal
-// digits, of any length. That is no short name to complete with a domain.
-func meantAsID(tenant string) bool {
+func isHexDigit(c byte) bool {
+	if '0' <= c && c <= '9' {
+		return true
+	}
+	c |= 0x20 // to lower case
+	return 'a' <= c && c <= 'f'
+}
+
+// looksLikeGUID reports whether a lower-case tenant is five groups of hexadecimal
+// digits, of any length. Even a mistyped GUID must not be taken for a short name
+// and completed with a domain.
+func looksLikeGUID(tenant string) bool {
 	return strings.Count(tenant, "-") == 4 && strings.Trim(tenant, "0123456789abcdef-") == ""
 }
 
@@ -54,8 +65,9 @@ func CleanID(s string) string {
 
 // CleanTenant returns a pasted tenant as one lower-case path segment.
 func CleanTenant(s string) (string, error) {
-	s = strings.Trim(strings.TrimSuffix(strings.TrimRight(strings.ToLower(Trim(s)), "/"), "/v2.0"), "/")
-	s = CleanID(s)
+	s = strings.ToLower(Trim(s))
+	s = strings.TrimSuffix(strings.TrimRight(s, "/"), "/v2.0")
+	s = CleanID(strings.Trim(s, "/"))
 	switch {
 	case s == "":
 		return "", errors.New("the tenant is empty: give its ID or domain name")
@@ -81,7 +93,10 @@ func isSegment(s string) bool {
 		return false
 	}
 	return !strings.ContainsFunc(s, func(r rune) bool {
-		return (r < '0' || r > '9') && (r|0x20 < 'a' || r|0x20 > 'z') && r != '.' && r != '-' && r != '_'
+		lower := r | 0x20
+		isDigit := '0' <= r && r <= '9'
+		isLetter := 'a' <= lower && lower <= 'z'
+		return !isDigit && !isLetter && r != '.' && r != '-' && r != '_'
 	})
 }
 
@@ -96,7 +111,11 @@ func IsLoopback(host string) bool {
 
 // IsSecure reports whether secrets may travel to u: https, or http on loopback.
 func IsSecure(u *url.URL) bool {
-	return u.Hostname() != "" && (u.Scheme == "https" || u.Scheme == "http" && IsLoopback(u.Hostname()))
+	host := u.Hostname()
+	if u.Scheme == "http" {
+		return IsLoopback(host)
+	}
+	return u.Scheme == "https" && host != ""
 }
 
 // SecureURL parses an absolute URL that secrets may travel to. Its errors
@@ -118,7 +137,9 @@ func SecureURL(s string) (*url.URL, error) {
 func PastedURL(s string) (*url.URL, error) {
 	s = Trim(s)
 	// A query may hold another URL, whose scheme is not this one's.
-	if scheme, _, ok := strings.Cut(s, "://"); !ok || strings.ContainsAny(scheme, "/?#") {
+	before, _, found := strings.Cut(s, "://")
+	hasScheme := found && !strings.ContainsAny(before, "/?#")
+	if !hasScheme {
 		s = "https://" + s
 	}
 	return SecureURL(s)

@@ -29,7 +29,7 @@ func Parse(raw string) (Spec, error) {
 		return Spec{}, err
 	}
 	path := strings.FieldsFunc(u.Path, func(r rune) bool { return r == '/' })
-	if end := slices.IndexFunc(path, func(p string) bool { return slices.Contains(endpointStarts, strings.ToLower(p)) }); end >= 0 {
+	if end := slices.IndexFunc(path, startsEndpoint); end >= 0 {
 		path = path[:end]
 	}
 	s, err := classify(u, path)
@@ -45,35 +45,70 @@ func Parse(raw string) (Spec, error) {
 	return s, nil
 }
 
+func startsEndpoint(segment string) bool {
+	return slices.Contains(endpointStarts, strings.ToLower(segment))
+}
+
+// classify tells the service from the host of u. Path is the segments of u before any endpoint.
 func classify(u *url.URL, path []string) (Spec, error) {
-	host, origin := strings.ToLower(u.Hostname()), Origin(u)
+	host := strings.ToLower(u.Hostname())
 	for i, c := range clouds {
 		switch {
-		case host == c.login || slices.Contains(c.aliases, host):
-			if hasPolicy(u, path) {
-				return Spec{}, fmt.Errorf("B2C is no longer served from %s: use entra.B2C(tenant, policy)", host)
-			}
-			if len(path) != 1 {
-				return Spec{}, errors.New("it does not name one tenant: end it with the tenant's ID or domain, or with organizations")
-			}
-			if _, own := CloudAt(origin); !own { // another port
-				return New(Entra, path[0]).In(i).At(origin), nil
-			}
-			return New(Entra, path[0]).In(i), nil
+		case c.isLoginHost(host):
+			return parseLoginHost(u, path, i)
 		case strings.HasSuffix(host, c.b2c):
-			s, err := parseB2C(u, path)
-			if domain := clouds[s.Cloud].domain; s.Cloud != i && slices.ContainsFunc(path, func(p string) bool { return strings.EqualFold(p, s.Tenant+domain) }) {
-				s.Tenant += domain // the URL's own, which the host's cloud must not replace
-			}
-			return s.In(i), err
+			return parseB2CHost(u, path, i)
 		case c.ciam != "" && strings.HasSuffix(host, c.ciam):
-			if len(path) > 1 {
-				return Spec{}, errors.New("it has more than a tenant in its path: use entra.ExternalID(name)")
-			}
-			return New(ExternalID, append(path, host)[0]).At(origin), nil
+			return parseExternalIDHost(u, path)
 		}
 	}
-	tenantLike := len(path) == 1 && (IsGUID(path[0]) || isTenantAlias(path[0]) || isInitialDomain(path[0]))
+	return parseOtherHost(u, path)
+}
+
+func parseLoginHost(u *url.URL, path []string, cloud int) (Spec, error) {
+	if hasPolicy(u, path) {
+		return Spec{}, fmt.Errorf("B2C is no longer served from %s: use entra.B2C(tenant, policy)", strings.ToLower(u.Hostname()))
+	}
+	if len(path) != 1 {
+		return Spec{}, errors.New("it does not name one tenant: end it with the tenant's ID or domain, or with organizations")
+	}
+	spec := New(Entra, path[0]).In(cloud)
+	if _, usualPort := CloudAt(Origin(u)); !usualPort {
+		return spec.At(Origin(u)), nil
+	}
+	return spec, nil
+}
+
+func parseB2CHost(u *url.URL, path []string, cloud int) (Spec, error) {
+	spec, err := parseB2C(u, path)
+	if err != nil {
+		return Spec{}, err
+	}
+	// New cut the tenant's domain to its short name. If that domain is of another
+	// cloud than the host, put it back, or Resolve would add the host's cloud's.
+	domain := spec.Tenant + clouds[spec.Cloud].domain
+	pathHasDomain := slices.ContainsFunc(path, func(segment string) bool { return strings.EqualFold(segment, domain) })
+	if spec.Cloud != cloud && pathHasDomain {
+		spec.Tenant = domain
+	}
+	return spec.In(cloud), nil
+}
+
+func parseExternalIDHost(u *url.URL, path []string) (Spec, error) {
+	if len(path) > 1 {
+		return Spec{}, errors.New("it has more than a tenant in its path: use entra.ExternalID(name)")
+	}
+	tenant := strings.ToLower(u.Hostname())
+	if len(path) == 1 {
+		tenant = path[0]
+	}
+	return New(ExternalID, tenant).At(Origin(u)), nil
+}
+
+// parseOtherHost reads a URL whose host does not tell the service, such as a custom domain.
+func parseOtherHost(u *url.URL, path []string) (Spec, error) {
+	host := strings.ToLower(u.Hostname())
+	tenantLike := len(path) == 1 && namesTenant(path[0])
 	const constructors = "use entra.OIDC(issuer) for a standard provider, or entra.Tenant, entra.ExternalID or entra.B2C with .At(host)"
 	switch {
 	case hasPolicy(u, path):
@@ -85,7 +120,7 @@ func classify(u *url.URL, path []string) (Spec, error) {
 	case isInitialDomain(host):
 		return Spec{}, fmt.Errorf("%w, as it is a tenant's domain and not a URL: use entra.Tenant, entra.ExternalID or entra.B2C", ErrAmbiguous)
 	case tenantLike && IsLoopback(host):
-		return New(Entra, path[0]).At(origin), nil
+		return New(Entra, path[0]).At(Origin(u)), nil
 	case tenantLike:
 		return Spec{}, fmt.Errorf("%w, as several services put a tenant on a custom domain: %s", ErrAmbiguous, constructors)
 	}
@@ -96,13 +131,18 @@ func classify(u *url.URL, path []string) (Spec, error) {
 func CloudAt(origin string) (cloud int, ok bool) {
 	host := strings.TrimPrefix(origin, "https://")
 	for i, c := range clouds {
-		if host == c.login || slices.Contains(c.aliases, host) {
+		if c.isLoginHost(host) {
 			return i, true
 		}
 	}
 	return 0, false
 }
 
+func namesTenant(segment string) bool {
+	return IsGUID(segment) || isTenantAlias(segment) || isInitialDomain(segment)
+}
+
+// isInitialDomain reports whether s is a domain that Microsoft gives a new tenant.
 func isInitialDomain(s string) bool {
 	return slices.ContainsFunc(clouds[:], func(c cloud) bool { return strings.HasSuffix(strings.ToLower(s), c.domain) })
 }
@@ -119,11 +159,12 @@ func hasPolicy(u *url.URL, path []string) bool {
 
 func parseB2C(u *url.URL, path []string) (Spec, error) {
 	form := PolicyInPath
-	switch p := u.Query().Get("p"); {
+	queryPolicy := u.Query().Get("p")
+	switch {
 	case len(path) == 3 && strings.EqualFold(path[0], "tfp"):
 		form, path = PolicyInTFP, path[1:]
-	case len(path) == 1 && p != "":
-		form, path = PolicyInQuery, []string{path[0], p}
+	case len(path) == 1 && queryPolicy != "":
+		form, path = PolicyInQuery, []string{path[0], queryPolicy}
 	case len(path) != 2:
 		return Spec{}, errors.New("a B2C authority names a tenant and a policy: use https://host/tenant/policy, or entra.B2C(tenant, policy)")
 	}

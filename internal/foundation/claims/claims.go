@@ -31,7 +31,7 @@ type Set struct {
 	Version            string
 
 	CallingApp string // azp, appid or client_id
-	AppProof   bool   // says how the calling app authenticated, as only access tokens do
+	AppProof   bool   // has azpacr or appidacr, which only access tokens have
 	IDType     string
 	HasScopes  bool // has scp, even an empty one
 	HasEvents  bool // reports an event, as a logout token does
@@ -51,7 +51,7 @@ type Set struct {
 
 	Nonce, CodeHash, AccessTokenHash string
 
-	raw *string // a pointer, which fmt does not follow
+	raw *string // a pointer, so that fmt prints an address and not the token
 }
 
 // Parse splits a token and reads its claims. Names are matched exactly, unlike
@@ -117,8 +117,8 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 		case "tfp":
 			r.textOf(kind == authority.B2C, &s.Policy)
 
-		// Providers and custom policies shape the rest as they like. A shape
-		// that is not ours reads as absent, and Decode still has it.
+		// Providers and custom policies shape the rest as they like. A value
+		// of an unexpected type reads as absent, and Identity.Decode still has it.
 		case "roles":
 			s.Roles, _ = stringsOf(value)
 		case "groups":
@@ -160,16 +160,8 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 	if r.err != nil {
 		return nil, token, r.err
 	}
-	app := fallback.appID
-	if standard {
-		app = fallback.clientID
-	}
-	if s.CallingApp != "" && app != "" && s.CallingApp != app {
-		return nil, token, errors.New("it names two calling apps")
-	}
-	s.CallingApp = cmp.Or(s.CallingApp, app)
-	if s.MediaType() == AccessTokenType { // in a provider's ID token, appid may mean anything
-		s.CallingApp = cmp.Or(s.CallingApp, fallback.appID)
+	if err := s.settleCallingApp(fallback.appID, fallback.clientID); err != nil {
+		return nil, token, err
 	}
 	s.Scopes = strings.Fields(strings.Join(append(s.Scopes, scope...), " "))
 	if microsoft { // an agent's own token may have "/" for no scope
@@ -178,14 +170,35 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 	s.Email = cmp.Or(s.Email, fallback.email)
 	s.Username = cmp.Or(s.Username, fallback.upn, fallback.uniqueName)
 	if kind == authority.B2C {
-		s.Policy, s.Username = cmp.Or(s.Policy, fallback.policy), cmp.Or(s.Username, s.Email)
+		s.Policy = cmp.Or(s.Policy, fallback.policy)
+		s.Username = cmp.Or(s.Username, s.Email)
 	} else {
 		s.Policy = ""
 	}
 	if kind == Portal { // its tokens grant nothing, and their scp is a GUID of no documented meaning
-		s.Scopes, s.Roles, s.Groups, s.AuthContexts, s.GroupOverage = nil, nil, nil, nil, false
+		s.Scopes, s.Roles, s.Groups, s.AuthContexts = nil, nil, nil, nil
+		s.GroupOverage = false
 	}
 	return s, token, nil
+}
+
+// settleCallingApp fills in CallingApp from the claim that the issuer uses beside
+// azp: client_id for a standard provider, and appid for the others.
+func (s *Set) settleCallingApp(appID, clientID string) error {
+	other := appID
+	if s.Kind == authority.OIDC {
+		other = clientID
+	}
+	hasBoth := s.CallingApp != "" && other != ""
+	if hasBoth && s.CallingApp != other {
+		return errors.New("it names two calling apps")
+	}
+	s.CallingApp = cmp.Or(s.CallingApp, other)
+	// A standard provider's appid counts only in an access token. In its ID token, appid may mean anything.
+	if s.MediaType() == AccessTokenType {
+		s.CallingApp = cmp.Or(s.CallingApp, appID)
+	}
+	return nil
 }
 
 // AccessTokenType is the media type of RFC 9068's access tokens.
@@ -193,7 +206,7 @@ const AccessTokenType = "at+jwt"
 
 // MediaType returns the header's typ in its short form (RFC 7515, section 4.1.9).
 func (s *Set) MediaType() string {
-	if s.Header.Type == "JWT" { // the usual one, which this spares an allocation
+	if s.Header.Type == "JWT" { // the usual value, for which ToLower would allocate
 		return "jwt"
 	}
 	return strings.TrimPrefix(strings.ToLower(s.Header.Type), "application/")
@@ -206,13 +219,16 @@ func (s *Set) IsApp() bool {
 		return false
 	case s.IDType == "app":
 		return true
-	case s.CallingApp == "" || s.Kind == authority.B2C: // B2C users too have oid == sub
+	case s.CallingApp == "":
+		return false
+	case s.Kind == authority.B2C: // its users too have oid == sub, so the last test cannot tell
 		return false
 	case s.Kind == authority.OIDC:
 		return s.Subject == s.CallingApp // RFC 9068, section 2.2
 	case s.IDType != "":
 		return false
 	}
+	// Without idtyp, an app's token is one with no scopes whose subject is its own object ID.
 	return len(s.Scopes) == 0 && s.ObjectID != "" && s.ObjectID == s.Subject
 }
 

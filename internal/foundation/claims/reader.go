@@ -10,7 +10,8 @@ import (
 )
 
 // reader reads the claims that decide whether a token passes, each of which
-// must have the right type and stand once.
+// must have the right type and must not be repeated. A text may be repeated with
+// the same value.
 type reader struct {
 	name  string
 	value gjson.Result
@@ -18,13 +19,15 @@ type reader struct {
 }
 
 func (r *reader) check(wellFormed, repeated bool) {
-	if repeated || !wellFormed && r.value.Type != gjson.Null {
+	malformed := !wellFormed && r.value.Type != gjson.Null // null counts as absent
+	if malformed || repeated {
 		r.err = fmt.Errorf("its %q claim is malformed or repeated", r.name)
 	}
 }
 
 func (r *reader) text(into *string) {
-	r.check(r.value.Type == gjson.String, *into != "" && *into != r.value.Str)
+	conflicts := *into != "" && *into != r.value.Str
+	r.check(r.value.Type == gjson.String, conflicts)
 	*into = r.value.Str
 }
 

@@ -1,7 +1,8 @@
 package claims
 
 // Size is the most bytes that the claims hold beside the token and its payload.
-// Text is a copy if it had an escape or was joined, so all of it counts.
+// A string shares the payload's memory unless it had an escape or was joined, but
+// to be safe every string is counted.
 func (s *Set) Size() int {
 	const stringHeader = 16
 	size := 0

@@ -25,8 +25,9 @@ const (
 	Redirect // the error came to the redirect URI
 	Other    // any other request, such as discovery
 
-	// Unknown is for an entra.Error that is read by its fields alone, as one
-	// that a program builds itself is. Programs rely on the kinds of those.
+	// Unknown is for an entra.Error that has only its fields to go by, such as one
+	// that a program built itself. Programs rely on the kinds that those errors
+	// have, so a new rule must not apply to Unknown.
 	Unknown
 
 	known = Unknown - 1
@@ -48,6 +49,19 @@ type rule struct {
 	text   string             // in lower case, a part of the description
 	when   func(Refusal) bool // may be nil
 	means  Meaning
+}
+
+func (r rule) applies(refusal Refusal, code string, grant Grant) bool {
+	if r.grants&grant == 0 {
+		return false
+	}
+	if !slices.Contains(r.codes, code) {
+		return false
+	}
+	if r.text != "" && !strings.Contains(strings.ToLower(refusal.Description), r.text) {
+		return false
+	}
+	return r.when == nil || r.when(refusal)
 }
 
 // Meaning returns what r means as the answer to grant. It is zero if r has no code.
@@ -79,8 +93,10 @@ func (r Refusal) lookUp(grant Grant) Meaning {
 	if m, ok := r.match(subCodes, r.SubCode, grant); ok {
 		return m
 	}
-	if m, ok := r.match(unnumbered, r.Code, grant); ok && r.ServiceCode == "" {
-		return m
+	if r.ServiceCode == "" {
+		if m, ok := r.match(unnumbered, r.Code, grant); ok {
+			return m
+		}
 	}
 	if r.Claims != "" && r.Code != "consent_required" {
 		return stepUp
@@ -97,12 +113,7 @@ func (r Refusal) lookUp(grant Grant) Meaning {
 // match returns the meaning of the first rule for code that applies.
 func (r Refusal) match(rules []rule, code string, grant Grant) (Meaning, bool) {
 	for _, rule := range rules {
-		switch {
-		case rule.grants&grant == 0:
-		case !slices.Contains(rule.codes, code):
-		case rule.text != "" && !strings.Contains(strings.ToLower(r.Description), rule.text):
-		case rule.when != nil && !rule.when(r):
-		default:
+		if rule.applies(r, code, grant) {
 			return rule.means, true
 		}
 	}

@@ -26,7 +26,7 @@ type Effect uint8
 
 const (
 	// Lasting means that the same request would be refused again just now. A
-	// demand for MFA or consent is not, as the user may meet it at any moment.
+	// refusal for lack of MFA or consent is not, as the user may give it at any moment.
 	Lasting Effect = 1 << iota
 	// Dead means that the tenant will never take the refresh token again, for any resource.
 	Dead
@@ -95,8 +95,8 @@ var (
 	badProvider  = misconfigured("", "check the identity provider's client ID and secret in the B2C tenant")
 )
 
-// withoutUser rereads a meaning for an app's own grant. That has no user to
-// turn to, so no refusal of it may send anyone to sign in.
+// withoutUser adapts a meaning to the client credentials grant. That grant has no
+// user, so its errors must never tell the caller to sign someone in.
 func withoutUser(m Meaning) Meaning {
 	switch {
 	case errors.Is(m, ErrConsentRequired):

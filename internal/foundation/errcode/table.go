@@ -144,7 +144,7 @@ var serviceCodes = []rule{
 	{codes: aadb2c(90152, 90154, 90206, 90229, 90289), grants: known, means: tryLater},
 }
 
-// subCodes are Entra's "suberror". Only bad_token condemns the refresh token:
+// subCodes are Entra's "suberror". Only bad_token means that the refresh token is dead:
 // token_expired also comes with a limit on sign-in frequency.
 var subCodes = []rule{
 	{codes: named("consent_required"), grants: all, means: consent},

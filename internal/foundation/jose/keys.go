@@ -29,7 +29,7 @@ type Key struct {
 	public crypto.PublicKey
 }
 
-// material is all of a JWK that makes the key. The rest stays away from jwx,
+// material is the members of a JWK that make up the key. Only these go to jwx,
 // which would refuse a good key for a certificate that Go cannot parse.
 type material struct {
 	Type  string `json:"kty"`
@@ -65,7 +65,7 @@ func ParseKeySet(data []byte) ([]Key, error) {
 }
 
 func parseKey(raw []byte) (Key, bool) {
-	var k struct {
+	var entry struct {
 		material
 		ID         string `json:"kid"`
 		Thumbprint string `json:"x5t"`
@@ -74,15 +74,21 @@ func parseKey(raw []byte) (Key, bool) {
 		Issuer     string `json:"issuer"`
 		Cloud      string `json:"cloud_instance_name"`
 	}
-	if json.Unmarshal(raw, &k) != nil || k.Use != "" && k.Use != "sig" {
+	if json.Unmarshal(raw, &entry) != nil {
 		return Key{}, false
 	}
-	bare, err := json.Marshal(k.material)
+	if entry.Use != "" && entry.Use != "sig" {
+		return Key{}, false
+	}
+	bare, err := json.Marshal(entry.material)
 	if err != nil {
 		return Key{}, false
 	}
-	key := Key{ID: k.ID, Thumbprint: k.Thumbprint, Algorithm: k.Algorithm, Issuer: k.Issuer, Cloud: k.Cloud}
-	return key, jwk.ParseRawKey(bare, &key.public) == nil && usable(key.public)
+	key := Key{ID: entry.ID, Thumbprint: entry.Thumbprint, Algorithm: entry.Algorithm, Issuer: entry.Issuer, Cloud: entry.Cloud}
+	if err := jwk.ParseRawKey(bare, &key.public); err != nil {
+		return Key{}, false
+	}
+	return key, usable(key.public)
 }
 
 // ParsePEMKey reads the one public key that a Power Pages portal publishes.

@@ -53,7 +53,8 @@ func Sign(header AssertionHeader, claims AssertionClaims, key crypto.Signer) (st
 		Header: Header{Algorithm: header.Algorithm},
 		signed: segment.EncodeToString(headerJSON) + "." + segment.EncodeToString(claimsJSON),
 	}
-	if t.signature, err = signer.Sign([]byte(t.signed), key); err != nil {
+	t.signature, err = signer.Sign([]byte(t.signed), key)
+	if err != nil {
 		return "", err
 	}
 	if !t.Verify(Key{public: key.Public()}) {

@@ -16,6 +16,9 @@ const (
 	MaxDepth = 32 // of nested JSON
 )
 
+var errNotJWT = errors.New("it is not a JWT")
+
+// segment is the encoding of each of a token's three parts.
 var segment = base64.RawURLEncoding.Strict()
 
 // Header is the protected header of a token. None of it is trusted: it only
@@ -43,24 +46,27 @@ func Split(raw string) (Token, error) {
 	}
 	header, rest, _ := strings.Cut(raw, ".")
 	payload, signature, ok := strings.Cut(rest, ".")
+	if !ok {
+		return Token{}, errNotJWT
+	}
 	// The base64 decoder skips line breaks, which would give one token many spellings.
-	if !ok || strings.Contains(raw, "\n") || strings.Contains(raw, "\r") {
-		return Token{}, errors.New("it is not a JWT")
+	if strings.Contains(raw, "\n") || strings.Contains(raw, "\r") {
+		return Token{}, errNotJWT
 	}
 	t := Token{signed: raw[:len(header)+1+len(payload)]}
 	var err error
 	if t.signature, err = segment.DecodeString(signature); err != nil {
-		return Token{}, errors.New("it is not a JWT")
+		return Token{}, errNotJWT
 	}
 	if t.Header, err = parseHeader(header); err != nil {
 		return Token{}, err
 	}
-	t.Payload, err = object(payload)
+	t.Payload, err = decodeObject(payload)
 	return t, err
 }
 
 func parseHeader(encoded string) (Header, error) {
-	text, err := object(encoded)
+	text, err := decodeObject(encoded)
 	if err != nil {
 		return Header{}, err
 	}
@@ -75,7 +81,7 @@ func parseHeader(encoded string) (Header, error) {
 		case "x5t":
 			thumbprint = value.Str
 		case "typ":
-			if value.Type != gjson.String && value.Type != gjson.Null { // it must not pass for untyped
+			if value.Type != gjson.String && value.Type != gjson.Null { // or it would read as a token with no typ
 				return Header{}, errors.New("its type is not text")
 			}
 			h.Type = value.Str
@@ -91,17 +97,17 @@ func parseHeader(encoded string) (Header, error) {
 	return h, nil
 }
 
-func object(encoded string) (string, error) {
+func decodeObject(encoded string) (string, error) {
 	data, err := segment.AppendDecode(make([]byte, 0, 2048), []byte(encoded)) // most fit on the stack
 	if err != nil {
-		return "", errors.New("it is not a JWT")
+		return "", errNotJWT
 	}
 	text := strings.TrimSpace(string(data))
 	if TooDeep(text) {
 		return "", errors.New("its JSON is nested too deeply")
 	}
 	if !strings.HasPrefix(text, "{") || !gjson.Valid(text) {
-		return "", errors.New("it is not a JWT")
+		return "", errNotJWT
 	}
 	return text, nil
 }
@@ -113,14 +119,16 @@ func TooDeep(text string) bool {
 	}
 	depth, quoted := 0, false
 	for i := 0; i < len(text); i++ {
-		switch c := text[i]; {
+		c := text[i]
+		switch {
 		case quoted && c == '\\':
 			i++
 		case c == '"':
 			quoted = !quoted
-		case quoted:
+		case quoted: // brackets in a string do not nest
 		case c == '{' || c == '[':
-			if depth++; depth > MaxDepth {
+			depth++
+			if depth > MaxDepth {
 				return true
 			}
 		case c == '}' || c == ']':

@@ -26,11 +26,17 @@ func Allowed(algorithm string) bool { return algorithms[algorithm] != 0 }
 // Verify reports whether key signed t.
 func (t Token) Verify(key Key) bool {
 	algorithm := t.Header.Algorithm
-	if !Allowed(algorithm) || key.Algorithm != "" && key.Algorithm != algorithm {
+	if !Allowed(algorithm) {
+		return false
+	}
+	if key.Algorithm != "" && key.Algorithm != algorithm {
 		return false
 	}
 	verifier, err := jws.NewVerifier(jwa.SignatureAlgorithm(algorithm))
-	return err == nil && verifier.Verify([]byte(t.signed), t.signature, key.public) == nil
+	if err != nil {
+		return false
+	}
+	return verifier.Verify([]byte(t.signed), t.signature, key.public) == nil
 }
 
 // HalfHash is the c_hash or at_hash of value in a token signed with algorithm
