@@ -27,8 +27,8 @@ type AdminConsentOptions struct {
 // AdminConsent is what the browser said after an administrator's consent.
 //
 // It is not signed, so whoever began the attempt can make it up. Use it to
-// choose what to show next, never to admit a tenant or to tie one to a customer.
-// Proof of a tenant is the Identity of a sign-in, and proof of consent is a token.
+// choose what to show next, never to allow a tenant or to tie one to a customer.
+// Only the Identity of a sign-in proves a tenant, and only a token proves consent.
 type AdminConsent struct {
 	UnverifiedTenantID string   // a GUID in lower case
 	UnverifiedScopes   []string // empty if the reply lists none
@@ -41,43 +41,54 @@ type AdminConsent struct {
 // It signs nobody in and gives no token, so App.AllowTenant is not asked: a new
 // customer can consent before being let in.
 func (c *Client) BeginAdminConsent(ctx context.Context, opts AdminConsentOptions) (entra.Attempt, error) {
-	a, err := c.users.Resolve(ctx, entra.Request{Scopes: opts.Scopes, Tenant: opts.Tenant}, "", "")
-	switch {
-	case err != nil:
+	if !c.madeByNew() {
+		return entra.Attempt{}, fault.NotMadeByNew(pkg)
+	}
+	req, err := c.users.Resolve(ctx, entra.Request{Scopes: opts.Scopes, Tenant: opts.Tenant}, "", "")
+	if err != nil {
 		return entra.Attempt{}, err
-	case a.Authority.Kind == authority.B2C, a.Authority.Kind == authority.OIDC, a.TenantID == authority.PersonalTenant:
+	}
+	switch {
+	case req.Authority.Kind == authority.B2C, req.Authority.Kind == authority.OIDC, req.TenantID == authority.PersonalTenant:
 		return entra.Attempt{}, fault.Config("authcode: B2C, standard providers and personal accounts have no admin consent URL: grant the permissions in the app's registration")
-	case len(a.Scopes) == 0:
+	case len(req.Scopes) == 0:
 		return entra.Attempt{}, fault.Config("authcode: there is nothing to consent to: set AdminConsentOptions.Scopes, such as to https://graph.microsoft.com/.default")
-	case a.Authority.MultiTenant():
-		a.Authority.Tenant = "organizations" // the endpoint refuses "common"
+	}
+	if req.Authority.MultiTenant() {
+		req.Authority.Tenant = "organizations" // the endpoint refuses "common"
 	}
 	state := rand.Text()
-	address := wire.WithQuery(a.Authority.Endpoint("/v2.0/adminconsent"), url.Values{
+	address := wire.WithQuery(req.Authority.Endpoint("/v2.0/adminconsent"), url.Values{
 		"client_id":    {c.users.Wire.ClientID},
-		"scope":        {strings.Join(a.Scopes, " ")},
+		"scope":        {strings.Join(req.Scopes, " ")},
 		"redirect_uri": {c.flow.RedirectURI},
 		"state":        {state},
 	})
-	return frontchannel.Pending{Client: c.consentFingerprint(), Scopes: a.Scopes, Tenant: a.TenantID}.Attempt(address, state)
+	pending := frontchannel.Pending{Client: c.consentFingerprint(), Scopes: req.Scopes, Tenant: req.TenantID}
+	return pending.Attempt(address, state)
 }
 
 // CompleteAdminConsent reads the reply to [Client.BeginAdminConsent]. If the
 // administrator declined, the error is [entra.ErrCanceled]. A success proves
 // nothing about the tenant: see [AdminConsent].
 func (c *Client) CompleteAdminConsent(_ context.Context, attempt entra.Attempt, reply url.Values) (AdminConsent, error) {
-	// This finds an error first, for errors too say admin_consent=True.
-	p, err := frontchannel.Open("authcode", c.consentFingerprint(), attempt, reply)
+	if !c.madeByNew() {
+		return AdminConsent{}, fault.NotMadeByNew(pkg)
+	}
+	// Open reports an error first, which matters because an error says admin_consent=True too.
+	pending, err := frontchannel.Open(pkg, c.consentFingerprint(), attempt, reply)
 	if err != nil {
 		return AdminConsent{}, err
 	}
 	tenantID := strings.ToLower(reply.Get("tenant"))
 	scopes, err := c.users.CleanScopes(reply["scope"])
-	switch {
-	case err != nil, !strings.EqualFold(reply.Get("admin_consent"), "true"), !authority.IsGUID(tenantID):
+	consented := strings.EqualFold(reply.Get("admin_consent"), "true")
+	wellFormed := err == nil && authority.IsGUID(tenantID)
+	if !consented || !wellFormed {
 		return AdminConsent{}, fault.New(entra.ErrInvalidResponse, "authcode: the reply is not that of an admin consent: pass the whole query of the redirect")
-	case p.Tenant != "" && p.Tenant != tenantID:
-		return AdminConsent{}, fault.New(entra.ErrInvalidResponse, "authcode: the reply names tenant %q, not %q: begin again", tenantID, p.Tenant)
+	}
+	if pending.Tenant != "" && pending.Tenant != tenantID {
+		return AdminConsent{}, fault.New(entra.ErrInvalidResponse, "authcode: the reply names tenant %q, not %q: begin again", tenantID, pending.Tenant)
 	}
 	return AdminConsent{tenantID, scopes}, nil
 }

@@ -11,6 +11,8 @@ import (
 	"github.com/entra/entra/tokencache"
 )
 
+const pkg = "authcode"
+
 // Config describes the app's sign-ins.
 type Config struct {
 	// RedirectURI is where the reply arrives, exactly as registered. It is required.
@@ -43,7 +45,7 @@ type Client struct {
 
 // New checks its input and sends nothing.
 func New(app entra.App, cfg Config) (*Client, error) {
-	users, err := signin.New("authcode", app, cfg.Cache, cfg.Scopes)
+	users, err := signin.New(pkg, app, cfg.Cache, cfg.Scopes)
 	if err != nil {
 		return nil, err
 	}
@@ -63,6 +65,9 @@ func New(app entra.App, cfg Config) (*Client, error) {
 
 // Begin starts a sign-in. Send the browser to the attempt's URL.
 func (c *Client) Begin(ctx context.Context, opts entra.SignInOptions) (entra.Attempt, error) {
+	if !c.madeByNew() {
+		return entra.Attempt{}, fault.NotMadeByNew(pkg)
+	}
 	return c.flow.Begin(ctx, opts)
 }
 
@@ -74,6 +79,9 @@ func (c *Client) Begin(ctx context.Context, opts entra.SignInOptions) (entra.Att
 // have reached the service before. Further calls fail with an error that is both
 // [entra.ErrInteractionRequired] and [entra.ErrExpired]: begin again.
 func (c *Client) Complete(ctx context.Context, attempt entra.Attempt, reply url.Values) (entra.SignIn, error) {
+	if !c.madeByNew() {
+		return entra.SignIn{}, fault.NotMadeByNew(pkg)
+	}
 	result, err := c.flow.Redeem(ctx, attempt, reply)
 	if err != nil {
 		return entra.SignIn{}, err
@@ -84,7 +92,12 @@ func (c *Client) Complete(ctx context.Context, attempt entra.Attempt, reply url.
 // For returns the tokens of a signed-in account. When they cannot be had
 // silently, the error is [entra.ErrInteractionRequired]: Begin again with the
 // account and the error's Scopes, Claims and Tenant.
-func (c *Client) For(account entra.Account) entra.Source { return c.users.For(account) }
+func (c *Client) For(account entra.Account) entra.Source {
+	if !c.madeByNew() {
+		return signin.NotMadeByNew(pkg)
+	}
+	return c.users.For(account)
+}
 
 // ResumeOptions describe a refresh token that was stored elsewhere.
 type ResumeOptions struct {
@@ -96,6 +109,9 @@ type ResumeOptions struct {
 // Resume signs a user in with a refresh token of this app that was stored
 // elsewhere, such as by another library. From then on the cache rotates it.
 func (c *Client) Resume(ctx context.Context, refreshToken string, opts ResumeOptions) (entra.SignIn, error) {
+	if !c.madeByNew() {
+		return entra.SignIn{}, fault.NotMadeByNew(pkg)
+	}
 	result, err := c.users.Resume(ctx, refreshToken, entra.Request{Scopes: opts.Scopes, Tenant: opts.Tenant}, opts.Policy)
 	if err != nil {
 		return entra.SignIn{}, err
@@ -111,5 +127,10 @@ func (c *Client) Resume(ctx context.Context, refreshToken string, opts ResumeOpt
 // made of one still works. In B2C a user has an account for each policy that
 // they went through, and only the one given is forgotten.
 func (c *Client) SignOut(ctx context.Context, account entra.Account, opts entra.SignOutOptions) (logoutURL string, err error) {
+	if !c.madeByNew() {
+		return "", fault.NotMadeByNew(pkg)
+	}
 	return c.users.SignOut(ctx, c.users.Owner(account), account, opts)
 }
+
+func (c *Client) madeByNew() bool { return c != nil && c.users != nil }

@@ -15,10 +15,10 @@ import (
 )
 
 const (
-	usualInterval = 5 * time.Second // RFC 8628, section 3.2
-	leastInterval = time.Second
-	usualLife     = 15 * time.Minute
-	longestLife   = 12 * time.Hour
+	defaultInterval  = 5 * time.Second // RFC 8628, section 3.2
+	shortestInterval = time.Second
+	defaultLife      = 15 * time.Minute
+	longestLife      = 12 * time.Hour
 )
 
 // Code is what the person needs to sign in. It has no control characters, so it
@@ -38,44 +38,44 @@ type Code struct {
 	Username string
 }
 
-// ticket is the reply of RFC 8628, section 3.2.
-type ticket struct {
+// authorization is the device authorization response of RFC 8628, section 3.2.
+type authorization struct {
 	Code
 	deviceCode string
 	interval   time.Duration
 }
 
-func readTicket(r wire.Response) (ticket, error) {
-	fields, _ := wire.JSON(r.Body)
+func readAuthorization(response wire.Response) (authorization, error) {
+	fields, _ := wire.JSON(response.Body)
 	interval, _ := wire.Seconds(fields("interval"))
 	life, _ := wire.Seconds(fields("expires_in"))
-	t := ticket{
+	auth := authorization{
 		Code: Code{
-			URL:         address(cmp.Or(fields("verification_uri"), fields("verification_url"))), // its name in the RFC's drafts
+			URL:         safeURL(cmp.Or(fields("verification_uri"), fields("verification_url"))), // its name in the RFC's drafts
 			UserCode:    redact.OneLine(fields("user_code")),
-			CompleteURL: address(fields("verification_uri_complete")),
+			CompleteURL: safeURL(fields("verification_uri_complete")),
 			// By the wall clock, which goes on while a laptop sleeps.
-			Expiry: r.Sent.Add(min(cmp.Or(life, usualLife), longestLife)).Round(0),
+			Expiry: response.Sent.Add(min(cmp.Or(life, defaultLife), longestLife)).Round(0),
 		},
 		deviceCode: fields("device_code"),
-		interval:   max(cmp.Or(interval, usualInterval), leastInterval),
+		interval:   max(cmp.Or(interval, defaultInterval), shortestInterval),
 	}
-	if t.deviceCode == "" || t.UserCode == "" || t.URL == "" {
-		return ticket{}, fault.New(entra.ErrInvalidResponse, "devicecode: the reply is not JSON with the codes and an https address: check the authority's address, and any proxy on the way")
+	if auth.deviceCode == "" || auth.UserCode == "" || auth.URL == "" {
+		return authorization{}, fault.New(entra.ErrInvalidResponse, "devicecode: the reply is not JSON with the codes and an https address: check the authority's address, and any proxy on the way")
 	}
-	if len(t.deviceCode) > jose.MaxToken {
-		return ticket{}, fault.New(entra.ErrInvalidResponse, "devicecode: the reply has a device code over 256 KiB: check the authority's address")
+	if len(auth.deviceCode) > jose.MaxToken {
+		return authorization{}, fault.New(entra.ErrInvalidResponse, "devicecode: the reply has a device code over 256 KiB: check the authority's address")
 	}
-	t.Message = cmp.Or(redact.OneLine(fields("message")), t.plainMessage())
-	return t, nil
+	auth.Message = cmp.Or(redact.OneLine(fields("message")), auth.plainMessage())
+	return auth, nil
 }
 
 func (c *Code) plainMessage() string {
 	return "To sign in, open " + c.URL + " and enter the code " + c.UserCode + "."
 }
 
-// useTenantPage replaces the page that all workforce tenants share, which External
-// ID names although its local accounts get AADSTS500208 there.
+// useTenantPage sends the user of an External ID tenant to that tenant's own page. The
+// service names the page that workforce tenants share, where local accounts get AADSTS500208.
 func (c *Code) useTenantPage(spec authority.Spec) {
 	if spec.Kind != authority.ExternalID || !isSharedPage(c.URL) {
 		return
@@ -102,9 +102,12 @@ func isSharedPage(page string) bool {
 	return onLoginHost || slices.Contains(shortLinkOrigins, origin)
 }
 
-// address returns a URL at which a person may safely type a password, or "".
-func address(s string) string {
-	if _, err := authority.SecureURL(s); err != nil || s != redact.OneLine(s) {
+// safeURL returns s if a person may safely type a password there, and else "".
+func safeURL(s string) string {
+	if _, err := authority.SecureURL(s); err != nil {
+		return ""
+	}
+	if s != redact.OneLine(s) { // It would not be safe to print.
 		return ""
 	}
 	return s

@@ -10,6 +10,8 @@ import (
 	"github.com/entra/entra/tokencache"
 )
 
+const pkg = "devicecode"
+
 // Config describes the program's sign-ins.
 type Config struct {
 	// Show puts the code before the person, as by printing its Message. It is
@@ -35,15 +37,17 @@ type Client struct{ profile *signin.Profile }
 
 // New checks its input and sends nothing.
 func New(app entra.App, cfg Config) (*Client, error) {
-	users, err := signin.New("devicecode", app, cfg.Cache, cfg.Scopes)
-	switch {
-	case err != nil:
+	users, err := signin.New(pkg, app, cfg.Cache, cfg.Scopes)
+	if err != nil {
 		return nil, err
+	}
+	switch {
 	case users.Wire.Authority.Kind == authority.B2C:
 		return nil, fault.Config("devicecode: B2C has no device code flow: use loopback")
 	case cfg.Show == nil:
 		return nil, fault.Config("devicecode: Config.Show is nil, so nobody would see the code: give a function that prints Code.Message")
-	case users.Wire.Authority.Kind != authority.OIDC:
+	}
+	if users.Wire.Authority.Kind != authority.OIDC {
 		users.Wire = users.Wire.Public() // a refresh with a credential gets AADSTS700025
 	}
 	return &Client{signin.NewProfile(users, cfg.Profile, flow{users, cfg.Show}.signIn)}, nil
@@ -82,10 +86,10 @@ func (c *Client) SignOut(ctx context.Context, opts entra.SignOutOptions) (logout
 	return c.user().SignOut(ctx, opts)
 }
 
-// user lets a nil Client, which as a Source is not nil, fail with an error.
+// user returns the profile that does all of the work, or for a nil or zero Client one that fails.
 func (c *Client) user() *signin.Profile {
-	if c == nil {
-		return nil
+	if c == nil || c.profile == nil {
+		return signin.UnmadeProfile(pkg)
 	}
 	return c.profile
 }

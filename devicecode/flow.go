@@ -26,44 +26,45 @@ type flow struct {
 }
 
 func (f flow) signIn(ctx context.Context, opts entra.SignInOptions, keep signin.KeepFunc) (entra.SignIn, error) {
-	u := f.users
-	a, err := u.Resolve(ctx, entra.Request{Scopes: opts.Scopes, Claims: opts.Claims, Tenant: opts.Tenant}, "", "")
-	if err == nil {
-		err = u.Prepare(ctx, a)
-	}
+	users := f.users
+	req, err := users.Resolve(ctx, entra.Request{Scopes: opts.Scopes, Claims: opts.Claims, Tenant: opts.Tenant}, "", "")
 	if err != nil {
 		return entra.SignIn{}, err
 	}
-	scopes, err := u.WithSignInScopes(ctx, a.Scopes, true)
+	if err := users.Prepare(ctx, req); err != nil {
+		return entra.SignIn{}, err
+	}
+	scopes, err := users.WithSignInScopes(ctx, req.Scopes, true)
 	if err != nil {
 		return entra.SignIn{}, err
 	}
-	demands := signin.Demands{Request: a, Account: opts.Account}
-	response, err := u.Wire.Post(ctx, wire.DeviceCode, u.Grant(a, nil, scopes))
+	demands := signin.Demands{Request: req, Account: opts.Account}
+	response, err := users.Wire.Post(ctx, wire.DeviceCode, users.Grant(req, nil, scopes))
 	if err != nil {
 		return entra.SignIn{}, demands.Annotate(err)
 	}
-	t, err := readTicket(response)
+	auth, err := readAuthorization(response)
 	if err != nil {
 		return entra.SignIn{}, err
 	}
-	t.useTenantPage(a.Authority)
-	t.Username = redact.OneLine(opts.Account.Username)
-	grant := u.UserGrant(a, url.Values{"grant_type": {"urn:ietf:params:oauth:grant-type:device_code"}, "device_code": {t.deviceCode}}, scopes)
-	grant.Once = true // a prompt retry would break the interval
+	auth.useTenantPage(req.Authority)
+	auth.Username = redact.OneLine(opts.Account.Username)
+	form := url.Values{"grant_type": {"urn:ietf:params:oauth:grant-type:device_code"}, "device_code": {auth.deviceCode}}
+	grant := users.UserGrant(req, form, scopes)
+	grant.Once = true // An immediate retry would poll faster than the interval allows.
 
 	show := func(ctx context.Context) error {
-		if err := f.show(ctx, t.Code); err != nil {
+		if err := f.show(ctx, auth.Code); err != nil {
 			return fault.New(entra.ErrInteractionRequired, "devicecode: Config.Show could not show the code: %w", err)
 		}
 		return nil
 	}
 	return signin.ShowWhile(ctx, show, func(ctx context.Context) (entra.SignIn, error) {
-		reply, err := f.poll(ctx, grant, t.interval, t.Expiry)
+		reply, err := f.poll(ctx, grant, auth.interval, auth.Expiry)
 		if err != nil {
 			return entra.SignIn{}, demands.Annotate(err)
 		}
-		result, err := u.Accept(ctx, demands, reply)
+		result, err := users.Accept(ctx, demands, reply)
 		if err != nil {
 			return entra.SignIn{}, err
 		}
@@ -82,21 +83,21 @@ func (f flow) poll(ctx context.Context, grant wire.Grant, interval time.Duration
 			return wire.Reply{}, expired(outage)
 		}
 		reply, err := f.users.Wire.Token(ctx, grant)
-		e, ok := errors.AsType[*entra.Error](err)
+		refusal, ok := errors.AsType[*entra.Error](err)
 		switch {
 		case !ok:
 			return reply, err
-		case e.Code == "authorization_pending":
+		case refusal.Code == "authorization_pending":
 			pause, outage = interval, nil
-		case e.Code == "slow_down":
+		case refusal.Code == "slow_down":
 			interval += slowDown
 			pause, outage = interval, nil
-		case errors.Is(e, entra.ErrUnavailable):
-			pause, outage = max(interval, min(2*pause, longestBackoff)), e
+		case errors.Is(refusal, entra.ErrUnavailable):
+			pause, outage = max(interval, min(2*pause, longestBackoff)), refusal
 		default:
 			return wire.Reply{}, err
 		}
-		pause = max(pause, e.RetryAfter)
+		pause = max(pause, refusal.RetryAfter)
 	}
 }
 

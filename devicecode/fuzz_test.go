@@ -18,7 +18,7 @@ func FuzzACodeIsSafeToShowAndToPoll(f *testing.F) {
 	f.Add(`{"device_code":"d","user_code":"A","verification_uri":"https://a.example","verification_uri_complete":"https://a.example/\u009b"}`)
 	f.Fuzz(func(t *testing.T, body string) {
 		sent := time.Now()
-		got, err := readTicket(wire.Response{Body: []byte(body), Sent: sent})
+		got, err := readAuthorization(wire.Response{Body: []byte(body), Sent: sent})
 		if err != nil {
 			require.ErrorIs(t, err, entra.ErrInvalidResponse)
 			return

@@ -19,10 +19,10 @@ import (
 // maxScope bounds text that is cached although nothing vouches for it.
 const maxScope = 16 << 10
 
-// believed is all that is read of a reply. Whoever holds the browser can add
-// anything: a client_info that names another account, a refresh token, or a
-// token that was not asked for.
-var believed = map[string][]string{
+// fieldsToRead is, for each response type, all that is read of a reply. Whoever
+// holds the browser can add anything: a client_info that names another account, a
+// refresh token, or a token that was not asked for.
+var fieldsToRead = map[string][]string{
 	responseTypes[IDToken]:     {"id_token"},
 	responseTypes[AccessToken]: {"access_token", "token_type", "expires_in", "scope"},
 	responseTypes[Both]:        {"id_token", "access_token", "token_type", "expires_in", "scope"},
@@ -39,8 +39,8 @@ var believed = map[string][]string{
 // Delete the attempt when its reply arrives. A Client refuses the latest ones
 // that it completed, but another process cannot know of them.
 func (c *Client) Complete(ctx context.Context, attempt entra.Attempt, reply url.Values) (entra.SignIn, error) {
-	if ctx == nil {
-		return entra.SignIn{}, fault.NilContext(pkg)
+	if err := fault.CheckCall(ctx, pkg, c.madeByNew()); err != nil {
+		return entra.SignIn{}, err
 	}
 	answer, err := c.channel.Open(ctx, attempt, reply)
 	if err != nil {
@@ -50,36 +50,41 @@ func (c *Client) Complete(ctx context.Context, attempt entra.Attempt, reply url.
 		return entra.SignIn{}, fault.New(entra.ErrInvalidResponse, "implicit: the reply's scope is over 16 KiB, so it is not the service's: begin again")
 	}
 	fields := func(name string) string {
-		if !slices.Contains(believed[answer.ResponseType], name) {
+		if !slices.Contains(fieldsToRead[answer.ResponseType], name) {
 			return ""
 		}
 		return strings.Clone(reply.Get(name)) // or the cache would hold on to the whole reply
 	}
-	tokens, err := wire.ReadReply(fields, issued(answer, fields("id_token")), answer.Scopes)
+	tokens, err := wire.ReadReply(fields, issuedAt(answer, fields("id_token")), answer.Scopes)
 	if err != nil {
 		return entra.SignIn{}, err
 	}
 	if answer.ResponseType == responseTypes[AccessToken] {
-		return c.tokenAlone(ctx, answer, tokens.Token)
+		return c.acceptAccessToken(ctx, answer, tokens.Token)
 	}
 	return c.signIn(ctx, answer, tokens)
 }
 
-// issued is when the reply's lifetimes began. It may have waited in a browser,
-// which its ID token shows, though Entra backdates that by some minutes.
-func issued(answer frontchannel.Answer, idToken string) time.Time {
+// issuedAt is the time from which the reply's expires_in counts. The reply may have
+// waited in a browser, so that is the ID token's nbf if it has a plausible one. Entra
+// backdates nbf by some minutes, so the result is never before the attempt began.
+func issuedAt(answer frontchannel.Answer, idToken string) time.Time {
 	now, began := time.Now(), time.Unix(answer.Began, 0)
 	set, _, err := claims.Parse(idToken, answer.Request.Authority.Kind)
-	switch {
-	case err != nil || set.NotBefore.IsZero() || set.NotBefore.After(now) || began.After(now):
+	if err != nil || set.NotBefore.IsZero() {
 		return now
-	case set.NotBefore.Before(began):
+	}
+	clocksDisagree := set.NotBefore.After(now) || began.After(now)
+	if clocksDisagree {
+		return now
+	}
+	if set.NotBefore.Before(began) {
 		return began
 	}
 	return set.NotBefore
 }
 
-func (c *Client) tokenAlone(ctx context.Context, answer frontchannel.Answer, token entra.Token) (entra.SignIn, error) {
+func (c *Client) acceptAccessToken(ctx context.Context, answer frontchannel.Answer, token entra.Token) (entra.SignIn, error) {
 	if token.AccessToken == "" {
 		return entra.SignIn{}, fault.New(entra.ErrInvalidResponse, "implicit: the reply has no access token: pass the whole posted form or fragment")
 	}
@@ -100,13 +105,15 @@ func (c *Client) signIn(ctx context.Context, answer frontchannel.Answer, tokens 
 		return entra.SignIn{}, fault.New(entra.ErrInvalidResponse, "implicit: the reply has no ID token: pass the whole posted form or fragment")
 	}
 	result, err := c.users.Accept(ctx, signin.DemandsOf(answer), tokens)
-	if err == nil && tokens.Token.AccessToken != "" {
-		err = trust.VouchesForToken(pkg, result.Identity, tokens.Token.AccessToken)
-	}
-	if err == nil {
-		err = c.spent.Spend(pkg, answer.Pending)
-	}
 	if err != nil {
+		return entra.SignIn{}, err
+	}
+	if tokens.Token.AccessToken != "" {
+		if err := trust.VouchesForToken(pkg, result.Identity, tokens.Token.AccessToken); err != nil {
+			return entra.SignIn{}, err
+		}
+	}
+	if err := c.spent.Spend(pkg, answer.Pending); err != nil {
 		return entra.SignIn{}, err
 	}
 	return c.users.Keep(ctx, result)

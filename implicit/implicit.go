@@ -79,11 +79,12 @@ func New(app entra.App, cfg Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	if cfg.Response == AccessToken && users.Wire.Authority.MultiTenant() && app.AllowTenant != nil {
+	filtersTenants := users.Wire.Authority.MultiTenant() && app.AllowTenant != nil
+	if cfg.Response == AccessToken && filtersTenants {
 		return nil, fault.Config("implicit: an access token alone does not show its tenant, so App.AllowTenant cannot be applied: use implicit.Both, or one tenant as the authority")
 	}
 	users.RedirectURI = channel.RedirectURI
-	return &Client{users, channel, frontchannel.NewSpent(), cfg.Response}, nil
+	return &Client{users: users, channel: channel, spent: frontchannel.NewSpent(), response: cfg.Response}, nil
 }
 
 // Begin starts a sign-in. Send the browser to the attempt's URL.
@@ -93,8 +94,8 @@ func New(app entra.App, cfg Config) (*Client, error) {
 // comes with opts.Scopes that name an API it asks for an access token too, so
 // that an app can sign in with [IDToken] and get tokens later.
 func (c *Client) Begin(ctx context.Context, opts entra.SignInOptions) (entra.Attempt, error) {
-	if ctx == nil {
-		return entra.Attempt{}, fault.NilContext(pkg)
+	if err := fault.CheckCall(ctx, pkg, c.madeByNew()); err != nil {
+		return entra.Attempt{}, err
 	}
 	response := c.response
 	if response == AccessToken && signin.NeedIDToken(opts) {
@@ -107,8 +108,9 @@ func (c *Client) Begin(ctx context.Context, opts entra.SignInOptions) (entra.Att
 	if scope.Empty(scopes) {
 		scopes = c.users.Scopes
 	}
-	// A standard provider issues a token for its own user info.
-	if response != IDToken && !namesAPI(scopes) && c.users.Wire.Authority.Kind != authority.OIDC {
+	// A standard provider needs no API scope, as it issues a token for its own user info.
+	lacksAPIScope := !namesAPI(scopes) && c.users.Wire.Authority.Kind != authority.OIDC
+	if response != IDToken && lacksAPIScope {
 		return entra.Attempt{}, fault.Config("implicit: an access token needs an API's scope: set Config.Scopes or SignInOptions.Scopes")
 	}
 	return c.channel.Begin(ctx, opts, frontchannel.FlowParams{
@@ -134,6 +136,9 @@ func namesAPI(scopes []string) bool {
 // fails where third-party cookies are blocked. If Complete then returns
 // [entra.ErrInteractionRequired], call Begin with the same options.
 func (c *Client) Renew(ctx context.Context, opts entra.SignInOptions) (entra.Attempt, error) {
+	if err := fault.CheckCall(ctx, pkg, c.madeByNew()); err != nil {
+		return entra.Attempt{}, err
+	}
 	switch {
 	case opts.Account.ID == "" && c.response != AccessToken:
 		return entra.Attempt{}, fault.Config("implicit: a renewal needs SignInOptions.Account: set it or, to sign in whoever has a session, call Begin with entra.PromptNone")
@@ -147,7 +152,12 @@ func (c *Client) Renew(ctx context.Context, opts entra.SignInOptions) (entra.Att
 // For returns the access tokens that the account's sign-ins brought. For one
 // that is missing or has expired, the error is [entra.ErrInteractionRequired]:
 // call [Client.Renew] with the account and the error's Scopes and Claims.
-func (c *Client) For(account entra.Account) entra.Source { return c.users.For(account) }
+func (c *Client) For(account entra.Account) entra.Source {
+	if !c.madeByNew() {
+		return signin.NotMadeByNew(pkg)
+	}
+	return c.users.For(account)
+}
 
 // SignOut forgets the account's tokens, and returns the URL that ends the
 // browser's session at the service; it is empty if a standard provider has
@@ -155,11 +165,13 @@ func (c *Client) For(account entra.Account) entra.Source { return c.users.For(ac
 //
 // An [AccessToken] client has no accounts: it passes the zero one.
 func (c *Client) SignOut(ctx context.Context, account entra.Account, opts entra.SignOutOptions) (logoutURL string, err error) {
-	if ctx == nil {
-		return "", fault.NilContext(pkg)
+	if err := fault.CheckCall(ctx, pkg, c.madeByNew()); err != nil {
+		return "", err
 	}
 	if c.response == AccessToken && account == (entra.Account{}) {
 		return c.users.LogoutURL(ctx, "", "", opts)
 	}
 	return c.users.SignOut(ctx, c.users.Owner(account), account, opts)
 }
+
+func (c *Client) madeByNew() bool { return c != nil && c.users != nil }

@@ -43,7 +43,8 @@ const relayPage = `<!DOCTYPE html>
 func Relay(next http.Handler) http.Handler {
 	// No form-action: browsers apply it to wherever next redirects, too.
 	hash := sha256.Sum256([]byte(relayScript))
-	policy := "default-src 'none'; script-src 'sha256-" + base64.StdEncoding.EncodeToString(hash[:]) + "'; base-uri 'none'; frame-ancestors 'self'"
+	scriptHash := base64.StdEncoding.EncodeToString(hash[:])
+	policy := "default-src 'none'; script-src 'sha256-" + scriptHash + "'; base-uri 'none'; frame-ancestors 'self'"
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		header := w.Header()
 		header.Set("Cache-Control", "no-store")
@@ -60,7 +61,7 @@ func Relay(next http.Handler) http.Handler {
 			if r.Body != nil {
 				r.Body = http.MaxBytesReader(w, r.Body, maxRelayed)
 			}
-			if r.ParseForm() != nil { // its text may quote the reply
+			if err := r.ParseForm(); err != nil { // The error is not shown, as it may quote the reply.
 				http.Error(w, "The sign-in's reply is unreadable or over 1 MiB. Sign in again.", http.StatusBadRequest)
 				return
 			}

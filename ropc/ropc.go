@@ -12,6 +12,8 @@ import (
 	"github.com/entra/entra/tokencache"
 )
 
+const pkg = "ropc"
+
 // Config describes the app's sign-ins. Its zero value is ready.
 type Config struct {
 	// Scopes are those of any Request that names none. The client adds openid,
@@ -28,11 +30,11 @@ type Client struct{ users *signin.Users }
 
 // New checks its input and sends nothing.
 func New(app entra.App, cfg Config) (*Client, error) {
-	users, err := signin.New("ropc", app, cfg.Cache, cfg.Scopes)
-	if err == nil {
-		err = takesPasswords(users.Wire.Authority)
-	}
+	users, err := signin.New(pkg, app, cfg.Cache, cfg.Scopes)
 	if err != nil {
+		return nil, err
+	}
+	if err := checkTakesPasswords(users.Wire.Authority); err != nil {
 		return nil, err
 	}
 	return &Client{users}, nil
@@ -45,37 +47,42 @@ func New(app entra.App, cfg Config) (*Client, error) {
 // The password is sent as given and is not kept. After a fault it is not sent
 // again if it may have arrived, as each wrong try counts towards a lockout.
 func (c *Client) SignIn(ctx context.Context, username, password string, req entra.Request) (entra.SignIn, error) {
-	if ctx == nil {
-		return entra.SignIn{}, fault.NilContext("ropc")
+	if err := fault.CheckCall(ctx, pkg, c.madeByNew()); err != nil {
+		return entra.SignIn{}, err
 	}
-	u := c.users
-	a, err := u.Resolve(ctx, req, "", "")
+	users := c.users
+	resolved, err := users.Resolve(ctx, req, "", "")
 	if err != nil {
 		return entra.SignIn{}, err
 	}
-	form, err := grant(a.Authority, strings.TrimSpace(username), password)
-	if err == nil {
-		err = u.Prepare(ctx, a)
-	}
+	form, err := passwordForm(resolved.Authority, strings.TrimSpace(username), password)
 	if err != nil {
 		return entra.SignIn{}, err
 	}
-	scopes, err := u.WithSignInScopes(ctx, a.Scopes, true)
+	if err := users.Prepare(ctx, resolved); err != nil {
+		return entra.SignIn{}, err
+	}
+	scopes, err := users.WithSignInScopes(ctx, resolved.Scopes, true)
 	if err != nil {
 		return entra.SignIn{}, err
 	}
-	g := u.UserGrant(a, form, scopes)
-	g.Once = true
-	result, err := u.Redeem(ctx, signin.Demands{Request: a}, g)
+	grant := users.UserGrant(resolved, form, scopes)
+	grant.Once = true
+	result, err := users.Redeem(ctx, signin.Demands{Request: resolved}, grant)
 	if err != nil {
 		return entra.SignIn{}, err
 	}
-	return u.Keep(ctx, result)
+	return users.Keep(ctx, result)
 }
 
 // For returns the tokens of a signed-in account, which it renews without the
 // password. When it cannot, the error is [entra.ErrInteractionRequired].
-func (c *Client) For(account entra.Account) entra.Source { return c.users.For(account) }
+func (c *Client) For(account entra.Account) entra.Source {
+	if !c.madeByNew() {
+		return signin.NotMadeByNew(pkg)
+	}
+	return c.users.For(account)
+}
 
 // SignOut forgets the account's tokens. This flow starts no session in a
 // browser, so the URL that would end one matters only if the app also uses
@@ -84,15 +91,17 @@ func (c *Client) For(account entra.Account) entra.Source { return c.users.For(ac
 // The service does not revoke refresh tokens at sign-out, so a copy that you
 // made of one still works.
 func (c *Client) SignOut(ctx context.Context, account entra.Account, opts entra.SignOutOptions) (logoutURL string, err error) {
-	if ctx == nil {
-		return "", fault.NilContext("ropc")
+	if err := fault.CheckCall(ctx, pkg, c.madeByNew()); err != nil {
+		return "", err
 	}
 	return c.users.SignOut(ctx, c.users.Owner(account), account, opts)
 }
 
-// grant is the request of RFC 6749, section 4.3.2, unless it is hopeless.
-func grant(spec authority.Spec, username, password string) (url.Values, error) {
-	if err := takesPasswords(spec); err != nil {
+func (c *Client) madeByNew() bool { return c != nil && c.users != nil }
+
+// passwordForm is the request of RFC 6749, section 4.3.2. It refuses input that the service never accepts.
+func passwordForm(spec authority.Spec, username, password string) (url.Values, error) {
+	if err := checkTakesPasswords(spec); err != nil {
 		return nil, err
 	}
 	switch {
@@ -108,7 +117,7 @@ func grant(spec authority.Spec, username, password string) (url.Values, error) {
 	return form, nil
 }
 
-func takesPasswords(spec authority.Spec) error {
+func checkTakesPasswords(spec authority.Spec) error {
 	mayBePersonal := spec.Tenant == "common" || spec.TenantID() == authority.PersonalTenant
 	if spec.Kind == authority.Entra && mayBePersonal {
 		return fault.Config(`ropc: authority %q cannot take a password: use "organizations" or the ID of a work tenant`, spec.Tenant)

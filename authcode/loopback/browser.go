@@ -12,8 +12,8 @@ import (
 	"github.com/pkg/browser"
 )
 
-// silenceBrowser uses nil, which is the null device. Any other writer would be
-// a pipe, which a browser that outlives the program would find broken.
+// silenceBrowser sends the browser's output to the null device, which nil stands for. Any
+// other writer would be a pipe, which a browser that outlives the program would find broken.
 var silenceBrowser = sync.OnceFunc(func() { browser.Stdout, browser.Stderr = nil, nil })
 
 // openBrowser may block until the browser exits, as xdg-open does when it has to

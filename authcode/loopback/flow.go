@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"net/url"
 	"time"
 
 	"github.com/entra/entra"
@@ -31,14 +32,22 @@ func (f *flow) signIn(ctx context.Context, opts entra.SignInOptions, keep signin
 	}
 	defer sockets.close()
 	code := f.code.WithRedirectURI(redirectURI)
-	// The browser's session would otherwise choose the account, with no way to another.
+	// Without the account picker, the browser's session would choose the account, and the person could not switch.
 	anyone := opts.Account.ID == "" && opts.LoginHint == "" && opts.DomainHint == ""
-	if anyone && opts.Prompt == "" && f.users.Wire.Authority.Kind == authority.Entra {
+	choosesNothing := anyone && opts.Prompt == ""
+	if choosesNothing && f.users.Wire.Authority.Kind == authority.Entra {
 		opts.Prompt = entra.PromptSelectAccount
 	}
 	attempt, err := code.Begin(ctx, opts)
 	if err != nil {
 		return entra.SignIn{}, err
+	}
+	complete := func(ctx context.Context, reply url.Values) (entra.SignIn, error) {
+		result, err := code.Redeem(ctx, attempt, reply)
+		if err != nil {
+			return entra.SignIn{}, err
+		}
+		return keep(ctx, result)
 	}
 	show := func(ctx context.Context) error { return f.show(ctx, attempt.URL) }
 	return signin.ShowWhile(ctx, show, func(ctx context.Context) (entra.SignIn, error) {
@@ -54,28 +63,25 @@ func (f *flow) signIn(ctx context.Context, opts entra.SignInOptions, keep signin
 		case <-limit.C:
 			return entra.SignIn{}, fault.New(entra.ErrExpired, "loopback: no reply came within an hour: sign in again, and check that the redirect URI is registered")
 		case reply := <-server.replies:
-			var in entra.SignIn
-			result, err := code.Redeem(ctx, attempt, reply)
-			if err == nil {
-				in, err = keep(ctx, result)
-			}
-			outcome = pageFor(in.Account, err)
-			return in, err
+			signedIn, err := complete(ctx, reply)
+			outcome = pageFor(signedIn.Account, err)
+			return signedIn, err
 		}
 	})
 }
 
 // show fails only if the person has no way to the page.
-func (f *flow) show(ctx context.Context, url string) error {
-	told := false
+func (f *flow) show(ctx context.Context, address string) error {
+	printed := false
 	if f.output != nil {
-		_, err := fmt.Fprintf(f.output, "Sign in with your browser. If it does not open, go to:\n\n%s\n\n", url)
-		told = err == nil
+		_, err := fmt.Fprintf(f.output, "Sign in with your browser. If it does not open, go to:\n\n%s\n\n", address)
+		printed = err == nil
 	}
 	if ctx.Err() != nil { // the sign-in ended meanwhile
 		return fault.Abandoned(ctx)
 	}
-	if err := f.open(ctx, url); err != nil && !told {
+	err := f.open(ctx, address)
+	if err != nil && !printed {
 		return fault.New(entra.ErrInteractionRequired, "loopback: no browser could be opened (%w): set Config.Output to show the address, or use devicecode", err)
 	}
 	return nil

@@ -11,6 +11,8 @@ import (
 	"github.com/entra/entra/tokencache"
 )
 
+const pkg = "loopback"
+
 // Config describes the program's sign-ins. Its zero value is ready, except in B2C.
 type Config struct {
 	// Scopes are those of any Request that names none. The client adds openid,
@@ -53,14 +55,15 @@ type Client struct{ profile *signin.Profile }
 
 // New checks its input. It sends nothing and opens no port.
 func New(app entra.App, cfg Config) (*Client, error) {
-	users, err := signin.New("loopback", app, cfg.Cache, cfg.Scopes)
+	users, err := signin.New(pkg, app, cfg.Cache, cfg.Scopes)
 	if err != nil {
 		return nil, err
 	}
 	redirect, err := parseRedirect(cfg.RedirectURI)
-	switch {
-	case err != nil:
+	if err != nil {
 		return nil, err
+	}
+	switch {
 	case redirect.port == 0 && users.Wire.Authority.Kind == authority.B2C:
 		return nil, fault.Config("loopback: B2C takes only a port that is registered: set Config.RedirectURI to an address such as http://localhost:8400")
 	case cfg.ResponseMode == entra.ResponseFragment:
@@ -114,10 +117,10 @@ func (c *Client) SignOut(ctx context.Context, opts entra.SignOutOptions) (logout
 	return c.user().SignOut(ctx, opts)
 }
 
-// user lets a nil Client, which as a Source is not nil, fail with an error.
+// user returns the profile that does all of the work, or for a nil or zero Client one that fails.
 func (c *Client) user() *signin.Profile {
-	if c == nil {
-		return nil
+	if c == nil || c.profile == nil {
+		return signin.UnmadeProfile(pkg)
 	}
 	return c.profile
 }

@@ -28,8 +28,8 @@ type page struct {
 const goBack = "You can close this tab and go back to the program."
 
 var (
-	stray      = page{Title: "Still waiting", Text: "This address is not the reply to the sign-in under way. Finish that one in its own tab, or start again from the program."}
-	unfinished = page{Title: "Sign-in stopped", Text: "The program is no longer waiting. Start again from there."}
+	notTheReply = page{Title: "Still waiting", Text: "This address is not the reply to the sign-in under way. Finish that one in its own tab, or start again from the program."}
+	unfinished  = page{Title: "Sign-in stopped", Text: "The program is no longer waiting. Start again from there."}
 )
 
 func pageFor(account entra.Account, err error) page {

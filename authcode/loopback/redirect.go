@@ -25,15 +25,16 @@ type redirect struct {
 
 func parseRedirect(text string) (redirect, error) {
 	text = cmp.Or(authority.Trim(text), "http://localhost")
-	u, err := url.Parse(text)
-	if err != nil || u.Scheme != "http" || !authority.IsLoopback(u.Hostname()) {
+	parsed, err := url.Parse(text)
+	onLoopback := err == nil && parsed.Scheme == "http" && authority.IsLoopback(parsed.Hostname())
+	if !onLoopback {
 		return redirect{}, fault.Config("loopback: Config.RedirectURI is not an http address on this machine: write it as http://localhost or http://127.0.0.1:8400/path")
 	}
-	port, err := strconv.ParseUint(cmp.Or(u.Port(), "0"), 10, 16)
+	port, err := strconv.ParseUint(cmp.Or(parsed.Port(), "0"), 10, 16)
 	if err != nil {
 		return redirect{}, fault.Config("loopback: the port of Config.RedirectURI is over 65535: choose a lower one, or leave it out")
 	}
-	r := redirect{text: text, host: u.Hostname(), path: cmp.Or(u.Path, "/"), port: int(port)}
+	r := redirect{text: text, host: parsed.Hostname(), path: cmp.Or(parsed.Path, "/"), port: int(port)}
 	afterScheme := text[len("http://"):]
 	if i := strings.IndexAny(afterScheme, "/?"); i >= 0 {
 		r.rest = afterScheme[i:]
@@ -71,9 +72,9 @@ func (r redirect) listen() (sockets, string, error) {
 	}
 }
 
-// addresses never asks a resolver, which might name another interface. A browser
-// may take either address for localhost, so a program that held the other one
-// would get the reply.
+// addresses returns the IP addresses to listen on. It never asks a resolver, which might
+// name another interface. For localhost it returns both: a browser may choose either,
+// and another program that listened on the other one would get the reply.
 func (r redirect) addresses() []string {
 	if !strings.EqualFold(r.host, "localhost") {
 		return []string{r.host}
@@ -86,7 +87,7 @@ func (r redirect) addresses() []string {
 		}
 	}
 	if len(usable) == 0 {
-		return []string{"127.0.0.1"} // for its error
+		return []string{"127.0.0.1"} // Listening there will fail, and say why.
 	}
 	return usable
 }
@@ -99,7 +100,8 @@ func bind(addresses []string, port int) (sockets, int, error) {
 			all.close()
 			return nil, 0, err
 		}
-		all, port = append(all, socket), socket.Addr().(*net.TCPAddr).Port
+		all = append(all, socket)
+		port = socket.Addr().(*net.TCPAddr).Port // The next address must use the same one.
 	}
 	return all, port, nil
 }

@@ -43,7 +43,7 @@ func serve(all sockets, path, state string) *server {
 
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if r.URL.Path != s.path {
-		stray.write(w, http.StatusNotFound)
+		notTheReply.write(w, http.StatusNotFound)
 		return
 	}
 	var reply url.Values
@@ -51,12 +51,13 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case http.MethodGet:
 		reply = r.URL.Query()
 	case http.MethodPost:
-		if r.Body = http.MaxBytesReader(w, r.Body, maxReply); r.ParseForm() == nil {
+		r.Body = http.MaxBytesReader(w, r.Body, maxReply)
+		if err := r.ParseForm(); err == nil {
 			reply = r.PostForm
 		}
 	}
 	if !trust.Equal(reply.Get("state"), s.state) {
-		stray.write(w, http.StatusBadRequest)
+		notTheReply.write(w, http.StatusBadRequest)
 		return
 	}
 	s.answering.RLock()

@@ -31,7 +31,8 @@ const (
 // ErrWrongState is the cause when a reply belongs to no attempt, or to another.
 var ErrWrongState = errors.New("the reply's state is missing or is not this attempt's")
 
-// Pending is what an attempt remembers. Its JSON is a stored format.
+// Pending is what an attempt remembers. Its JSON is a stored format. Package webapp
+// stores the same members in a cookie, under shorter names.
 type Pending struct {
 	Client        string   `json:"client"` // see Fingerprint
 	Began         int64    `json:"began"`
@@ -70,32 +71,43 @@ func (p Pending) pack(address, state string) (entra.Attempt, error) {
 	if p.MaxAge != nil {
 		version = maxAgeVersion
 	}
-	return entra.Attempt{URL: address, State: state, Secret: strconv.Itoa(version) + "." + base64.RawURLEncoding.EncodeToString(data)}, nil
+	secret := strconv.Itoa(version) + "." + base64.RawURLEncoding.EncodeToString(data)
+	return entra.Attempt{URL: address, State: state, Secret: secret}, nil
 }
 
 // Unpack reads an attempt that the client with this fingerprint began.
 func Unpack(pkg, fingerprint string, attempt entra.Attempt) (Pending, error) {
-	var p Pending
 	prefix, encoded, _ := strings.Cut(attempt.Secret, ".")
 	version, _ := strconv.Atoi(prefix)
 	if version > newestVersion {
-		return p, fault.Config("%s: the attempt has format %d, from a newer release: upgrade this library, or begin again", pkg, version)
+		return Pending{}, fault.Config("%s: the attempt has format %d, from a newer release: upgrade this library, or begin again", pkg, version)
 	}
-	data, err := base64.RawURLEncoding.DecodeString(encoded)
-	if version < firstVersion || err != nil || json.Unmarshal(data, &p) != nil || attempt.State == "" {
+	pending, err := decode(encoded)
+	isWhole := err == nil && version >= firstVersion && attempt.State != ""
+	if !isWhole {
 		return Pending{}, fault.Config("%s: the attempt is empty or damaged: pass the whole Attempt that Begin returned", pkg)
 	}
-	if p.Client != fingerprint {
+	if pending.Client != fingerprint {
 		return Pending{}, fault.Config("%s: another flow, authority or client began this attempt: complete it with the one that did", pkg)
 	}
-	return p, nil
+	return pending, nil
 }
 
-// Open is Unpack for an attempt that reply answers with a success.
-func Open(pkg, fingerprint string, attempt entra.Attempt, reply url.Values) (Pending, error) {
-	p, err := Unpack(pkg, fingerprint, attempt)
+func decode(encoded string) (Pending, error) {
+	data, err := base64.RawURLEncoding.DecodeString(encoded)
 	if err != nil {
-		return p, err
+		return Pending{}, err
+	}
+	var pending Pending
+	err = json.Unmarshal(data, &pending)
+	return pending, err
+}
+
+// Open unpacks an attempt, and checks that reply has its state, is a success, and came in time.
+func Open(pkg, fingerprint string, attempt entra.Attempt, reply url.Values) (Pending, error) {
+	pending, err := Unpack(pkg, fingerprint, attempt)
+	if err != nil {
+		return Pending{}, err
 	}
 	for _, name := range []string{"state", "code", "id_token", "access_token", "token", "error", "iss", "tenant"} {
 		if len(reply[name]) > 1 { // RFC 6749, section 3.1
@@ -103,26 +115,31 @@ func Open(pkg, fingerprint string, attempt entra.Attempt, reply url.Values) (Pen
 		}
 	}
 	failure := wire.ServiceError(reply.Get)
-	// Some errors come with no state. Reporting one as what it is grants nothing.
-	statelessError := failure != nil && reply.Get("state") == ""
-	if !statelessError && !trust.Equal(reply.Get("state"), attempt.State) {
+	// The services send some errors with no state. Reporting one grants nothing, but
+	// any site can send the browser here with one, so its claims are dropped.
+	if failure != nil && reply.Get("state") == "" {
+		failure.Claims = ""
+		return Pending{}, fault.WithRequest(failure, pending.Scopes, pending.Tenant, pending.Claims)
+	}
+	// Only the browser that began the attempt knows its state (RFC 6749, section 10.12).
+	if !trust.Equal(reply.Get("state"), attempt.State) {
 		return Pending{}, fault.New(entra.ErrInvalidResponse, "%s: %w: begin again, in the same browser", pkg, ErrWrongState)
 	}
-	if statelessError {
-		failure.Claims = "" // any site can send the browser here with these
-	}
 	if failure != nil {
-		if !wire.IsClaims(failure.Claims) {
-			failure.Claims = "" // or the next sign-in could not begin
-		}
-		if failure.Claims != "" {
-			// The user can write them, so they may add to the attempt's but not weaken those.
-			failure.Claims = wire.MergeClaims(failure.Claims, p.Claims)
-		}
-		return Pending{}, fault.WithRequest(failure, p.Scopes, p.Tenant, p.Claims)
+		failure.Claims = claimsForRetry(failure.Claims, pending.Claims)
+		return Pending{}, fault.WithRequest(failure, pending.Scopes, pending.Tenant, pending.Claims)
 	}
-	if time.Since(time.Unix(p.Began, 0)) > AttemptLife {
+	if time.Since(time.Unix(pending.Began, 0)) > AttemptLife {
 		return Pending{}, fault.New(entra.ErrExpired, "%s: the attempt is over an hour old: begin again", pkg)
 	}
-	return p, nil
+	return pending, nil
+}
+
+// claimsForRetry returns the claims that an error in a reply asks the next sign-in for.
+// The user can write those, so they may add to the attempt's claims but not weaken them.
+func claimsForRetry(ofReply, ofAttempt string) string {
+	if ofReply == "" || !wire.IsClaims(ofReply) { // No sign-in could begin with malformed claims.
+		return ""
+	}
+	return wire.MergeClaims(ofReply, ofAttempt)
 }

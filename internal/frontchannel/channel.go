@@ -28,10 +28,15 @@ var reserved = []string{
 	"response_mode", "response_type", "scope", "state",
 }
 
-// hostAndPort is an address without a scheme, whose host would be taken for one.
+// hostAndPort matches an address such as localhost:8080, whose host url.Parse takes for a scheme.
 var hostAndPort = regexp.MustCompile(`^[^:/]+:\d+(/|\?|$)`)
 
 var prompts = []entra.Prompt{"", entra.PromptLogin, entra.PromptNone, entra.PromptSelectAccount, entra.PromptConsent, entra.PromptCreate}
+
+var modes = []entra.ResponseMode{entra.ResponseQuery, entra.ResponseFormPost, entra.ResponseFragment}
+
+// browserSchemes are those that a browser handles itself. Any other leads to a native app.
+var browserSchemes = []string{"http", "https", "javascript", "data", "file"}
 
 // Channel is one client's use of the authorize endpoint.
 type Channel struct {
@@ -43,37 +48,51 @@ type Channel struct {
 }
 
 // New checks a flow's settings. Flow names it in stored attempts, so it must
-// never change. A channel that carries tokens refuses the query mode, which
-// would leave them in logs, and an empty mode means fallback.
-func New(c *source.Client, flow, redirectURI string, mode, fallback entra.ResponseMode, carriesTokens bool) (*Channel, error) {
-	pkg := c.Wire.Package
+// never change. An empty mode means defaultMode. A channel that carries tokens
+// refuses the query mode, which would leave them in logs.
+func New(client *source.Client, flow, redirectURI string, mode, defaultMode entra.ResponseMode, carriesTokens bool) (*Channel, error) {
+	pkg := client.Wire.Package
 	redirectURI, err := RedirectURI(pkg, "Config.RedirectURI", redirectURI)
 	if err != nil {
 		return nil, err
 	}
-	switch mode = cmp.Or(mode, fallback); {
-	case mode != entra.ResponseQuery && mode != entra.ResponseFormPost && mode != entra.ResponseFragment:
+	mode = cmp.Or(mode, defaultMode)
+	if !slices.Contains(modes, mode) {
 		return nil, fault.Config("%s: response mode %.40q is unknown: use entra.ResponseQuery, entra.ResponseFormPost or entra.ResponseFragment", pkg, mode)
-	case mode == entra.ResponseQuery && carriesTokens:
+	}
+	if mode == entra.ResponseQuery && carriesTokens {
 		return nil, fault.Config("%s: a token in the query would end up in logs: use entra.ResponseFormPost or entra.ResponseFragment", pkg)
 	}
-	return &Channel{c, Fingerprint(flow, c.Wire.Authority.Name(), c.Wire.ClientID), redirectURI, mode}, nil
+	fingerprint := Fingerprint(flow, client.Wire.Authority.Name(), client.Wire.ClientID)
+	return &Channel{client: client, fingerprint: fingerprint, RedirectURI: redirectURI, Mode: mode}, nil
 }
 
 // RedirectURI trims and checks a setting. The rest is left byte for byte, as
 // the service compares it with the registration.
 func RedirectURI(pkg, setting, uri string) (string, error) {
 	uri = authority.Trim(uri)
-	u, err := url.Parse(uri)
-	switch {
-	case uri == "":
+	if uri == "" {
 		return "", fault.Config("%s: %s is empty: give one that is registered under Authentication", pkg, setting)
-	case err != nil || u.Scheme == "" || hostAndPort.MatchString(uri) || strings.ContainsAny(uri, "# ") || u.User != nil:
+	}
+	parsed, ok := parseAbsolute(uri)
+	if !ok {
 		return "", fault.Config("%s: %s is not an absolute URI without spaces, a user name or a fragment: write it as https://host/path", pkg, setting)
-	case slices.Contains([]string{"http", "https", "javascript", "data", "file"}, u.Scheme) && !authority.IsSecure(u):
+	}
+	if slices.Contains(browserSchemes, parsed.Scheme) && !authority.IsSecure(parsed) {
 		return "", fault.Config("%s: %s is not secure: use https, or http on localhost", pkg, setting)
 	}
 	return uri, nil
+}
+
+// parseAbsolute accepts a URI that has a scheme, and no space, user name or fragment.
+func parseAbsolute(uri string) (*url.URL, bool) {
+	parsed, err := url.Parse(uri)
+	if err != nil {
+		return nil, false
+	}
+	hasScheme := parsed.Scheme != "" && !hostAndPort.MatchString(uri)
+	hasForbiddenPart := strings.ContainsAny(uri, "# ") || parsed.User != nil
+	return parsed, hasScheme && !hasForbiddenPart
 }
 
 // FlowParams is what a flow adds to a sign-in.
@@ -87,74 +106,96 @@ type FlowParams struct {
 }
 
 // Begin builds the authorize URL, with a fresh state and nonce.
-func (ch *Channel) Begin(ctx context.Context, opts entra.SignInOptions, r FlowParams) (entra.Attempt, error) {
-	c, w := ch.client, ch.client.Wire
-	if err := checkOptions(w.Package, opts); err != nil {
+func (ch *Channel) Begin(ctx context.Context, opts entra.SignInOptions, flow FlowParams) (entra.Attempt, error) {
+	client, pkg := ch.client, ch.client.Wire.Package
+	if err := checkOptions(pkg, opts); err != nil {
 		return entra.Attempt{}, err
 	}
-	maxAge, err := MaxAge(w.Package, opts)
+	maxAge, err := MaxAge(pkg, opts)
 	if err != nil {
 		return entra.Attempt{}, err
 	}
-	a, err := c.Resolve(ctx, entra.Request{Scopes: opts.Scopes, Claims: opts.Claims, Tenant: ch.tenant(opts)}, "", cmp.Or(authority.Trim(opts.Policy), opts.Account.Policy))
+	policy := cmp.Or(authority.Trim(opts.Policy), opts.Account.Policy)
+	req, err := client.Resolve(ctx, entra.Request{Scopes: opts.Scopes, Claims: opts.Claims, Tenant: ch.tenant(opts)}, "", policy)
 	if err != nil {
 		return entra.Attempt{}, err
 	}
-	scopes, err := c.CleanScopes(a.Scopes, opts.ConsentScopes)
-	if err == nil {
-		scopes, err = r.Scopes(ctx, scopes)
-	}
+	scopes, err := client.CleanScopes(req.Scopes, opts.ConsentScopes)
 	if err != nil {
 		return entra.Attempt{}, err
 	}
-	claims, err := w.Claims(a.Claims)
+	scopes, err = flow.Scopes(ctx, scopes)
 	if err != nil {
 		return entra.Attempt{}, err
 	}
-	endpoint, err := w.URL(ctx, a.Authority, wire.Authorize)
+	claims, err := client.Wire.Claims(req.Claims)
 	if err != nil {
 		return entra.Attempt{}, err
 	}
-	p := Pending{
-		Client: ch.fingerprint, Nonce: rand.Text(), Verifier: r.Verifier, RedirectURI: ch.RedirectURI, ResponseType: r.ResponseType,
-		Scopes: a.Scopes, Claims: a.Claims, Tenant: a.Tenant, Policy: a.Authority.Policy, Account: opts.Account.ID, AccountPolicy: opts.Account.Policy,
-		MaxAge: maxAge,
+	endpoint, err := client.Wire.URL(ctx, req.Authority, wire.Authorize)
+	if err != nil {
+		return entra.Attempt{}, err
 	}
-	loginHint := strings.TrimSpace(opts.LoginHint)
-	if loginHint == "" && opts.Prompt != entra.PromptSelectAccount { // Entra refuses the two together
-		loginHint = opts.Account.Username
+	pending := Pending{
+		Client:        ch.fingerprint,
+		Nonce:         rand.Text(),
+		Verifier:      flow.Verifier,
+		RedirectURI:   ch.RedirectURI,
+		ResponseType:  flow.ResponseType,
+		Scopes:        req.Scopes,
+		Claims:        req.Claims,
+		Tenant:        req.Tenant,
+		Policy:        req.Authority.Policy,
+		Account:       opts.Account.ID,
+		AccountPolicy: opts.Account.Policy,
+		MaxAge:        maxAge,
 	}
-	prompt := opts.Prompt
-	if prompt == entra.PromptCreate && a.Authority.Kind == authority.B2C { // there, sign-up is up to the policy
-		prompt = ""
-	}
-	state := cmp.Or(r.State, rand.Text())
+	state := cmp.Or(flow.State, rand.Text())
 	query := Present(url.Values{
-		"client_id":     {w.ClientID},
-		"response_type": {r.ResponseType},
+		"client_id":     {client.Wire.ClientID},
+		"response_type": {flow.ResponseType},
 		"redirect_uri":  {ch.RedirectURI},
 		"response_mode": {string(ch.Mode)},
 		"scope":         {strings.Join(scopes, " ")},
 		"state":         {state},
-		"nonce":         {p.Nonce},
-		"prompt":        {string(prompt)},
-		"login_hint":    {loginHint},
+		"nonce":         {pending.Nonce},
+		"prompt":        {string(prompt(opts, req.Authority))},
+		"login_hint":    {loginHint(opts)},
 		"domain_hint":   {strings.TrimSpace(opts.DomainHint)},
 		"claims":        {claims},
 	})
 	maps.Copy(query, opts.Extra)
-	maps.Copy(query, r.Params)
+	maps.Copy(query, flow.Params)
 	if maxAge != nil {
 		maps.DeleteFunc(query, func(name string, _ []string) bool { return parameterName(name) == "max_age" })
 		query.Set("max_age", strconv.FormatInt(*maxAge, 10))
 	}
-	return p.Attempt(wire.WithQuery(endpoint, query), state)
+	return pending.Attempt(wire.WithQuery(endpoint, query), state)
 }
 
-// tenant keeps a guest who steps up in the tenant of the first sign-in.
+// loginHint defaults to the account's user name.
+func loginHint(opts entra.SignInOptions) string {
+	hint := strings.TrimSpace(opts.LoginHint)
+	if hint == "" && opts.Prompt != entra.PromptSelectAccount { // Entra refuses a hint together with that prompt.
+		return opts.Account.Username
+	}
+	return hint
+}
+
+// prompt leaves prompt=create out for B2C, where the policy decides about sign-up.
+func prompt(opts entra.SignInOptions, spec authority.Spec) entra.Prompt {
+	if opts.Prompt == entra.PromptCreate && spec.Kind == authority.B2C {
+		return ""
+	}
+	return opts.Prompt
+}
+
+// tenant returns where to sign in. Unless opts name a tenant, a step-up takes place
+// in the account's, so that a guest stays in the tenant of the first sign-in.
 func (ch *Channel) tenant(opts entra.SignInOptions) string {
-	own := ch.client.Wire.Authority
-	if authority.Trim(opts.Tenant) == "" && own.Kind == authority.Entra && own.TenantID() != opts.Account.TenantID {
+	spec := ch.client.Wire.Authority
+	accountIsElsewhere := spec.Kind == authority.Entra && spec.TenantID() != opts.Account.TenantID
+	if authority.Trim(opts.Tenant) == "" && accountIsElsewhere {
 		return opts.Account.TenantID
 	}
 	return opts.Tenant
@@ -187,30 +228,47 @@ type Answer struct {
 // Open checks that reply is a success and belongs to attempt. What it carries
 // is the flow's to verify.
 func (ch *Channel) Open(ctx context.Context, attempt entra.Attempt, reply url.Values) (Answer, error) {
-	w := ch.client.Wire
-	p, err := Open(w.Package, ch.fingerprint, attempt, reply)
+	pkg := ch.client.Wire.Package
+	pending, err := Open(pkg, ch.fingerprint, attempt, reply)
 	if err != nil {
 		return Answer{}, err
 	}
-	if p.Nonce == "" {
-		return Answer{}, fault.Config("%s: the attempt is damaged: pass the whole Attempt that Begin returned", w.Package)
+	if pending.Nonce == "" {
+		return Answer{}, fault.Config("%s: the attempt is damaged: pass the whole Attempt that Begin returned", pkg)
 	}
-	a, err := ch.client.Resolve(ctx, entra.Request{Claims: p.Claims, Tenant: p.Tenant}, "", p.Policy)
+	req, err := ch.client.Resolve(ctx, entra.Request{Claims: pending.Claims, Tenant: pending.Tenant}, "", pending.Policy)
 	if err != nil {
 		return Answer{}, err
 	}
-	a.Scopes = p.Scopes
-	if a.Authority.Kind == authority.OIDC {
-		metadata, err := w.Discover(ctx, wire.Document{Authority: a.Authority})
-		if err != nil {
-			return Answer{}, err
-		}
-		// RFC 9207. An ID token names the issuer itself, but only one that was asked for gets verified.
-		if promised := metadata.NamesIssuer && !strings.Contains(p.ResponseType, "id_token"); (promised || reply.Has("iss")) && reply.Get("iss") != metadata.Issuer {
-			return Answer{}, fault.New(entra.ErrInvalidResponse, "%s: the reply's iss is missing or is another provider's: begin again, and pass the whole reply", w.Package)
-		}
+	req.Scopes = pending.Scopes
+	answer := Answer{Pending: pending, Request: req}
+	if err := ch.checkIssuer(ctx, answer, reply); err != nil {
+		return Answer{}, err
 	}
-	return Answer{p, a}, nil
+	return answer, nil
+}
+
+// checkIssuer refuses a reply from another standard provider than the attempt's (RFC 9207).
+func (ch *Channel) checkIssuer(ctx context.Context, answer Answer, reply url.Values) error {
+	spec := answer.Request.Authority
+	if spec.Kind != authority.OIDC {
+		return nil
+	}
+	metadata, err := ch.client.Wire.Discover(ctx, wire.Document{Authority: spec})
+	if err != nil {
+		return err
+	}
+	// An ID token names the issuer itself, so it can take the place of iss. That holds
+	// only if the attempt asked for one, as no other is verified.
+	expectsIDToken := strings.Contains(answer.ResponseType, "id_token")
+	required := metadata.NamesIssuer && !expectsIDToken
+	if !required && !reply.Has("iss") {
+		return nil
+	}
+	if reply.Get("iss") != metadata.Issuer {
+		return fault.New(entra.ErrInvalidResponse, "%s: the reply's iss is missing or is another provider's: begin again, and pass the whole reply", ch.client.Wire.Package)
+	}
+	return nil
 }
 
 // Present drops the parameters that are empty.

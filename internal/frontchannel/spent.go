@@ -18,9 +18,9 @@ type Spent struct {
 func NewSpent() Spent { return Spent{bounded.New[string, struct{}](maxSpent)} }
 
 // Spend refuses an attempt that it has seen before.
-func (s Spent) Spend(pkg string, p Pending) error {
+func (s Spent) Spend(pkg string, pending Pending) error {
 	first := false
-	s.nonces.GetOrCreate(p.Nonce, func() struct{} {
+	s.nonces.GetOrCreate(pending.Nonce, func() struct{} {
 		first = true
 		return struct{}{}
 	})

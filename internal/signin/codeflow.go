@@ -17,7 +17,12 @@ const (
 	hybrid   = "code id_token"
 )
 
-// CodeFlow is one client's code flow at one redirect URI.
+// CodeFlow is the authorization code flow with PKCE (RFC 6749, section 4.1, and
+// RFC 7636), for one client at one redirect URI. [CodeFlow.Begin] makes the attempt
+// and its authorize URL, and [CodeFlow.Redeem] turns the reply into a verified sign-in.
+//
+// Packages authcode, webapp and loopback all use it. What is left to them is to
+// hold the attempt meanwhile, to receive the reply, and to keep the result.
 type CodeFlow struct {
 	*frontchannel.Channel
 	users        *Users
@@ -28,19 +33,20 @@ type CodeFlow struct {
 // NewCodeFlow checks the settings. The mode defaults to query, or to form_post for a
 // hybrid flow. It gives users their RedirectURI.
 func NewCodeFlow(users *Users, redirectURI string, mode entra.ResponseMode, isHybrid bool) (*CodeFlow, error) {
-	responseType, fallback := codeOnly, entra.ResponseQuery
+	responseType, defaultMode := codeOnly, entra.ResponseQuery
 	if isHybrid {
-		responseType, fallback = hybrid, entra.ResponseFormPost
+		responseType, defaultMode = hybrid, entra.ResponseFormPost
 	}
-	channel, err := frontchannel.New(users.Client, "code", redirectURI, mode, fallback, isHybrid)
+	channel, err := frontchannel.New(users.Client, "code", redirectURI, mode, defaultMode, isHybrid)
 	if err != nil {
 		return nil, err
 	}
 	users.RedirectURI = channel.RedirectURI
-	return &CodeFlow{channel, users, responseType, newSentCodes()}, nil
+	return &CodeFlow{Channel: channel, users: users, responseType: responseType, sent: newSentCodes()}, nil
 }
 
-// WithRedirectURI returns the flow at its redirect URI with a port that was chosen later.
+// WithRedirectURI returns a copy of the flow with another redirect URI, for a
+// loopback port that is chosen at each sign-in.
 func (f *CodeFlow) WithRedirectURI(redirectURI string) *CodeFlow {
 	flow, channel := *f, *f.Channel
 	channel.RedirectURI = redirectURI
@@ -75,7 +81,7 @@ func (f *CodeFlow) scopes(ctx context.Context, scopes []string) ([]string, error
 
 // Redeem checks the reply, spends its code once, and verifies who signed in.
 func (f *CodeFlow) Redeem(ctx context.Context, attempt entra.Attempt, reply url.Values) (*Result, error) {
-	u, pkg := f.users, f.users.Wire.Package
+	users, pkg := f.users, f.users.Wire.Package
 	answer, err := f.Open(ctx, attempt, reply)
 	if err != nil {
 		return nil, err
@@ -84,12 +90,13 @@ func (f *CodeFlow) Redeem(ctx context.Context, attempt entra.Attempt, reply url.
 	if code == "" || len(code) > jose.MaxToken {
 		return nil, fault.New(entra.ErrInvalidResponse, "%s: the reply has no code, or one over 256 KiB: pass the query, the posted form or the fragment, as the response mode has it", pkg)
 	}
-	if err := u.Prepare(ctx, answer.Request); err != nil {
+	if err := users.Prepare(ctx, answer.Request); err != nil {
 		return nil, err
 	}
-	var early entra.Identity
+	var fromBrowser entra.Identity
 	if answer.ResponseType == hybrid {
-		if early, err = f.vouchedFor(ctx, answer, code, reply.Get("id_token")); err != nil {
+		fromBrowser, err = f.verifyHybridIDToken(ctx, answer, code, reply.Get("id_token"))
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -97,7 +104,7 @@ func (f *CodeFlow) Redeem(ctx context.Context, attempt entra.Attempt, reply url.
 	if err != nil {
 		return nil, err
 	}
-	grant := u.UserGrant(answer.Request, url.Values{
+	grant := users.UserGrant(answer.Request, url.Values{
 		"grant_type":    {"authorization_code"},
 		"code":          {code},
 		"redirect_uri":  {answer.RedirectURI},
@@ -107,19 +114,19 @@ func (f *CodeFlow) Redeem(ctx context.Context, attempt entra.Attempt, reply url.
 	if err := f.sent.add(pkg, answer.Pending, code); err != nil {
 		return nil, demands.Annotate(err)
 	}
-	tokens, sent, err := u.Wire.TokenOnce(ctx, grant)
-	if !sent {
+	tokens, sent, err := users.Wire.TokenOnce(ctx, grant)
+	if !sent { // The code is unspent, so the same reply may be tried again.
 		f.sent.remove(answer.Pending, code)
 		return nil, demands.Annotate(err)
 	}
 	if err != nil {
 		return nil, afterSending(demands.Annotate(err))
 	}
-	result, err := u.Accept(ctx, demands, tokens)
+	result, err := users.Accept(ctx, demands, tokens)
 	if err != nil {
 		return nil, afterSending(err)
 	}
-	if answer.ResponseType == hybrid && !nameSameUser(early, result.Identity) {
+	if answer.ResponseType == hybrid && !nameSameUser(fromBrowser, result.Identity) {
 		return nil, afterSending(trust.Invalid(pkg, "the two ID tokens of the sign-in name different users: begin again"))
 	}
 	return result, nil
@@ -127,23 +134,26 @@ func (f *CodeFlow) Redeem(ctx context.Context, attempt entra.Attempt, reply url.
 
 // nameSameUser compares the two ID tokens of a hybrid flow (OpenID Connect Core,
 // section 3.3.3.6). In old B2C policies only oid tells users apart.
-func nameSameUser(early, late entra.Identity) bool {
-	sameObject := early.ObjectID == "" || early.ObjectID == late.ObjectID
-	return early.Issuer == late.Issuer && early.Subject == late.Subject && sameObject
+func nameSameUser(fromBrowser, fromTokenEndpoint entra.Identity) bool {
+	sameObject := fromBrowser.ObjectID == "" || fromBrowser.ObjectID == fromTokenEndpoint.ObjectID
+	return fromBrowser.Issuer == fromTokenEndpoint.Issuer && fromBrowser.Subject == fromTokenEndpoint.Subject && sameObject
 }
 
-// vouchedFor verifies the ID token that came through the browser beside the code.
-func (f *CodeFlow) vouchedFor(ctx context.Context, answer frontchannel.Answer, code, idToken string) (entra.Identity, error) {
+// verifyHybridIDToken verifies the ID token that came through the browser beside the code.
+func (f *CodeFlow) verifyHybridIDToken(ctx context.Context, answer frontchannel.Answer, code, idToken string) (entra.Identity, error) {
 	pkg := f.users.Wire.Package
 	if idToken == "" {
 		return entra.Identity{}, fault.New(entra.ErrInvalidResponse, "%s: the hybrid reply has no ID token: pass the whole posted form or fragment", pkg)
 	}
 	id, err := f.users.Trust.IDToken(ctx, idToken, answer.Request.Authority)
-	if err == nil {
-		err = trust.Nonce(pkg, id, answer.Nonce)
+	if err != nil {
+		return entra.Identity{}, err
 	}
-	if err == nil {
-		err = trust.VouchesForCode(pkg, id, code)
+	if err := trust.Nonce(pkg, id, answer.Nonce); err != nil {
+		return entra.Identity{}, err
 	}
-	return id, err
+	if err := trust.VouchesForCode(pkg, id, code); err != nil {
+		return entra.Identity{}, err
+	}
+	return id, nil
 }

@@ -46,7 +46,7 @@ func DemandsOf(answer frontchannel.Answer) Demands {
 	}
 }
 
-// NeedIDToken reports whether there is a demand that only an ID token can meet.
+// NeedIDToken reports whether there is a demand that only an ID token can satisfy.
 func (d Demands) NeedIDToken() bool {
 	return d.Account.ID != "" || d.maxAge != nil || len(essentialClaims(d.Claims)) > 0
 }
@@ -54,30 +54,31 @@ func (d Demands) NeedIDToken() bool {
 // NeedIDToken is [Demands.NeedIDToken] for a sign-in that has not begun.
 func NeedIDToken(opts entra.SignInOptions) bool {
 	maxAge, _ := frontchannel.MaxAge("", opts) // Begin refuses one that is unreadable
-	return Demands{Request: source.Request{Claims: opts.Claims}, Account: opts.Account, maxAge: maxAge}.NeedIDToken()
+	demands := Demands{Request: source.Request{Claims: opts.Claims}, Account: opts.Account, maxAge: maxAge}
+	return demands.NeedIDToken()
 }
 
-// meet checks the demands that are left once an ID token has been verified for
-// d's tenant and policy. It returns the account under which to keep the sign-in.
-func (u *Users) meet(d Demands, id entra.Identity, got entra.Account, replyDate time.Time) (entra.Account, error) {
+// checkDemands checks the demands that are left once an ID token has been verified for
+// the demanded tenant and policy. It returns the account to keep the sign-in under.
+func (u *Users) checkDemands(demands Demands, id entra.Identity, got entra.Account, replyDate time.Time) (entra.Account, error) {
 	pkg := u.Wire.Package
 	// B2C repeats an old nonce in a refresh, so a token may have one that was not asked for.
-	if d.nonce != "" {
-		if err := trust.Nonce(pkg, id, d.nonce); err != nil {
+	if demands.nonce != "" {
+		if err := trust.Nonce(pkg, id, demands.nonce); err != nil {
 			return entra.Account{}, err
 		}
 	}
-	account, err := u.expect(d.Account, got, id)
+	account, err := u.checkAccount(demands.Account, got, id)
 	if err != nil {
 		return entra.Account{}, err
 	}
 	token := gjson.ParseBytes(claims.Of(id).Payload()).Map()
-	for _, essential := range essentialClaims(d.Claims) {
-		if !essential.metBy(token[essential.name]) {
+	for _, essential := range essentialClaims(demands.Claims) {
+		if !essential.satisfiedBy(token[essential.name]) {
 			return entra.Account{}, unmet(pkg, "its %.40q claim is missing or is not what the sign-in demanded: sign in again, and check that the service puts that claim in ID tokens", essential.name)
 		}
 	}
-	if err := d.checkMaxAge(pkg, token, replyDate); err != nil {
+	if err := demands.checkMaxAge(pkg, token, replyDate); err != nil {
 		return entra.Account{}, err
 	}
 	return account, nil
@@ -94,7 +95,7 @@ func (d Demands) checkMaxAge(pkg string, token map[string]gjson.Result, replyDat
 		return unmet(pkg, "it has no auth_time, which the sign-in's max_age demands: sign in again, and have the service put that claim in ID tokens")
 	}
 	// The service wrote auth_time, so the start must be read from its clock too.
-	// That clock is at least at iat, which unlike the Date is signed.
+	// The Date header is not signed, so that clock is never taken to be before the signed iat.
 	now := max(float64(serviceTime(replyDate).Unix()), token["iat"].Num)
 	began := now - time.Since(d.began).Seconds()
 	leeway := trust.DefaultLeeway.Seconds()

@@ -24,16 +24,17 @@ func essentialClaims(request string) []essentialClaim {
 		}
 		for name, member := range members.ForEach {
 			if member.Get("essential").Bool() {
-				essentials = append(essentials, essentialClaim{name.Str, member.Get("value").Array(), member.Get("values").Array()})
+				claim := essentialClaim{name: name.Str, allOf: member.Get("value").Array(), oneOf: member.Get("values").Array()}
+				essentials = append(essentials, claim)
 			}
 		}
 	}
 	return essentials
 }
 
-// metBy reports whether a token's claim is there and has what was demanded. A
-// list, as acrs is, has each of its items.
-func (e essentialClaim) metBy(claim gjson.Result) bool {
+// satisfiedBy reports whether a token's claim is there and has the demanded values.
+// A claim that is a list, such as acrs, has a value if any of its items equals it.
+func (e essentialClaim) satisfiedBy(claim gjson.Result) bool {
 	items := claim.Array()
 	has := func(wanted gjson.Result) bool {
 		return slices.ContainsFunc(items, func(item gjson.Result) bool { return reflect.DeepEqual(item.Value(), wanted.Value()) })

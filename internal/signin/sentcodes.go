@@ -26,8 +26,9 @@ const (
 // of it, or when an attempt has had all the codes that it may. Only a new attempt helps.
 var ErrCodeSent = errors.New("the code was sent already")
 
-// errUsedUp is the kind of error of a code that is not sent. The service answers
-// a spent code with ErrInteractionRequired, and a completed attempt is ErrExpired.
+// errUsedUp is the kind of error for a code that add refuses. It has both kinds that
+// a caller may look for: the service reports a spent code as ErrInteractionRequired,
+// and the flows report a completed attempt as ErrExpired.
 var errUsedUp = errors.Join(ErrCodeSent, entra.ErrInteractionRequired, entra.ErrExpired)
 
 // digest stands for a nonce or a code, so that memory holds no secret and no long input.

@@ -5,6 +5,7 @@
 package signin
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -36,13 +37,15 @@ type Users struct {
 
 // New checks an app and the settings that all flows share. It sends nothing.
 func New(pkg string, app entra.App, shared *tokencache.Cache, scopes []string) (*Users, error) {
-	c, err := source.New(pkg, app, shared, scopes)
+	client, err := source.New(pkg, app, shared, scopes)
 	if err != nil {
 		return nil, err
 	}
 	return &Users{
-		Client: c, Trust: trust.New(c.Wire, trust.DefaultLeeway),
-		accounts: c.Space(cache.Account), policy: strings.ToLower(c.Wire.Authority.Policy),
+		Client:   client,
+		Trust:    trust.New(client.Wire, trust.DefaultLeeway),
+		accounts: client.Space(cache.Account),
+		policy:   strings.ToLower(client.Wire.Authority.Policy),
 	}, nil
 }
 
@@ -64,21 +67,21 @@ func (u *Users) WithSignInScopes(ctx context.Context, scopes []string, offline b
 }
 
 // Prepare does all that could fail for reasons of the app's own, before a
-// password or a code is spent: it asks the tenant filter and fetches the keys.
-func (u *Users) Prepare(ctx context.Context, a source.Request) error {
-	if err := u.CheckTenant(ctx, a, entra.ErrDenied); err != nil {
+// password or a code is spent: it checks the tenant and fetches the keys.
+func (u *Users) Prepare(ctx context.Context, req source.Request) error {
+	if err := u.CheckTenant(ctx, req, entra.ErrDenied); err != nil {
 		return err
 	}
-	return u.Trust.Prefetch(ctx, a.Authority)
+	return u.Trust.Prefetch(ctx, req.Authority)
 }
 
 // Redeem sends a grant that signs a user in, and verifies who it is.
-func (u *Users) Redeem(ctx context.Context, d Demands, g wire.Grant) (*Result, error) {
-	reply, err := u.Wire.Token(ctx, g)
+func (u *Users) Redeem(ctx context.Context, demands Demands, grant wire.Grant) (*Result, error) {
+	reply, err := u.Wire.Token(ctx, grant)
 	if err != nil {
-		return nil, d.Annotate(err)
+		return nil, demands.Annotate(err)
 	}
-	return u.Accept(ctx, d, reply)
+	return u.Accept(ctx, demands, reply)
 }
 
 // Result is a verified sign-in that has not been kept yet.
@@ -94,49 +97,69 @@ type Result struct {
 // Accept verifies the ID token of a reply, checks that it meets every demand,
 // and names its account. A reply from the front channel must have its
 // ClientInfo cleared first, as nothing vouches for it.
-func (u *Users) Accept(ctx context.Context, d Demands, reply wire.Reply) (*Result, error) {
-	a := d.Request
+func (u *Users) Accept(ctx context.Context, demands Demands, reply wire.Reply) (*Result, error) {
+	req := demands.Request
 	if reply.IDToken == "" {
 		return nil, fault.New(entra.ErrInvalidResponse, "%s: the reply has no ID token, so the user is unknown: check that the app may ask for the openid scope", u.Wire.Package)
 	}
-	id, err := u.Trust.IDTokenOfReply(ctx, reply, a.Authority)
+	id, err := u.Trust.IDTokenOfReply(ctx, reply, req.Authority)
 	if err != nil {
 		return nil, err
 	}
-	kept := cache.SignIn{Person: Person(id), LogoutHint: strings.Clone(claims.Of(id).LoginHint)}
-	home := homeAccount(a.Authority, reply.ClientInfo)
-	// Copies, so that the cache does not hold on to the ID token's claims.
-	kept.Account = entra.Account{
-		ID: home, TenantID: strings.Clone(id.TenantID), Username: strings.Clone(id.Username), Name: strings.Clone(id.Name), Policy: a.Authority.Policy,
-	}
-	kept.Home = home != ""
-	if !kept.Home {
-		kept.Account.ID = kept.Person
-	}
+	kept := describeUser(id, req.Authority, reply.ClientInfo)
 	if kept.Account.ID == "" {
 		return nil, trust.Invalid(u.Wire.Package, "it does not say who the user is: add the object ID to the policy's claims")
 	}
-	if kept.Account, err = u.meet(d, id, kept.Account, reply.Date); err != nil {
+	kept.Account, err = u.checkDemands(demands, id, kept.Account, reply.Date)
+	if err != nil {
 		return nil, err
 	}
-	a.Tenant, a.TenantID = kept.Account.TenantID, kept.Account.TenantID
+	// The token is for the tenant that the user signed in to, whatever name the request had for it.
+	req.Tenant, req.TenantID = kept.Account.TenantID, kept.Account.TenantID
 	return &Result{
-		SignIn: entra.SignIn{Account: kept.Account, Identity: id, Token: reply.Token, IDToken: reply.IDToken, RefreshToken: reply.RefreshToken},
-		Kept:   kept, variant: a.Variant, tokens: a.Tokens(reply),
+		SignIn: entra.SignIn{
+			Account:      kept.Account,
+			Identity:     id,
+			Token:        reply.Token,
+			IDToken:      reply.IDToken,
+			RefreshToken: reply.RefreshToken,
+		},
+		Kept:    kept,
+		variant: req.Variant,
+		tokens:  req.Tokens(reply),
 	}, nil
 }
 
+// describeUser returns what the cache keeps about the user of a verified ID token.
+// The account's ID is the home account if the reply names one, and else the [Person].
+// Strings are copied, so that the cache does not hold on to all of the token's claims.
+func describeUser(id entra.Identity, spec authority.Spec, clientInfo string) cache.SignIn {
+	person, home := Person(id), homeAccount(spec, clientInfo)
+	return cache.SignIn{
+		Account: entra.Account{
+			ID:       cmp.Or(home, person),
+			TenantID: strings.Clone(id.TenantID),
+			Username: strings.Clone(id.Username),
+			Name:     strings.Clone(id.Name),
+			Policy:   spec.Policy,
+		},
+		Home:       home != "",
+		Person:     person,
+		LogoutHint: strings.Clone(claims.Of(id).LoginHint),
+	}
+}
+
 // Keep puts a sign-in into the cache under its account.
-func (u *Users) Keep(ctx context.Context, r *Result) (entra.SignIn, error) {
-	if err := u.KeepAs(ctx, u.Owner(r.Account), r, time.Time{}); err != nil {
+func (u *Users) Keep(ctx context.Context, result *Result) (entra.SignIn, error) {
+	if err := u.KeepAs(ctx, u.Owner(result.Account), result, time.Time{}); err != nil {
 		return entra.SignIn{}, err
 	}
-	return r.SignIn, nil
+	return result.SignIn, nil
 }
 
 // KeepAs puts a sign-in into the cache under another owner, until ends unless that is zero.
-func (u *Users) KeepAs(ctx context.Context, owner cache.Owner, r *Result, ends time.Time) error {
-	return u.Cache.Save(ctx, owner, r.Kept, r.variant, r.tokens, ends)
+func (u *Users) KeepAs(ctx context.Context, owner cache.Owner, result *Result, ends time.Time) error {
+	return u.Cache.Save(ctx, owner, result.Kept, result.variant, result.tokens, ends)
 }
 
 // Owner is an account's name in the cache.

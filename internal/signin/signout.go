@@ -18,12 +18,12 @@ import (
 // with the error of a sign-out that could not be stored.
 func (u *Users) SignOut(ctx context.Context, owner cache.Owner, account entra.Account, opts entra.SignOutOptions) (string, error) {
 	// The tokens go first: no mistake in the options may leave a user signed in.
-	in, notStored := u.Cache.SignOut(ctx, owner)
+	signedIn, notStored := u.Cache.SignOut(ctx, owner)
 	if errors.Is(notStored, entra.ErrConfig) {
 		return "", notStored
 	}
-	opts.IDToken = cmp.Or(opts.IDToken, in.IDToken)
-	logoutURL, err := u.LogoutURL(ctx, cmp.Or(account.Policy, in.Account.Policy), in.LogoutHint, opts)
+	opts.IDToken = cmp.Or(opts.IDToken, signedIn.IDToken)
+	logoutURL, err := u.LogoutURL(ctx, cmp.Or(account.Policy, signedIn.Account.Policy), signedIn.LogoutHint, opts)
 	return logoutURL, cmp.Or(notStored, err)
 }
 
@@ -35,11 +35,12 @@ func (u *Users) LogoutURL(ctx context.Context, policy, logoutHint string, opts e
 		return "", err
 	}
 	returnTo := ""
-	if spec.Kind == authority.B2C { // which answers a sign-out that names none with AADB2C90036
+	if spec.Kind == authority.B2C { // B2C answers a sign-out without a return address with AADB2C90036.
 		returnTo = u.RedirectURI
 	}
 	if authority.Trim(opts.ReturnTo) != "" {
-		if returnTo, err = frontchannel.RedirectURI(u.Wire.Package, "SignOutOptions.ReturnTo", opts.ReturnTo); err != nil {
+		returnTo, err = frontchannel.RedirectURI(u.Wire.Package, "SignOutOptions.ReturnTo", opts.ReturnTo)
+		if err != nil {
 			return "", err
 		}
 	}

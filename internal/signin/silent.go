@@ -18,7 +18,16 @@ import (
 
 // For returns the tokens of an account.
 func (u *Users) For(account entra.Account) entra.Source {
-	return &accountSource{u, account.ID, account.TenantID, account.Policy}
+	return &accountSource{users: u, id: account.ID, tenantID: account.TenantID, policy: account.Policy}
+}
+
+// NotMadeByNew is the Source of a nil or zero Client of pkg: it always fails.
+func NotMadeByNew(pkg string) entra.Source { return unmadeSource{pkg} }
+
+type unmadeSource struct{ pkg string }
+
+func (s unmadeSource) Token(context.Context, entra.Request) (entra.Token, error) {
+	return entra.Token{}, fault.NotMadeByNew(s.pkg)
 }
 
 type accountSource struct {
@@ -34,12 +43,14 @@ func (s *accountSource) Token(ctx context.Context, req entra.Request) (entra.Tok
 // Token returns a token of the account that is signed in as owner, with no
 // interaction. A zero account means whoever that is.
 func (u *Users) Token(ctx context.Context, owner cache.Owner, account entra.Account, req entra.Request) (entra.Token, error) {
-	if account.TenantID == "" && (account.ID == "" || u.Wire.Authority.Kind != authority.OIDC) {
-		withBudget, in, err := u.Cache.SignedInFirst(ctx, owner)
+	// A standard provider has no tenants, so there an ID alone is a whole account.
+	wholeWithoutTenant := account.ID != "" && u.Wire.Authority.Kind == authority.OIDC
+	if account.TenantID == "" && !wholeWithoutTenant {
+		withBudget, signedIn, err := u.Cache.SignedInFirst(ctx, owner)
 		if err != nil {
-			return entra.Token{}, u.failed(ctx, req, err)
+			return entra.Token{}, u.annotate(ctx, req, err)
 		}
-		ctx, account = withBudget, in.Account
+		ctx, account = withBudget, signedIn.Account
 	}
 	if err := u.CheckOwnTenant(ctx, account.TenantID, &req); err != nil {
 		return entra.Token{}, err
@@ -47,22 +58,22 @@ func (u *Users) Token(ctx context.Context, owner cache.Owner, account entra.Acco
 	if token, ok := u.Hit(ctx, owner, account.TenantID, &req); ok {
 		return token, nil
 	}
-	a, err := u.Resolve(ctx, req, strings.ToLower(account.TenantID), account.Policy)
-	if err == nil {
-		err = u.CheckTenantFor(ctx, owner, &a)
-	}
+	resolved, err := u.Resolve(ctx, req, strings.ToLower(account.TenantID), account.Policy)
 	if err != nil {
 		return entra.Token{}, err
 	}
-	token, err := u.Refresh(ctx, owner, a, source.Renewal{
-		Scopes: func(ctx context.Context) ([]string, error) { return u.refreshScopes(ctx, a) },
-		Check: func(ctx context.Context, in cache.SignIn, reply wire.Reply) error {
-			return u.sameUser(ctx, a, in, reply)
+	if err := u.CheckTenantFor(ctx, owner, &resolved); err != nil {
+		return entra.Token{}, err
+	}
+	token, err := u.Refresh(ctx, owner, resolved, source.Renewal{
+		Scopes: func(ctx context.Context) ([]string, error) { return u.refreshScopes(ctx, resolved) },
+		Check: func(ctx context.Context, signedIn cache.SignIn, reply wire.Reply) error {
+			return u.checkSameUser(ctx, resolved, signedIn, reply)
 		},
 	})
 	if errors.Is(err, entra.ErrInteractionRequired) {
-		if own, ok := u.hitByDomain(ctx, owner, account, a, req); ok {
-			return own, nil
+		if cached, ok := u.hitByDomain(ctx, owner, account, resolved, req); ok {
+			return cached, nil
 		}
 	}
 	return token, err
@@ -71,76 +82,85 @@ func (u *Users) Token(ctx context.Context, owner cache.Owner, account entra.Acco
 // hitByDomain serves a request that names the account's own tenant by a domain.
 // A sign-in's token is kept under the GUID, so without a refresh token, as in the
 // implicit flow, no sign-in would ever satisfy such a request.
-func (u *Users) hitByDomain(ctx context.Context, owner cache.Owner, account entra.Account, a source.Request, req entra.Request) (entra.Token, bool) {
-	if a.Authority.Kind != authority.Entra || a.Authority.TenantID() != "" {
+func (u *Users) hitByDomain(
+	ctx context.Context, owner cache.Owner, account entra.Account, resolved source.Request, req entra.Request,
+) (entra.Token, bool) {
+	spec := resolved.Authority
+	namesDomain := spec.Kind == authority.Entra && spec.TenantID() == ""
+	if !namesDomain {
 		return entra.Token{}, false
 	}
-	req.Scopes, req.Tenant = a.Scopes, ""
+	req.Scopes, req.Tenant = resolved.Scopes, ""
 	token, ok := u.Hit(ctx, owner, account.TenantID, &req)
 	if !ok {
 		return entra.Token{}, false
 	}
-	tenantID, err := u.Wire.TenantID(ctx, a.Authority)
+	tenantID, err := u.Wire.TenantID(ctx, spec)
 	if err != nil || tenantID != account.TenantID {
 		return entra.Token{}, false
 	}
 	return token, true
 }
 
-// failed adds to err what a sign-in for req must ask for.
-func (u *Users) failed(ctx context.Context, req entra.Request, err error) error {
-	a, bad := u.Resolve(ctx, req, "", "")
-	if bad != nil {
-		return bad
+// annotate adds to err the scopes, claims and tenant that a sign-in for req must
+// ask for. If req itself is invalid, it returns that error instead.
+func (u *Users) annotate(ctx context.Context, req entra.Request, err error) error {
+	resolved, invalid := u.Resolve(ctx, req, "", "")
+	if invalid != nil {
+		return invalid
 	}
-	return a.Annotate(err)
+	return resolved.Annotate(err)
 }
 
-// refreshScopes leaves offline_access out for a standard provider, which may
-// have issued its refresh token without it, and refuses any scope not granted.
-func (u *Users) refreshScopes(ctx context.Context, a source.Request) ([]string, error) {
-	return u.WithSignInScopes(ctx, a.Scopes, a.Authority.Kind != authority.OIDC)
+// refreshScopes returns the scopes to send with a refresh token. A standard provider
+// gets no offline_access: it may have issued the token without that scope, and it
+// refuses any scope that it has not granted.
+func (u *Users) refreshScopes(ctx context.Context, req source.Request) ([]string, error) {
+	offline := req.Authority.Kind != authority.OIDC
+	return u.WithSignInScopes(ctx, req.Scopes, offline)
 }
 
-// sameUser checks that the reply to a refresh is for the tenant that was asked
-// and the user who signed in.
-func (u *Users) sameUser(ctx context.Context, a source.Request, in cache.SignIn, reply wire.Reply) error {
+// checkSameUser checks that the reply to a refresh is for the requested tenant
+// and for the user who signed in.
+func (u *Users) checkSameUser(ctx context.Context, req source.Request, signedIn cache.SignIn, reply wire.Reply) error {
 	otherUser := trust.Invalid(u.Wire.Package, "the refresh returned another user's, or one that does not show whose it is: sign the user in again")
-	home := homeAccount(a.Authority, reply.ClientInfo)
-	if in.Home && home != "" && home != in.Account.ID {
+	home := homeAccount(req.Authority, reply.ClientInfo)
+	bothHaveHome := signedIn.Home && home != ""
+	if bothHaveHome && home != signedIn.Account.ID {
 		return otherUser
 	}
-	if reply.IDToken == "" {
+	if reply.IDToken == "" { // A refresh need not return one (OpenID Connect Core, section 12.2).
 		return nil
 	}
-	id, err := u.Trust.IDTokenOfReply(ctx, reply, a.Authority)
+	id, err := u.Trust.IDTokenOfReply(ctx, reply, req.Authority)
 	if err != nil {
 		return err
 	}
-	if !isSignedIn(id, home, in) {
+	if !isSignedInUser(id, home, signedIn) {
 		return otherUser
 	}
 	return nil
 }
 
-// isSignedIn reports whether an ID token, and the home account that came beside
-// it if one did, show the user of a sign-in.
-func isSignedIn(id entra.Identity, home string, in cache.SignIn) bool {
+// isSignedInUser reports whether an ID token is that of the user who signed in.
+// Home is the home account that came with the token, or "" if none did.
+func isSignedInUser(id entra.Identity, home string, signedIn cache.SignIn) bool {
 	kind := claims.Of(id).Kind
-	sameHome := home != "" && home == in.Account.ID
+	sameHome := home != "" && home == signedIn.Account.ID
 	// A guest has another object ID in each tenant, which only the home account ties to the user.
-	asGuest := kind == authority.Entra && id.TenantID != in.Account.TenantID
-	lostObjectID := kind == authority.B2C && id.ObjectID == "" && Person(id) != in.Person
+	asGuest := kind == authority.Entra && id.TenantID != signedIn.Account.TenantID
+	// A B2C policy may have been changed to leave oid out since the sign-in.
+	lostObjectID := kind == authority.B2C && id.ObjectID == "" && Person(id) != signedIn.Person
 	switch {
-	case asGuest, in.Person == "":
-		return sameHome || names(id, withoutPolicy(in.Account))
-	case lostObjectID && Person(id) == "":
+	case asGuest, signedIn.Person == "":
+		return sameHome || isPerson(id, withoutPolicy(signedIn.Account))
+	case lostObjectID && Person(id) == "": // The token names nobody, so only the home account can.
 		return sameHome
-	case lostObjectID && in.Home:
-		// The home account is made of the subject, which a custom policy may set apart from oid.
-		return id.Subject == homeUser(in.Account)
+	case lostObjectID && signedIn.Home:
+		// The home account is made of the subject, which in a custom policy may differ from oid.
+		return id.Subject == homeUser(signedIn.Account)
 	}
-	return names(id, in.Person)
+	return isPerson(id, signedIn.Person)
 }
 
 // Resume signs a user in with a refresh token that was kept elsewhere.
@@ -148,20 +168,24 @@ func (u *Users) Resume(ctx context.Context, refreshToken string, req entra.Reque
 	if strings.TrimSpace(refreshToken) == "" || len(refreshToken) > jose.MaxToken {
 		return nil, fault.Config("%s: the refresh token is empty or over 256 KiB: pass the one that you stored", u.Wire.Package)
 	}
-	a, err := u.Resolve(ctx, req, "", policy)
-	if err == nil {
-		err = u.Prepare(ctx, a)
-	}
+	resolved, err := u.Resolve(ctx, req, "", policy)
 	if err != nil {
 		return nil, err
 	}
-	scopes, err := u.refreshScopes(ctx, a)
+	if err := u.Prepare(ctx, resolved); err != nil {
+		return nil, err
+	}
+	scopes, err := u.refreshScopes(ctx, resolved)
 	if err != nil {
 		return nil, err
 	}
-	result, err := u.Redeem(ctx, Demands{Request: a}, u.UserGrant(a, source.RefreshForm(refreshToken), scopes))
-	if err == nil && result.RefreshToken == "" { // RFC 6749, section 6: the old one stays in use
+	grant := u.UserGrant(resolved, source.RefreshForm(refreshToken), scopes)
+	result, err := u.Redeem(ctx, Demands{Request: resolved}, grant)
+	if err != nil {
+		return nil, err
+	}
+	if result.RefreshToken == "" { // The old one stays in use (RFC 6749, section 6).
 		result.RefreshToken, result.tokens.RefreshToken = refreshToken, refreshToken
 	}
-	return result, err
+	return result, nil
 }

@@ -13,19 +13,19 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// The flows' tests cannot stop a caller between its look at the cache and its turn.
+// The flows' tests cannot stop a caller between its look at the cache and its interaction.
 func TestWhoMissedTheCacheBeforeASignInEndedLooksAgain(t *testing.T) {
-	var ts turns
+	var all interactions
 	asked := 0
-	ask := func(context.Context) (entra.SignIn, error) {
+	run := func(context.Context) (entra.SignIn, error) {
 		asked++
 		return entra.SignIn{}, nil
 	}
-	seen := ts.ended.Load()
+	seen := all.ended.Load()
 	for _, want := range []bool{true, false} {
-		_, mine, err := ts.take(t.Context(), seen, &wish{}, ask)
+		_, answered, err := all.joinOrStart(t.Context(), seen, &tokenKey{}, run)
 		require.NoError(t, err)
-		assert.Equal(t, want, mine)
+		assert.Equal(t, want, answered)
 	}
 	assert.Equal(t, 1, asked)
 }
