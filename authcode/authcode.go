@@ -93,10 +93,7 @@ func (c *Client) Complete(ctx context.Context, attempt entra.Attempt, reply url.
 // silently, the error is [entra.ErrInteractionRequired]: Begin again with the
 // account and the error's Scopes, Claims and Tenant.
 func (c *Client) For(account entra.Account) entra.Source {
-	if !c.madeByNew() {
-		return signin.NotMadeByNew(pkg)
-	}
-	return c.users.For(account)
+	return signin.For(pkg, c.usersOrNil(), account)
 }
 
 // ResumeOptions describe a refresh token that was stored elsewhere.
@@ -133,4 +130,11 @@ func (c *Client) SignOut(ctx context.Context, account entra.Account, opts entra.
 	return c.users.SignOut(ctx, c.users.Owner(account), account, opts)
 }
 
-func (c *Client) madeByNew() bool { return c != nil && c.users != nil }
+func (c *Client) madeByNew() bool { return c.usersOrNil() != nil }
+
+func (c *Client) usersOrNil() *signin.Users {
+	if c == nil {
+		return nil
+	}
+	return c.users
+}

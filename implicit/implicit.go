@@ -153,10 +153,7 @@ func (c *Client) Renew(ctx context.Context, opts entra.SignInOptions) (entra.Att
 // that is missing or has expired, the error is [entra.ErrInteractionRequired]:
 // call [Client.Renew] with the account and the error's Scopes and Claims.
 func (c *Client) For(account entra.Account) entra.Source {
-	if !c.madeByNew() {
-		return signin.NotMadeByNew(pkg)
-	}
-	return c.users.For(account)
+	return signin.For(pkg, c.usersOrNil(), account)
 }
 
 // SignOut forgets the account's tokens, and returns the URL that ends the
@@ -174,4 +171,11 @@ func (c *Client) SignOut(ctx context.Context, account entra.Account, opts entra.
 	return c.users.SignOut(ctx, c.users.Owner(account), account, opts)
 }
 
-func (c *Client) madeByNew() bool { return c != nil && c.users != nil }
+func (c *Client) madeByNew() bool { return c.usersOrNil() != nil }
+
+func (c *Client) usersOrNil() *signin.Users {
+	if c == nil {
+		return nil
+	}
+	return c.users
+}

@@ -78,10 +78,7 @@ func (c *Client) SignIn(ctx context.Context, username, password string, req entr
 // For returns the tokens of a signed-in account, which it renews without the
 // password. When it cannot, the error is [entra.ErrInteractionRequired].
 func (c *Client) For(account entra.Account) entra.Source {
-	if !c.madeByNew() {
-		return signin.NotMadeByNew(pkg)
-	}
-	return c.users.For(account)
+	return signin.For(pkg, c.usersOrNil(), account)
 }
 
 // SignOut forgets the account's tokens. This flow starts no session in a
@@ -97,7 +94,14 @@ func (c *Client) SignOut(ctx context.Context, account entra.Account, opts entra.
 	return c.users.SignOut(ctx, c.users.Owner(account), account, opts)
 }
 
-func (c *Client) madeByNew() bool { return c != nil && c.users != nil }
+func (c *Client) madeByNew() bool { return c.usersOrNil() != nil }
+
+func (c *Client) usersOrNil() *signin.Users {
+	if c == nil {
+		return nil
+	}
+	return c.users
+}
 
 // passwordForm is the request of RFC 6749, section 4.3.2. It refuses input that the service never accepts.
 func passwordForm(spec authority.Spec, username, password string) (url.Values, error) {

@@ -18,9 +18,19 @@ const (
 // plainPath reports whether every browser takes a decoded path for one on this
 // host. They read a backslash as a slash, and drop tabs and line breaks.
 func plainPath(path string) bool {
-	return strings.HasPrefix(path, "/") && !strings.HasPrefix(path, "//") &&
-		!strings.ContainsFunc(path, func(r rune) bool { return r == '\\' || unicode.IsControl(r) }) &&
-		!slices.ContainsFunc(strings.Split(path, "/"), func(segment string) bool { return segment == "." || segment == ".." })
+	if !startsAtRoot(path) {
+		return false
+	}
+	if strings.ContainsFunc(path, func(r rune) bool { return r == '\\' || unicode.IsControl(r) }) {
+		return false
+	}
+	isDotSegment := func(segment string) bool { return segment == "." || segment == ".." }
+	return !slices.ContainsFunc(strings.Split(path, "/"), isDotSegment)
+}
+
+// startsAtRoot reports whether address begins with one slash. Two would name another host.
+func startsAtRoot(address string) bool {
+	return strings.HasPrefix(address, "/") && !strings.HasPrefix(address, "//")
 }
 
 func escapedPath(path string) string { return (&url.URL{Path: path}).EscapedPath() }
@@ -32,9 +42,14 @@ func (s *Site) local(address string) string {
 	if len(address) > maxAddress {
 		address = withoutQuery(address)
 	}
-	u, err := url.Parse(address)
-	if err != nil || len(address) > maxAddress || !strings.HasPrefix(address, "/") || strings.HasPrefix(address, "//") ||
-		!plainPath(u.Path) || s.routes.own(u.Path) {
+	if len(address) > maxAddress || !startsAtRoot(address) {
+		return s.home()
+	}
+	parsed, err := url.Parse(address)
+	if err != nil || !plainPath(parsed.Path) {
+		return s.home()
+	}
+	if s.routes.serves(parsed.Path) { // Returning to the sign-in route or the callback would loop.
 		return s.home()
 	}
 	var clean strings.Builder
@@ -62,7 +77,8 @@ func (s *Site) pageOf(r *http.Request) string {
 
 // wholePath returns r's path with any prefix that http.StripPrefix has removed.
 func wholePath(r *http.Request) string {
-	if path, _, _ := strings.Cut(r.RequestURI, "?"); path == r.URL.Path { // Most requests need no parsing.
+	path, _, _ := strings.Cut(r.RequestURI, "?")
+	if path == r.URL.Path { // Most requests need no parsing.
 		return path
 	}
 	sent, err := url.ParseRequestURI(r.RequestURI)
@@ -98,8 +114,8 @@ func (d destination) shorterForms() []destination {
 // it leads to the home page. It is part of the stored format.
 const lostPage = "-"
 
-// shorterFormsForRetry is shorterForms for a place that cuts BegunAt last and never
-// empties it. A retry would then be a plain sign-in, without the demands.
+// shorterFormsForRetry is shorterForms for the state parameter. It cuts BegunAt last and
+// never empties it, because without BegunAt a retry would be a sign-in with no demands.
 func (d destination) shorterFormsForRetry() []destination {
 	if d.BegunAt == "" {
 		return d.shorterForms()

@@ -24,36 +24,44 @@ type plan struct {
 	restarted  bool    // see sealedState.Restarted
 }
 
-// begin sends the browser to the service.
-func (s *Site) begin(w http.ResponseWriter, r *http.Request, p plan) {
-	if address, ok := s.prepare(w, r, p); ok {
+// beginSignIn sends the browser to the service.
+func (s *Site) beginSignIn(w http.ResponseWriter, r *http.Request, planned plan) {
+	if address, ok := s.startAttempt(w, r, planned); ok {
 		redirect(w, r, address)
 	}
 }
 
-// prepare sets the attempt's cookie and returns where to send the browser, or
-// else writes the failure.
-func (s *Site) prepare(w http.ResponseWriter, r *http.Request, p plan) (address string, ok bool) {
-	if p.history == "" {
+// startAttempt sets the attempt's cookie and returns the authorize URL. If it
+// cannot, it writes the failure and returns false.
+func (s *Site) startAttempt(w http.ResponseWriter, r *http.Request, planned plan) (address string, ok bool) {
+	if planned.history == "" { // A plan that continues an attempt has been counted already.
 		before, _, _ := readCookie[history](s.cookies, r, historyCookie)
-		p.history, ok = before.with(p.opts, p.tries())
-		if !ok {
+		after, allowed := before.with(planned.opts, planned.tries())
+		if !allowed {
 			s.cookies.remove(w, historyCookie)
-			s.fail(w, r, p.loopFailure(s.retryPage(p.destination)))
+			s.fail(w, r, planned.loopFailure(s.retryPage(planned.destination)))
 			return "", false
 		}
+		planned.history = after
 	}
-	address, a, err := s.newAttempt(r.Context(), p)
-	if err == nil {
-		err = s.cookies.saveAttempt(w, r, a)
+	address, attempt, err := s.newAttempt(r.Context(), planned)
+	if err != nil {
+		s.failToBegin(w, r, planned, err)
+		return "", false
 	}
-	switch {
-	case errors.Is(err, entra.ErrConfig): // Asking again would fail in the same way.
-		s.fail(w, r, failure(err, p.ReturnTo))
-	case err != nil:
-		s.fail(w, r, failure(err, s.retryPage(p.destination)))
+	if err := s.cookies.saveAttempt(w, r, attempt); err != nil {
+		s.failToBegin(w, r, planned, err)
+		return "", false
 	}
-	return address, err == nil
+	return address, true
+}
+
+func (s *Site) failToBegin(w http.ResponseWriter, r *http.Request, planned plan, err error) {
+	retryURL := s.retryPage(planned.destination)
+	if errors.Is(err, entra.ErrConfig) { // Asking again would fail in the same way.
+		retryURL = planned.ReturnTo
+	}
+	s.fail(w, r, failure(err, retryURL))
 }
 
 // tries is how often the same sign-in may be completed before a page is shown. A
@@ -70,19 +78,23 @@ func (p plan) loopFailure(retryURL string) Failure {
 		err := fault.New(ErrLoop, "%v: check that the user can get the claims and scopes that the page asks for", ErrLoop)
 		return Failure{Err: err, Status: http.StatusForbidden, RetryURL: retryURL}
 	}
-	return failure(fault.New(ErrLoop, "%v: give all instances one Store and the same Keys, and see that the page does not start a sign-in each time", ErrLoop), retryURL)
+	err := fault.New(ErrLoop, "%v: give all instances one Store and the same Keys, and see that the page does not start a sign-in each time", ErrLoop)
+	return failure(err, retryURL)
 }
 
-// newAttempt returns the authorize URL for p, and what the callback will need.
-func (s *Site) newAttempt(ctx context.Context, p plan) (address string, a attempt, err error) {
+// newAttempt returns the authorize URL for a plan, and what the callback will need.
+func (s *Site) newAttempt(ctx context.Context, planned plan) (address string, _ attempt, err error) {
 	state, err := s.cookies.sealState(sealedState{
-		Began: time.Now().Unix(), destination: p.destination,
-		HasDemands: p.followUp != nil || s.hasDemands(p.opts), Restarted: p.restarted, AskedAgain: p.history.hasRetry(),
+		Began:       time.Now().Unix(),
+		destination: planned.destination,
+		HasDemands:  planned.followUp != nil || s.hasDemands(planned.opts),
+		Restarted:   planned.restarted,
+		AskedAgain:  planned.history.hasRetry(),
 	})
 	if err != nil {
 		return "", attempt{}, err
 	}
-	begun, err := s.flow.BeginWithState(ctx, p.opts, state)
+	begun, err := s.flow.BeginWithState(ctx, planned.opts, state)
 	if err != nil {
 		return "", attempt{}, err
 	}
@@ -91,11 +103,15 @@ func (s *Site) newAttempt(ctx context.Context, p plan) (address string, a attemp
 		return "", attempt{}, err
 	}
 	if compact.Policy == s.users.Wire.Authority.Policy {
-		compact.Policy = ""
+		compact.Policy = "" // The callback puts it back.
 	}
 	return begun.URL, attempt{
-		StateHash: hashState(state), pending: pending(compact), destination: p.destination,
-		History: p.history, FollowUp: p.followUp, AddsScopes: p.addsScopes,
+		StateHash:   hashState(state),
+		Pending:     compact,
+		destination: planned.destination,
+		History:     planned.history,
+		FollowUp:    planned.followUp,
+		AddsScopes:  planned.addsScopes,
 	}, nil
 }
 
@@ -104,6 +120,7 @@ func (s *Site) newAttempt(ctx context.Context, p plan) (address string, a attemp
 func (s *Site) hasDemands(opts entra.SignInOptions) bool {
 	ownPolicy := s.users.Wire.Authority.Policy
 	otherPolicy := !strings.EqualFold(cmp.Or(authority.Trim(opts.Policy), ownPolicy), ownPolicy)
-	return otherPolicy || opts.Account.ID != "" || opts.Claims != "" || opts.MaxAge != 0 ||
-		opts.Prompt != "" || opts.Tenant != "" || len(opts.Extra) > 0
+	restrictsWho := opts.Account.ID != "" || opts.Tenant != ""
+	restrictsHow := opts.Claims != "" || opts.MaxAge != 0 || opts.Prompt != "" || len(opts.Extra) > 0
+	return otherPolicy || restrictsWho || restrictsHow
 }

@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/frontchannel"
 	"github.com/entra/entra/internal/signin"
 	"github.com/entra/entra/internal/wire"
 )
@@ -42,19 +41,20 @@ type callback struct {
 }
 
 func (s *Site) serveCallback(w http.ResponseWriter, r *http.Request) {
-	if !s.allows(w, r, http.MethodGet, http.MethodPost) {
+	if !s.checkMethod(w, r, http.MethodGet, http.MethodPost) {
 		return
 	}
 	reply, err := readReply(w, r)
-	c := &callback{Site: s, w: w, r: r, reply: reply, storeCtx: s.users.Cache.OneCall(context.WithoutCancel(r.Context()))}
-	a, cookie, found := s.cookies.findAttempt(r, reply.Get("state"))
+	storeCtx := s.users.Cache.OneCall(context.WithoutCancel(r.Context()))
+	c := &callback{Site: s, w: w, r: r, reply: reply, storeCtx: storeCtx}
+	begun, cookie, found := s.cookies.findAttempt(r, reply.Get("state"))
 	cookiesNeedGet := s.flow.Mode == entra.ResponseFormPost && !s.cookies.secure
 	switch {
 	case err != nil: // The reply cannot be read.
 		c.refuse(err, s.signInURL(s.home()))
 	case found: // This browser began the sign-in.
-		c.withAttempt(a, cookie)
-	case cookiesNeedGet && r.Method == http.MethodPost: // On plain loopback they are SameSite=Lax.
+		c.withAttempt(begun, cookie)
+	case cookiesNeedGet && r.Method == http.MethodPost: // On plain loopback the cookies are SameSite=Lax, so only a GET brings them.
 		redirect(w, r, escapedPath(s.routes.callback)+"?"+reply.Encode())
 	default:
 		c.withoutAttempt()
@@ -62,30 +62,30 @@ func (s *Site) serveCallback(w http.ResponseWriter, r *http.Request) {
 }
 
 // withAttempt answers the reply to a sign-in that this browser began.
-func (c *callback) withAttempt(a attempt, cookie cookieKind) {
+func (c *callback) withAttempt(begun attempt, cookie cookieKind) {
 	state, _ := c.cookies.openState(c.reply.Get("state"))
-	a.BegunAt = cmp.Or(a.BegunAt, state.BegunAt) // The cookie gives its room to the return address first.
-	a.ReturnTo = c.local(a.ReturnTo)
-	a.Policy = cmp.Or(a.Policy, c.users.Wire.Authority.Policy)
-	result, err := c.redeem(a)
+	begun.BegunAt = cmp.Or(begun.BegunAt, state.BegunAt) // A cookie that was short of room has dropped it.
+	begun.ReturnTo = c.local(begun.ReturnTo)
+	begun.Policy = cmp.Or(begun.Policy, c.users.Wire.Authority.Policy)
+	result, err := c.redeem(begun)
 	reloadMayWork := errors.Is(err, entra.ErrUnavailable) && !errors.Is(err, signin.ErrCodeSent)
 	if !reloadMayWork {
 		c.cookies.remove(c.w, cookie)
 	}
-	canReset := c.policies.reset != "" && !strings.EqualFold(a.Policy, c.policies.reset)
+	canReset := c.policies.reset != "" && !strings.EqualFold(begun.Policy, c.policies.reset)
 	switch {
-	case err == nil && a.FollowUp == nil: // A good reply.
-		c.startSession(a, result)
+	case err == nil && begun.FollowUp == nil: // A good reply.
+		c.startSession(begun, result)
 	case err == nil: // A good reply from a policy or tenant that may not start a session.
-		c.followUp(a)
+		c.followUp(begun)
 	case errors.Is(err, entra.ErrPasswordReset) && canReset: // B2C's "forgot password".
-		c.resetPassword(a)
+		c.resetPassword(begun)
 	case !c.hasSession(): // Any other error, for a browser that is signed out.
-		c.refuseAnswer(err, c.retrySignedOut(a.destination))
-	case isStale(err) && !a.History.hasRetry(): // A replay, or a reply that came too late.
-		c.askAgain(c.retryPage(a.destination), a.History)
+		c.refuseAnswer(err, c.retrySignedOut(begun.destination))
+	case isLateOrReplayed(err) && !begun.History.hasRetry():
+		c.askAgain(c.retryPage(begun.destination), begun.History)
 	default: // A step-up that failed. The session stays.
-		c.refuseAnswer(err, c.retryPage(a.destination))
+		c.refuseAnswer(err, c.retryPage(begun.destination))
 	}
 }
 
@@ -98,24 +98,26 @@ func (c *callback) withoutAttempt() {
 	hasState, hasCode := c.reply.Get("state") != "", c.reply.Get("code") != ""
 	refusal := wire.ServiceError(c.reply.Get)
 	retryURL := c.retrySignedOut(state.destination)
+	endsAdminConsent := refusal == nil && !isOurs && c.reply.Has("admin_consent")
+	isOurSuccess := isOurs && hasCode && refusal == nil
 	switch {
 	case refusal != nil && !hasState: // An error that belongs to no sign-in.
 		c.refuseUnverified(refusal, retryURL)
-	case refusal == nil && !isOurs && c.reply.Has("admin_consent"): // The end of an administrator's consent.
+	case endsAdminConsent:
 		redirect(c.w, c.r, c.home())
 	case c.hasSession():
-		c.withSessionOnly(state, isOurs)
+		c.withoutAttemptSignedIn(state, isOurs)
 	case !hasState && !hasCode: // No reply at all.
 		c.refuse(c.noReplyError(), retryURL)
-	case isOurs && hasCode && refusal == nil && state.mayRestart() && c.canRestart(): // Begun at another host name, or by another program.
+	case isOurSuccess && state.mayRestart() && c.canRestart(): // Begun at another host name, or by another program.
 		c.restart(state)
 	default: // A second miss, a sign-in that had demands, or a state that is old or not ours.
 		c.refuse(c.noAttemptError(), retryURL)
 	}
 }
 
-// withSessionOnly is withoutAttempt for a browser that is signed in, and stays so.
-func (c *callback) withSessionOnly(state sealedState, isOurs bool) {
+// withoutAttemptSignedIn is withoutAttempt for a browser that is signed in, and stays so.
+func (c *callback) withoutAttemptSignedIn(state sealedState, isOurs bool) {
 	switch {
 	case !isOurs: // A bookmark, or no reply at all.
 		redirect(c.w, c.r, c.home())
@@ -126,52 +128,57 @@ func (c *callback) withSessionOnly(state sealedState, isOurs bool) {
 	}
 }
 
-func (c *callback) redeem(a attempt) (*signin.Result, error) {
-	begun, err := c.flow.Expand(frontchannel.Pending(a.pending), c.reply.Get("state"))
+func (c *callback) redeem(begun attempt) (*signin.Result, error) {
+	expanded, err := c.flow.Expand(begun.Pending, c.reply.Get("state"))
 	if err != nil {
 		return nil, err
 	}
-	return c.flow.Redeem(c.r.Context(), begun, c.reply)
+	return c.flow.Redeem(c.r.Context(), expanded, c.reply)
 }
 
 // startSession replaces the browser's session with a new one.
-func (c *callback) startSession(a attempt, result *signin.Result) {
+func (c *callback) startSession(begun attempt, result *signin.Result) {
 	old, hadSession := c.cookies.priorSession(c.r)
 	next := newSession{Result: result, sessionState: c.reply.Get("session_state")}
-	if a.AddsScopes {
+	if begun.AddsScopes {
 		next.stepUpOf = old
 	}
-	ref, err := c.sessions.start(c.storeCtx, next)
-	if err == nil {
-		err = c.cookies.setHistory(c.w, a.History)
-	}
-	if err == nil {
-		err = c.cookies.setSession(c.w, ref)
-	}
-	if err != nil {
-		c.fail(c.w, c.r, failure(err, c.retrySignedOut(a.destination)))
+	if err := c.saveSession(next, begun.History); err != nil {
+		c.fail(c.w, c.r, failure(err, c.retrySignedOut(begun.destination)))
 		return
 	}
 	if hadSession {
 		c.sessions.end(c.storeCtx, old)
 	}
-	redirect(c.w, c.r, a.ReturnTo)
+	redirect(c.w, c.r, begun.ReturnTo)
+}
+
+// saveSession puts a session into the cache, and gives the browser its cookies.
+func (c *callback) saveSession(session newSession, completed history) error {
+	ref, err := c.sessions.start(c.storeCtx, session)
+	if err != nil {
+		return err
+	}
+	if err := c.cookies.setHistory(c.w, completed); err != nil {
+		return err
+	}
+	return c.cookies.setSession(c.w, ref)
 }
 
 // followUp begins the sign-in that starts the session.
-func (c *callback) followUp(a attempt) {
-	p := a.repeatUnder(a.FollowUp.Policy)
-	if a.FollowUp.Tenant != "" { // The scopes and claims were the other tenant's.
-		p.opts.Tenant, p.opts.Scopes, p.opts.Claims = a.FollowUp.Tenant, nil, ""
+func (c *callback) followUp(begun attempt) {
+	planned := begun.repeatUnder(begun.FollowUp.Policy)
+	if begun.FollowUp.Tenant != "" { // The scopes and claims were the other tenant's.
+		planned.opts.Tenant, planned.opts.Scopes, planned.opts.Claims = begun.FollowUp.Tenant, nil, ""
 	}
-	c.begin(c.w, c.r, p)
+	c.beginSignIn(c.w, c.r, planned)
 }
 
-// resetPassword runs the reset policy, and after it the sign-in that a was for.
-func (c *callback) resetPassword(a attempt) {
-	p := a.repeatUnder(c.policies.reset)
-	p.followUp = cmp.Or(a.FollowUp, &followUp{Policy: a.Policy})
-	c.begin(c.w, c.r, p)
+// resetPassword runs the reset policy, and after it the sign-in that the attempt was for.
+func (c *callback) resetPassword(begun attempt) {
+	planned := begun.repeatUnder(c.policies.reset)
+	planned.followUp = cmp.Or(begun.FollowUp, &followUp{Policy: begun.Policy})
+	c.beginSignIn(c.w, c.r, planned)
 }
 
 // canRestart reports whether the request fills a tab, and would have shown the
@@ -185,7 +192,7 @@ func (c *callback) canRestart() bool {
 // restart begins a sign-in of this browser's own. It takes only the return address
 // from the state, so whoever began the first has no say in who signs in, or how.
 func (c *callback) restart(state sealedState) {
-	c.begin(c.w, c.r, plan{destination: destination{ReturnTo: state.ReturnTo}, restarted: true})
+	c.beginSignIn(c.w, c.r, plan{destination: destination{ReturnTo: state.ReturnTo}, restarted: true})
 }
 
 // askAgain sends a browser that is signed in to a page, which asks for
@@ -205,15 +212,15 @@ func (c *callback) hasSession() bool {
 	return err == nil || errors.Is(err, entra.ErrUnavailable)
 }
 
-// staleCodes come with invalid_grant for a code that has expired or is spent. A
-// standard provider has no such number.
-var staleCodes = []string{"AADSTS70008", "AADSTS54005", "AADB2C90080", "AADB2C90129", ""}
+// lateOrReplayedCodes come with invalid_grant for a code that has expired or is
+// spent. A standard provider has no such number.
+var lateOrReplayedCodes = []string{"AADSTS70008", "AADSTS54005", "AADB2C90080", "AADB2C90129", ""}
 
-// isStale reports whether a reply came too late, or for the second time.
-func isStale(err error) bool {
+// isLateOrReplayed reports whether a reply came too late, or for the second time.
+func isLateOrReplayed(err error) bool {
 	if errors.Is(err, entra.ErrExpired) {
 		return !errors.Is(err, entra.ErrInvalidToken) // A new sign-in would not mend an expired ID token.
 	}
 	e, ok := errors.AsType[*entra.Error](err)
-	return ok && e.Code == "invalid_grant" && slices.Contains(staleCodes, e.ServiceCode)
+	return ok && e.Code == "invalid_grant" && slices.Contains(lateOrReplayedCodes, e.ServiceCode)
 }

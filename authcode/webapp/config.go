@@ -85,11 +85,11 @@ func (c Config) Format(f fmt.State, _ rune) { redact.Format(f, c) }
 func (c Config) LogValue() slog.Value { return slog.StringValue(c.String()) }
 
 // signedOutURI returns the post-logout address, which may be empty.
-func (c Config) signedOutURI(w *wire.Client, homeURL string) (string, error) {
+func (c Config) signedOutURI(client *wire.Client, homeURL string) (string, error) {
 	switch {
 	case authority.Trim(c.SignedOutURI) != "":
 		return frontchannel.RedirectURI("webapp", "Config.SignedOutURI", c.SignedOutURI)
-	case w.Authority.Kind == authority.OIDC:
+	case client.Authority.Kind == authority.OIDC:
 		return "", nil
 	}
 	return homeURL, nil
@@ -105,27 +105,28 @@ func (p policies) signsIn(policy string) bool {
 	return slices.Contains(p.signIn, strings.ToLower(authority.Trim(policy)))
 }
 
-func (c Config) policies(w *wire.Client) (policies, error) {
-	p := policies{reset: authority.Trim(c.ResetPolicy), signIn: []string{strings.ToLower(w.Authority.Policy)}}
-	if w.Authority.Kind != authority.B2C && (p.reset != "" || len(c.SignInPolicies) > 0) {
-		return p, fault.Config("webapp: only B2C has policies: leave Config.ResetPolicy and Config.SignInPolicies empty")
+func (c Config) policies(client *wire.Client) (policies, error) {
+	checked := policies{reset: authority.Trim(c.ResetPolicy), signIn: []string{strings.ToLower(client.Authority.Policy)}}
+	namesPolicies := checked.reset != "" || len(c.SignInPolicies) > 0
+	if namesPolicies && client.Authority.Kind != authority.B2C {
+		return checked, fault.Config("webapp: only B2C has policies: leave Config.ResetPolicy and Config.SignInPolicies empty")
 	}
 	for _, name := range c.SignInPolicies {
-		spec, err := w.AuthorityFor("", name)
+		spec, err := client.AuthorityFor("", name)
 		if err != nil {
-			return p, err
+			return checked, err
 		}
-		p.signIn = append(p.signIn, strings.ToLower(spec.Policy))
+		checked.signIn = append(checked.signIn, strings.ToLower(spec.Policy))
 	}
-	_, err := w.AuthorityFor("", p.reset)
-	return p, err
+	_, err := client.AuthorityFor("", checked.reset)
+	return checked, err
 }
 
 // routes are a site's paths, decoded as in a request's URL.Path.
 type routes struct{ callback, signIn, signOut, frontChannel, home string }
 
-// own reports whether the site serves path itself.
-func (r routes) own(path string) bool {
+// serves reports whether the site serves path itself.
+func (r routes) serves(path string) bool {
 	return path == r.callback || path == r.signIn || path == r.signOut || path == r.frontChannel
 }
 
@@ -135,7 +136,7 @@ func (c Config) routes(redirect *url.URL) (routes, error) {
 	}
 	trimmed := strings.TrimRight(redirect.Path, "/")
 	beside := trimmed[:strings.LastIndexByte(trimmed, '/')+1]
-	r := routes{
+	paths := routes{
 		callback:     redirect.Path,
 		signIn:       cmp.Or(c.SignInPath, beside+"signin"),
 		signOut:      cmp.Or(c.SignOutPath, beside+"signout"),
@@ -144,16 +145,20 @@ func (c Config) routes(redirect *url.URL) (routes, error) {
 	}
 	taken := map[string]string{}
 	for _, route := range [][2]string{
-		{"RedirectURI", r.callback}, {"SignInPath", r.signIn}, {"SignOutPath", r.signOut}, {"FrontChannelLogoutPath", r.frontChannel}, {"HomePath", r.home},
+		{"RedirectURI", paths.callback},
+		{"SignInPath", paths.signIn},
+		{"SignOutPath", paths.signOut},
+		{"FrontChannelLogoutPath", paths.frontChannel},
+		{"HomePath", paths.home},
 	} {
 		setting, path := route[0], route[1]
 		if !plainPath(path) || strings.ContainsAny(path, "?#%") {
-			return r, fault.Config("webapp: Config.%s has the path %.80q: write it as /name, with no host, query, escape or dot segment", setting, path)
+			return paths, fault.Config("webapp: Config.%s has the path %.80q: write it as /name, with no host, query, escape or dot segment", setting, path)
 		}
 		if other := taken[path]; other != "" {
-			return r, fault.Config("webapp: Config.%s and Config.%s both have the path %q: set another for one of them", other, setting, path)
+			return paths, fault.Config("webapp: Config.%s and Config.%s both have the path %q: set another for one of them", other, setting, path)
 		}
 		taken[path] = setting
 	}
-	return r, nil
+	return paths, nil
 }

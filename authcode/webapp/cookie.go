@@ -1,7 +1,6 @@
 package webapp
 
 import (
-	"bytes"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/hex"
@@ -45,7 +44,7 @@ type cookies struct {
 	secure    bool
 	crossSite bool // the callback needs SameSite=None
 
-	turn atomic.Uint32 // spreads attempts that start together over the free slots
+	slotCounter atomic.Uint32 // spreads attempts that start together over the free slots
 }
 
 func newCookies(keys [][]byte, w *wire.Client, ch *frontchannel.Channel, secure bool) (*cookies, error) {
@@ -55,7 +54,13 @@ func newCookies(keys [][]byte, w *wire.Client, ch *frontchannel.Channel, secure 
 	}
 	site := strings.Join([]string{w.Authority.Name(), strings.ToLower(w.Authority.Policy), w.ClientID, ch.RedirectURI}, "\n")
 	tag := sha256.Sum256([]byte(site))
-	c := &cookies{keys: sealer, site: site, prefix: "entra-" + hex.EncodeToString(tag[:4]), secure: secure, crossSite: secure && ch.Mode == entra.ResponseFormPost}
+	c := &cookies{
+		keys:      sealer,
+		site:      site,
+		prefix:    "entra-" + hex.EncodeToString(tag[:4]),
+		secure:    secure,
+		crossSite: secure && ch.Mode == entra.ResponseFormPost,
+	}
 	if secure {
 		c.prefix = "__Host-" + c.prefix
 	}
@@ -85,37 +90,38 @@ func (sealedState) version() string { return version1 }
 func (attempt) version() string { return version2 }
 
 func sealValue[T sealable](c *cookies, kind cookieKind, content T) (string, error) {
-	var plain bytes.Buffer
-	encoder := json.NewEncoder(&plain)
-	encoder.SetEscapeHTML(false) // each & of a return address would take six bytes
-	if err := encoder.Encode(content); err != nil {
+	plain, err := marshalUnescaped(content)
+	if err != nil {
 		return "", err
 	}
-	sealed, err := c.keys.Seal(bytes.TrimSpace(plain.Bytes()), c.binding(content.version(), kind))
+	sealed, err := c.keys.Seal(plain, c.binding(content.version(), kind))
 	return content.version() + base64.RawURLEncoding.EncodeToString(sealed), err
 }
 
-// openValue undoes sealValue. Stale means that a key other than the first sealed the value.
-func openValue[T sealable](c *cookies, kind cookieKind, value string) (content T, stale, ok bool) {
+// openValue undoes sealValue. OldKey reports that a key other than the first sealed the value.
+func openValue[T sealable](c *cookies, kind cookieKind, value string) (content T, oldKey, ok bool) {
 	version := content.version()
 	if strings.HasPrefix(value, version1) {
 		version = version1
 	}
 	encoded, known := strings.CutPrefix(value, version)
-	sealed, err := base64.RawURLEncoding.Strict().DecodeString(encoded)
-	if !known || err != nil {
+	if !known {
 		return content, false, false
 	}
-	plain, stale, err := c.keys.Open(sealed, c.binding(version, kind))
+	sealed, err := base64.RawURLEncoding.Strict().DecodeString(encoded)
+	if err != nil {
+		return content, false, false
+	}
+	plain, oldKey, err := c.keys.Open(sealed, c.binding(version, kind))
 	if err != nil {
 		return content, false, false
 	}
 	err = json.Unmarshal(plain, &content)
-	return content, stale, err == nil
+	return content, oldKey, err == nil
 }
 
 // readCookie is openValue for a cookie of r.
-func readCookie[T sealable](c *cookies, r *http.Request, kind cookieKind) (content T, stale, found bool) {
+func readCookie[T sealable](c *cookies, r *http.Request, kind cookieKind) (content T, oldKey, found bool) {
 	cookie, err := r.Cookie(c.name(kind))
 	if err != nil {
 		return content, false, false
@@ -126,18 +132,28 @@ func readCookie[T sealable](c *cookies, r *http.Request, kind cookieKind) (conte
 // writeCookie sets a cookie that lasts for life or, if that is zero, until the browser closes.
 func writeCookie[T sealable](c *cookies, w http.ResponseWriter, kind cookieKind, content T, life time.Duration) error {
 	value, err := sealValue(c, kind, content)
-	if err == nil {
-		c.set(w, kind, value, int(life.Seconds()))
+	if err != nil {
+		return err
 	}
-	return err
+	c.set(w, kind, value, int(life.Seconds()))
+	return nil
 }
 
 func (c *cookies) set(w http.ResponseWriter, kind cookieKind, value string, maxAge int) {
 	sameSite := http.SameSiteLaxMode
-	if c.crossSite && kind != sessionCookie && kind != historyCookie {
+	neededAtCallback := kind != sessionCookie && kind != historyCookie
+	if c.crossSite && neededAtCallback {
 		sameSite = http.SameSiteNoneMode
 	}
-	http.SetCookie(w, &http.Cookie{Name: c.name(kind), Value: value, Path: "/", MaxAge: maxAge, HttpOnly: true, Secure: c.secure, SameSite: sameSite})
+	http.SetCookie(w, &http.Cookie{
+		Name:     c.name(kind),
+		Value:    value,
+		Path:     "/",
+		MaxAge:   maxAge,
+		HttpOnly: true,
+		Secure:   c.secure,
+		SameSite: sameSite,
+	})
 }
 
 func (c *cookies) remove(w http.ResponseWriter, kind cookieKind) { c.set(w, kind, "", -1) }
@@ -148,11 +164,13 @@ func (c *cookies) sent(r *http.Request, kind cookieKind) bool {
 }
 
 func (c *cookies) setSession(w http.ResponseWriter, ref sessionRef) error {
-	err := writeCookie(c, w, sessionCookie, ref, 0)
-	if err == nil && c.crossSite {
-		err = writeCookie(c, w, priorCookie, ref, 0)
+	if err := writeCookie(c, w, sessionCookie, ref, 0); err != nil {
+		return err
 	}
-	return err
+	if !c.crossSite {
+		return nil
+	}
+	return writeCookie(c, w, priorCookie, ref, 0)
 }
 
 // priorSession returns the browser's session, for replacing it or for telling that
@@ -179,9 +197,9 @@ func (c *cookies) removeAll(w http.ResponseWriter, r *http.Request) {
 }
 
 // evictPages keeps the back button from showing a private page after a sign-out.
-// Chromium keeps even a no-store page until a cookie changes, but first takes off
-// its count every cookie that the redirects to that page set. So the page on which
-// a sign-in landed needs more changes than that, and Clear-Site-Data does not help.
+// Chromium keeps even a no-store page until a cookie changes. It does not count as
+// many changes as the redirects to that page made, so for the page on which a sign-in
+// landed, one change is too few. Clear-Site-Data does not help.
 func (c *cookies) evictPages(w http.ResponseWriter) {
 	for i := range 8 {
 		c.set(w, historyCookie, strconv.Itoa(i), 1)

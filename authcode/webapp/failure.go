@@ -31,7 +31,7 @@ var (
 	// been completed and did not get the browser to a page.
 	ErrLoop = errors.New("webapp: signing in again did not help")
 
-	errMisdirected = errors.New("webapp: the route does not take this request")
+	errNotAccepted = errors.New("webapp: the route does not take this request")
 	errMisrouted   = errors.New("webapp: a reply arrived at another path than the callback's")
 	errNoReply     = errors.New("webapp: the request to the callback holds no reply")
 )
@@ -64,34 +64,117 @@ type outcome struct {
 
 // outcomes go from the most exact kind to the least.
 var outcomes = []outcome{
-	{errMisdirected, http.StatusBadRequest, "That request was not accepted", "Nothing has changed. Use the buttons on this site to sign in or out."},
-	{errMisrouted, http.StatusInternalServerError, "This site cannot complete a sign-in", "The sign-in’s reply arrived at the wrong address. Tell the site’s administrator."},
-	{errNoReply, http.StatusBadRequest, "There is no sign-in to complete", "This address only receives the result of a sign-in, and none came with the request."},
-	{ErrNoAttempt, http.StatusBadRequest, "This sign-in cannot be completed", "It took too long, or began in another browser, or cookies are blocked. Allow cookies for this site and try again."},
-	{ErrLoop, http.StatusInternalServerError, "Signing in did not open this page", "You signed in, but the page asked again. If this keeps happening, tell the site’s administrator."},
-	{signin.ErrOtherUser, http.StatusForbidden, "That is a different account", "Continue with the account that you were using, or sign out first."},
-	{signin.ErrUnmet, http.StatusForbidden, "This page needs a stronger or more recent sign-in", "The sign-in did not prove what this page asked for. Try again, and complete every step. If this keeps happening, tell the site’s administrator."},
-	{entra.ErrUnavailable, http.StatusServiceUnavailable, "Temporarily unavailable", "A service that this site needs is not answering. Try again in a moment."},
-	{entra.ErrCanceled, http.StatusForbidden, "Sign-in was canceled", "You can try again, or go back to the site."},
-	{entra.ErrPasswordReset, http.StatusForbidden, "The password cannot be reset here", "Ask the site’s administrator for help with your password."},
-	{entra.ErrDenied, http.StatusForbidden, "Access is denied", "This account may not use this site. Ask your administrator for access."},
-	{entra.ErrInteractionRequired, http.StatusUnauthorized, "Sign in to continue", "This needs a new sign-in. If you were sending a form, send it again afterwards."},
-	{entra.ErrInvalidToken, http.StatusBadGateway, "This sign-in could not be verified", "Try again. If this keeps happening, tell the site’s administrator."},
-	{entra.ErrExpired, http.StatusBadRequest, "This sign-in took too long", "Try again to start a new one."},
-	{entra.ErrInvalidResponse, http.StatusBadGateway, "This sign-in could not be verified", "Try again. If this keeps happening, tell the site’s administrator."},
+	{
+		kind:   errNotAccepted,
+		status: http.StatusBadRequest,
+		title:  "That request was not accepted",
+		advice: "Nothing has changed. Use the buttons on this site to sign in or out.",
+	},
+	{
+		kind:   errMisrouted,
+		status: http.StatusInternalServerError,
+		title:  "This site cannot complete a sign-in",
+		advice: "The sign-in’s reply arrived at the wrong address. Tell the site’s administrator.",
+	},
+	{
+		kind:   errNoReply,
+		status: http.StatusBadRequest,
+		title:  "There is no sign-in to complete",
+		advice: "This address only receives the result of a sign-in, and none came with the request.",
+	},
+	{
+		kind:   ErrNoAttempt,
+		status: http.StatusBadRequest,
+		title:  "This sign-in cannot be completed",
+		advice: "It took too long, or began in another browser, or cookies are blocked. Allow cookies for this site and try again.",
+	},
+	{
+		kind:   ErrLoop,
+		status: http.StatusInternalServerError,
+		title:  "Signing in did not open this page",
+		advice: "You signed in, but the page asked again. If this keeps happening, tell the site’s administrator.",
+	},
+	{
+		kind:   signin.ErrOtherUser,
+		status: http.StatusForbidden,
+		title:  "That is a different account",
+		advice: "Continue with the account that you were using, or sign out first.",
+	},
+	{
+		kind:   signin.ErrUnmet,
+		status: http.StatusForbidden,
+		title:  "This page needs a stronger or more recent sign-in",
+		advice: "The sign-in did not prove what this page asked for. Try again, and complete every step. If this keeps happening, tell the site’s administrator.",
+	},
+	{
+		kind:   entra.ErrUnavailable,
+		status: http.StatusServiceUnavailable,
+		title:  "Temporarily unavailable",
+		advice: "A service that this site needs is not answering. Try again in a moment.",
+	},
+	{
+		kind:   entra.ErrCanceled,
+		status: http.StatusForbidden,
+		title:  "Sign-in was canceled",
+		advice: "You can try again, or go back to the site.",
+	},
+	{
+		kind:   entra.ErrPasswordReset,
+		status: http.StatusForbidden,
+		title:  "The password cannot be reset here",
+		advice: "Ask the site’s administrator for help with your password.",
+	},
+	{
+		kind:   entra.ErrDenied,
+		status: http.StatusForbidden,
+		title:  "Access is denied",
+		advice: "This account may not use this site. Ask your administrator for access.",
+	},
+	{
+		kind:   entra.ErrInteractionRequired,
+		status: http.StatusUnauthorized,
+		title:  "Sign in to continue",
+		advice: "This needs a new sign-in. If you were sending a form, send it again afterwards.",
+	},
+	{
+		kind:   entra.ErrInvalidToken,
+		status: http.StatusBadGateway,
+		title:  "This sign-in could not be verified",
+		advice: "Try again. If this keeps happening, tell the site’s administrator.",
+	},
+	{
+		kind:   entra.ErrExpired,
+		status: http.StatusBadRequest,
+		title:  "This sign-in took too long",
+		advice: "Try again to start a new one.",
+	},
+	{
+		kind:   entra.ErrInvalidResponse,
+		status: http.StatusBadGateway,
+		title:  "This sign-in could not be verified",
+		advice: "Try again. If this keeps happening, tell the site’s administrator.",
+	},
 }
 
 func outcomeOf(err error) outcome {
-	for _, o := range outcomes {
-		if errors.Is(err, o.kind) {
-			return o
+	for _, shown := range outcomes {
+		if errors.Is(err, shown.kind) {
+			return shown
 		}
 	}
-	return outcome{nil, http.StatusInternalServerError, "Something went wrong", "The problem is on this site’s side. If it keeps happening, tell the site’s administrator."}
+	return outcome{
+		status: http.StatusInternalServerError,
+		title:  "Something went wrong",
+		advice: "The problem is on this site’s side. If it keeps happening, tell the site’s administrator.",
+	}
 }
 
 // unverifiedOutcome keeps a forged error from telling a visitor that they are locked out.
-var unverifiedOutcome = outcome{nil, http.StatusBadRequest, "This sign-in did not finish", "An error came back that belongs to no sign-in from this browser. Nothing has changed."}
+var unverifiedOutcome = outcome{
+	status: http.StatusBadRequest,
+	title:  "This sign-in did not finish",
+	advice: "An error came back that belongs to no sign-in from this browser. Nothing has changed.",
+}
 
 func (f Failure) outcome() outcome {
 	if f.unverified && !errors.Is(f.Err, entra.ErrCanceled) {
@@ -119,8 +202,9 @@ func (s *Site) fail(w http.ResponseWriter, r *http.Request, f Failure) {
 	s.users.Wire.Log.Log(r.Context(), level, "webapp: a request was not served", "status", f.Status, "error", f.Err)
 
 	keepPrivate(w)
-	if e, ok := errors.AsType[*entra.Error](f.Err); ok && e != nil && e.RetryAfter > 0 {
-		w.Header().Set("Retry-After", strconv.Itoa(int(math.Ceil(e.RetryAfter.Seconds()))))
+	cause, _ := errors.AsType[*entra.Error](f.Err)
+	if cause != nil && cause.RetryAfter > 0 {
+		w.Header().Set("Retry-After", strconv.Itoa(int(math.Ceil(cause.RetryAfter.Seconds()))))
 	}
 	f.homeURL = s.home()
 	switch {
@@ -133,13 +217,13 @@ func (s *Site) fail(w http.ResponseWriter, r *http.Request, f Failure) {
 	}
 }
 
-// allows answers 405 unless r has one of the methods.
-func (s *Site) allows(w http.ResponseWriter, r *http.Request, methods ...string) bool {
+// checkMethod reports whether r has one of the methods. If not, it answers 405.
+func (s *Site) checkMethod(w http.ResponseWriter, r *http.Request, methods ...string) bool {
 	if slices.Contains(methods, r.Method) {
 		return true
 	}
 	w.Header().Set("Allow", strings.Join(methods, ", "))
-	err := fault.New(errMisdirected, "webapp: %s does not take %.20q: use %s", r.URL.Path, r.Method, strings.Join(methods, " or "))
+	err := fault.New(errNotAccepted, "webapp: %s does not take %.20q: use %s", r.URL.Path, r.Method, strings.Join(methods, " or "))
 	s.fail(w, r, Failure{Err: err, Status: http.StatusMethodNotAllowed})
 	return false
 }
@@ -149,29 +233,36 @@ var (
 	pageText string
 	page     = template.Must(template.New("failure").Parse(pageText))
 
-	// reference passes codes and IDs, and keeps out prose.
+	// reference matches an error code or a correlation ID, so that the page shows no other text as one.
 	reference = regexp.MustCompile(`^[\w-]{1,40}$`)
 )
 
 // ServeHTTP writes the default error page, for a Config.OnError that handles
 // only some failures itself.
 func (f Failure) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
-	o := f.outcome()
+	shown := f.outcome()
 	view := struct{ Title, Advice, Detail, Quote, Code, CorrelationID, RetryURL, RetryLabel, HomeURL string }{
-		Title: o.title, Advice: o.advice, Detail: f.detail, RetryURL: f.RetryURL, RetryLabel: "Try again", HomeURL: cmp.Or(f.homeURL, "/"),
+		Title:      shown.title,
+		Advice:     shown.advice,
+		Detail:     f.detail,
+		RetryURL:   f.RetryURL,
+		RetryLabel: "Try again",
+		HomeURL:    cmp.Or(f.homeURL, "/"),
 	}
-	if o.status == http.StatusUnauthorized {
+	if shown.status == http.StatusUnauthorized {
 		view.RetryLabel = "Sign in"
 	}
-	if e, ok := errors.AsType[*entra.Error](f.Err); ok && e != nil && !f.unverified {
-		view.Code, view.CorrelationID = reference.FindString(cmp.Or(e.ServiceCode, e.Code)), reference.FindString(e.CorrelationID)
-		if f.quote && e.Code != "" {
-			view.Quote, _, _ = strings.Cut(strings.TrimPrefix(e.Description, e.ServiceCode+": "), "\r\n")
+	cause, _ := errors.AsType[*entra.Error](f.Err)
+	if cause != nil && !f.unverified {
+		view.Code = reference.FindString(cmp.Or(cause.ServiceCode, cause.Code))
+		view.CorrelationID = reference.FindString(cause.CorrelationID)
+		if f.quote && cause.Code != "" {
+			view.Quote, _, _ = strings.Cut(strings.TrimPrefix(cause.Description, cause.ServiceCode+": "), "\r\n")
 			view.Quote, _, _ = strings.Cut(view.Quote, " Trace ID:")
 		}
 	}
 	if f.Status < http.StatusOK || f.Status > 599 {
-		f.Status = o.status
+		f.Status = shown.status
 	}
 	keepPrivate(w)
 	h := w.Header()

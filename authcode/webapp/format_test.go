@@ -16,6 +16,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/frontchannel"
 )
 
 // A golden file is a cookie as a browser sends it, and then what it holds.
@@ -28,7 +29,7 @@ func TestCookiesOfVersion1(t *testing.T) {
 	golden(t, site.cookies, "trail.v1", historyCookie, history("AAAA BBBB "))
 	golden(t, site.cookies, "attempt.v1", slotCookie(8), attempt{
 		State: "state", destination: destination{ReturnTo: "/orders?a=1&b=2"}, History: "AAAA ", FollowUp: &followUp{Policy: "B2C_1_signin", Tenant: "home"}, Order: 3,
-		pending: pending{
+		Pending: frontchannel.Pending{
 			Began: 1790000000, Nonce: "nonce", Verifier: "verifier", Scopes: []string{"Mail.Read"}, Claims: `{"access_token":{}}`,
 			Tenant: "other", Policy: "B2C_1_reset", Account: "user.tenant", AccountPolicy: "B2C_1_signin",
 		},
@@ -38,7 +39,7 @@ func TestCookiesOfVersion1(t *testing.T) {
 var attemptOfVersion2 = attempt{
 	StateHash: hashState("state"), destination: destination{ReturnTo: "/orders?a=1&b=2", BegunAt: "/confirm"},
 	History: "AAAA ", FollowUp: &followUp{Policy: "B2C_1_signin", Tenant: "home"}, Order: 3, AddsScopes: true,
-	pending: pending{
+	Pending: frontchannel.Pending{
 		Began: 1790000000, Nonce: "nonce", Verifier: "verifier", Scopes: []string{"Mail.Read"}, Claims: `{"access_token":{}}`,
 		Tenant: "other", Policy: "B2C_1_reset", Account: "user.tenant", AccountPolicy: "B2C_1_signin", MaxAge: new(int64(60)),
 	},

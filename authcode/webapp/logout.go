@@ -26,16 +26,16 @@ type logout struct {
 
 // endAll ends the sessions that came from one session at the service. It reports
 // false if other instances may not know of that yet.
-func (s *sessions) endAll(ctx context.Context, l logout) (complete bool) {
-	sawList, stored := s.endLinked(s.users.Cache.OneCall(ctx), l)
+func (s *sessions) endAll(ctx context.Context, request logout) (complete bool) {
+	sawList, stored := s.endLinked(s.users.Cache.OneCall(ctx), request)
 	if !sawList {
-		s.finishLater(ctx, l)
+		s.finishLater(ctx, request)
 	}
 	return sawList && stored
 }
 
-func (s *sessions) finishLater(ctx context.Context, l logout) {
-	if len(l.sid) > maxSID || len(l.issuer) > maxSID {
+func (s *sessions) finishLater(ctx context.Context, request logout) {
+	if len(request.sid) > maxSID || len(request.issuer) > maxSID {
 		return
 	}
 	if s.waitingLogouts.Add(1) > maxWaitingLogouts {
@@ -44,36 +44,37 @@ func (s *sessions) finishLater(ctx context.Context, l logout) {
 		return
 	}
 	// Copies, so that the wait does not hold on to the request.
-	s.retryLogout(logout{strings.Clone(l.sid), strings.Clone(l.issuer)}, time.Now())
+	s.retryLogout(logout{strings.Clone(request.sid), strings.Clone(request.issuer)}, time.Now())
 }
 
 // retryLogout tries now, and then at growing pauses. A timer needs no Close.
-func (s *sessions) retryLogout(l logout, arrived time.Time) {
+func (s *sessions) retryLogout(request logout, arrived time.Time) {
 	s.users.Cache.InBackground(context.Background(), func(ctx context.Context) {
-		sawList, _ := s.endLinked(ctx, l)
+		sawList, _ := s.endLinked(ctx, request)
 		waited := time.Since(arrived)
 		if sawList || waited >= logoutRetryFor {
 			s.waitingLogouts.Add(-1)
 			return
 		}
-		time.AfterFunc(min(max(waited, time.Second), longestLogoutWait), func() { s.retryLogout(l, arrived) })
+		time.AfterFunc(min(max(waited, time.Second), longestLogoutWait), func() { s.retryLogout(request, arrived) })
 	})
 }
 
 // endLinked is one try at endAll. It writes nothing for a sid that no session has.
 // Without the Store's list, it ends the sessions that this instance knows of.
-func (s *sessions) endLinked(ctx context.Context, l logout) (sawList, stored bool) {
-	linked, err := s.users.Cache.LatestSignIn(ctx, s.sid.Owner(l.sid, ""))
-	sawList, stored = err == nil || errors.Is(err, cache.ErrNoSignIn), true
+func (s *sessions) endLinked(ctx context.Context, request logout) (sawList, stored bool) {
+	linked, err := s.users.Cache.LatestSignIn(ctx, s.bySID.Owner(request.sid, ""))
+	sawList = err == nil || errors.Is(err, cache.ErrNoSignIn)
+	stored = true
 	for _, id := range linked.Sessions {
-		in, err := s.users.Cache.LatestSignIn(ctx, s.owner(id))
+		signedIn, err := s.users.Cache.LatestSignIn(ctx, s.owner(id))
 		if errors.Is(err, cache.ErrSignedOut) {
 			continue
 		}
 		// A session that is not found may be about to be saved, or in a part of
 		// the Store that is down. With no issuer to compare, it is ended.
-		identity, unreadable := s.identity(id, in)
-		fromAnotherIssuer := unreadable == nil && l.issuer != "" && l.issuer != identity.Issuer
+		identity, unreadable := s.identity(id, signedIn)
+		fromAnotherIssuer := unreadable == nil && request.issuer != "" && request.issuer != identity.Issuer
 		if fromAnotherIssuer {
 			continue
 		}

@@ -22,7 +22,7 @@ func readReply(w http.ResponseWriter, r *http.Request) (url.Values, error) {
 		return r.URL.Query(), nil
 	}
 	r.Body = http.MaxBytesReader(w, cmp.Or[io.ReadCloser](r.Body, http.NoBody), maxReply)
-	if r.ParseForm() != nil { // Its text would quote the reply.
+	if err := r.ParseForm(); err != nil { // The error is not passed on, as it would quote the reply.
 		return nil, fault.New(entra.ErrInvalidResponse, "webapp: the posted reply is over 64 KiB or is not a form: begin again")
 	}
 	return r.PostForm, nil
@@ -42,7 +42,8 @@ func (s *Site) isMisrouted(r *http.Request) bool {
 		return false
 	}
 	_, isOurs := s.cookies.openState(state)
-	atCallback := r.URL.Path == s.routes.callback || wholePath(r) == s.routes.callback // Config.OnError may begin a sign-in there.
+	// A reply at the callback gets here when Config.OnError begins a sign-in.
+	atCallback := r.URL.Path == s.routes.callback || wholePath(r) == s.routes.callback
 	return isOurs && !atCallback
 }
 
@@ -60,7 +61,7 @@ func peekForm(r *http.Request) url.Values {
 	if r.Body == nil {
 		return nil
 	}
-	start, _ := io.ReadAll(io.LimitReader(r.Body, maxReply)) // The app meets the same error when it reads on.
+	start, _ := io.ReadAll(io.LimitReader(r.Body, maxReply)) // The app gets the same error when it reads on.
 	r.Body = struct {
 		io.Reader
 		io.Closer

@@ -27,19 +27,22 @@ func (s *Site) sessionOf(r *http.Request) *requestSession {
 		return &requestSession{err: errSignedOut}
 	}
 	user, err := s.sessions.user(r.Context(), ref)
-	return &requestSession{user, err, ref, oldKey}
+	return &requestSession{user: user, err: err, ref: ref, oldKey: oldKey}
 }
 
 // withSession calls next with the session in the request's context. If next shows
-// a page, that ends the history and moves the session cookie to the first key.
+// a page, the history cookie is removed, and a session cookie that was sealed with
+// an old key is sealed again with the first.
 func (s *Site) withSession(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
 	ctx, session := r.Context(), s.sessionOf(r)
-	if ctx.Value(sessionKey{}) == session {
+	if ctx.Value(sessionKey{}) == session { // Handler has run already, and Require is inside it.
 		next(w, r)
 		return
 	}
 	outermost := ctx.Value(sessionKey{s}) == nil
-	r = r.WithContext(context.WithValue(context.WithValue(ctx, sessionKey{s}, session), sessionKey{}, session))
+	ctx = context.WithValue(ctx, sessionKey{s}, session)
+	ctx = context.WithValue(ctx, sessionKey{}, session)
+	r = r.WithContext(ctx)
 	hasHistory := s.cookies.sent(r, historyCookie)
 	reseal := session.oldKey && session.err == nil
 	changesCookies := hasHistory || reseal
@@ -72,7 +75,8 @@ func (p *pageWriter) starting(status int) {
 		return
 	}
 	p.started = true
-	if status/100 != 3 || status == http.StatusNotModified {
+	isRedirect := status/100 == 3 && status != http.StatusNotModified
+	if !isRedirect {
 		p.shown()
 	}
 }
@@ -100,15 +104,18 @@ func wantsPage(r *http.Request) bool { return r.Method == http.MethodGet && navi
 // navigates reports whether the reply to r fills a browser's tab. The service's
 // pages refuse to be framed. A client that says nothing of itself counts too.
 func navigates(r *http.Request) bool {
-	h := r.Header
-	if mode := h.Get("Sec-Fetch-Mode"); mode != "" {
-		dest := h.Get("Sec-Fetch-Dest") // "empty" once a service worker has passed the request on
-		return mode == "navigate" && (dest == "document" || dest == "empty" || dest == "")
+	header := r.Header
+	if mode := header.Get("Sec-Fetch-Mode"); mode != "" {
+		dest := header.Get("Sec-Fetch-Dest") // "empty" once a service worker has passed the request on
+		fillsTab := dest == "document" || dest == "empty" || dest == ""
+		return mode == "navigate" && fillsTab
 	}
-	if strings.EqualFold(h.Get("X-Requested-With"), "XMLHttpRequest") || h.Get("Upgrade") != "" ||
-		strings.HasPrefix(strings.ToLower(h.Get("Authorization")), "bearer ") {
+	fromScript := strings.EqualFold(header.Get("X-Requested-With"), "XMLHttpRequest")
+	upgrades := header.Get("Upgrade") != ""
+	hasBearerToken := strings.HasPrefix(strings.ToLower(header.Get("Authorization")), "bearer ")
+	if fromScript || upgrades || hasBearerToken {
 		return false
 	}
-	accept := strings.ToLower(h.Get("Accept"))
+	accept := strings.ToLower(header.Get("Accept"))
 	return accept == "" || accept == "*/*" || strings.Contains(accept, "text/html")
 }

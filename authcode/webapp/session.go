@@ -32,9 +32,9 @@ type sessionRef struct {
 
 // sessions keeps a site's sessions in the cache.
 type sessions struct {
-	users     *signin.Users
-	lifetime  time.Duration
-	byID, sid cache.Space
+	users       *signin.Users
+	lifetime    time.Duration
+	byID, bySID cache.Space
 
 	// identities saves parsing the ID token on each request. Only the cache
 	// says whether a session is alive.
@@ -45,7 +45,10 @@ type sessions struct {
 
 func newSessions(users *signin.Users, lifetime time.Duration) *sessions {
 	return &sessions{
-		users: users, lifetime: lifetime, byID: users.Space(cache.Session), sid: users.Space(cache.ServiceSID),
+		users:      users,
+		lifetime:   lifetime,
+		byID:       users.Space(cache.Session),
+		bySID:      users.Space(cache.ServiceSID),
 		identities: bounded.New[string, entra.Identity](identityBudget),
 	}
 }
@@ -60,19 +63,21 @@ type newSession struct {
 }
 
 // start keeps a sign-in as a new session.
-func (s *sessions) start(ctx context.Context, n newSession) (sessionRef, error) {
+func (s *sessions) start(ctx context.Context, session newSession) (sessionRef, error) {
 	now := time.Now()
-	t, ends := sessionRef{rand.Text(), now.Unix()}, now.Add(s.lifetime)
-	reservation := s.users.Cache.Reserve(s.owner(t.ID))
+	ref := sessionRef{ID: rand.Text(), Began: now.Unix()}
+	ends := now.Add(s.lifetime)
+	reservation := s.users.Cache.Reserve(s.owner(ref.ID))
 	defer reservation.Release()
-	if s.isCurrent(n.stepUpOf) {
-		reservation.KeepTokensOf(ctx, s.owner(n.stepUpOf.ID))
+	if s.isCurrent(session.stepUpOf) {
+		reservation.KeepTokensOf(ctx, s.owner(session.stepUpOf.ID))
 	}
 
-	// The link comes first, so that there is no session that a logout would miss.
-	sid := n.sid()
+	// A front-channel logout finds sessions in a list under their sid. The session is
+	// linked to that list before it is saved, so that no logout can miss it.
+	sid := session.sid()
 	if sid != "" {
-		dropped, err := s.users.Cache.Link(ctx, s.sid.Owner(sid, ""), t.ID, maxLinked, ends)
+		dropped, err := s.users.Cache.Link(ctx, s.bySID.Owner(sid, ""), ref.ID, maxLinked, ends)
 		if err != nil {
 			return sessionRef{}, err
 		}
@@ -80,8 +85,8 @@ func (s *sessions) start(ctx context.Context, n newSession) (sessionRef, error) 
 			s.endUntil(ctx, id, ends)
 		}
 	}
-	n.Kept.IDToken, n.Kept.SID = n.IDToken, sid
-	return t, s.users.KeepAs(ctx, s.owner(t.ID), n.Result, ends)
+	session.Kept.IDToken, session.Kept.SID = session.IDToken, sid
+	return ref, s.users.KeepAs(ctx, s.owner(ref.ID), session.Result, ends)
 }
 
 // sid returns the name by which a front-channel logout will call the session, or "".
@@ -94,61 +99,64 @@ func (n newSession) sid() string {
 	return strings.Clone(sid) // or the cache would hold on to the whole token or reply
 }
 
-// isCurrent reports whether t names a session that is within the site's lifetime.
+// isCurrent reports whether ref names a session that is within the site's lifetime.
 // The record ends by itself, but the lifetime may have been shortened since.
-func (s *sessions) isCurrent(t sessionRef) bool { return t.ID != "" && time.Now().Before(s.endOf(t)) }
+func (s *sessions) isCurrent(ref sessionRef) bool {
+	return ref.ID != "" && time.Now().Before(s.endOf(ref))
+}
 
-// user returns whose session t names, if it is alive and its tenant is still served.
-func (s *sessions) user(ctx context.Context, t sessionRef) (User, error) {
-	if !s.isCurrent(t) {
+// user returns whose session ref names, if it is alive and its tenant is still served.
+func (s *sessions) user(ctx context.Context, ref sessionRef) (User, error) {
+	if !s.isCurrent(ref) {
 		return User{}, errSignedOut
 	}
-	owner := s.owner(t.ID)
-	in, err := s.users.Cache.SignedIn(ctx, owner)
+	owner := s.owner(ref.ID)
+	signedIn, err := s.users.Cache.SignedIn(ctx, owner)
 	if err != nil {
 		return User{}, err
 	}
-	identity, err := s.identity(t.ID, in)
+	identity, err := s.identity(ref.ID, signedIn)
 	if err != nil {
 		return User{}, err
 	}
-	sid := cmp.Or(in.SID, claims.Of(identity).SessionID)
-	if sid != "" && !s.users.Cache.StillLinked(ctx, s.sid.Owner(sid, ""), t.ID) {
-		s.end(ctx, t) // its list was evicted, so a logout may have missed it
+	sid := cmp.Or(signedIn.SID, claims.Of(identity).SessionID)
+	if sid != "" && !s.users.Cache.StillLinked(ctx, s.bySID.Owner(sid, ""), ref.ID) {
+		s.end(ctx, ref) // The list of its sid was evicted, so a logout may have missed it.
 		return User{}, errSignedOut
 	}
 	if err := s.users.Wire.CheckTenant(ctx, identity.TenantID, entra.ErrDenied); err != nil {
 		return User{}, err
 	}
-	account := in.Account
+	account := signedIn.Account
 	return User{account, identity, func(ctx context.Context, req entra.Request) (entra.Token, error) {
 		return s.users.Token(ctx, owner, account, req)
 	}}, nil
 }
 
 // identity reads the ID token that was verified when the session began.
-func (s *sessions) identity(id string, in cache.SignIn) (entra.Identity, error) {
+func (s *sessions) identity(id string, signedIn cache.SignIn) (entra.Identity, error) {
 	if identity, ok := s.identities.Get(id); ok {
 		return identity, nil
 	}
-	set, _, err := claims.Parse(in.IDToken, s.users.Wire.Authority.Kind)
+	set, _, err := claims.Parse(signedIn.IDToken, s.users.Wire.Authority.Kind)
 	if err != nil {
 		return entra.Identity{}, fault.New(entra.ErrInteractionRequired, "webapp: the session's ID token cannot be read (%v): sign the user in again", err)
 	}
-	identity := trust.Identity(set, in.Account.TenantID)
+	identity := trust.Identity(set, signedIn.Account.TenantID)
 	const setSize = 1024
-	s.identities.Put(id, identity, bounded.Weight{Cost: bounded.Overhead + setSize + set.Size() + 2*len(in.IDToken), Until: time.Now().Add(s.lifetime)})
+	cost := bounded.Overhead + setSize + set.Size() + 2*len(signedIn.IDToken)
+	s.identities.Put(id, identity, bounded.Weight{Cost: cost, Until: time.Now().Add(s.lifetime)})
 	return identity, nil
 }
 
 // end ends the session of a browser's cookie, and returns what it held.
-func (s *sessions) end(ctx context.Context, t sessionRef) cache.SignIn {
-	was, _ := s.endUntil(ctx, t.ID, s.endOf(t))
+func (s *sessions) end(ctx context.Context, ref sessionRef) cache.SignIn {
+	was, _ := s.endUntil(ctx, ref.ID, s.endOf(ref))
 	return was
 }
 
 // endOf is when a session ends by itself. Began is rounded down to a second.
-func (s *sessions) endOf(t sessionRef) time.Time { return time.Unix(t.Began+1, 0).Add(s.lifetime) }
+func (s *sessions) endOf(ref sessionRef) time.Time { return time.Unix(ref.Began+1, 0).Add(s.lifetime) }
 
 // endUntil ends a session that cannot last beyond latestEnd. If the Store fails,
 // the end holds in this process, and the cache stores it when it can.

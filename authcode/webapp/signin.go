@@ -29,17 +29,18 @@ import (
 // Never take opts.Policy from the request. Another opts.Tenant than the
 // authority's needs App.AllowTenant.
 func (s *Site) SignIn(w http.ResponseWriter, r *http.Request, returnTo string, opts entra.SignInOptions) {
-	if s.unmade(w) {
+	if !s.madeByNew() {
+		refuseUnmade(w)
 		return
 	}
 	session, ownPolicy := s.sessionOf(r), s.users.Wire.Authority.Policy
-	p := plan{opts: opts, destination: destination{ReturnTo: s.local(returnTo)}}
+	planned := plan{opts: opts, destination: destination{ReturnTo: s.local(returnTo)}}
 	policy := cmp.Or(authority.Trim(opts.Policy), opts.Account.Policy, ownPolicy)
 	if !s.policies.signsIn(policy) {
-		p.followUp = &followUp{Policy: cmp.Or(session.user.Account.Policy, ownPolicy)}
+		planned.followUp = &followUp{Policy: cmp.Or(session.user.Account.Policy, ownPolicy)}
 	}
 	if s.hasDemands(opts) {
-		p.BegunAt = s.pageOf(r)
+		planned.BegunAt = s.pageOf(r)
 	}
 	tenantErr := s.checkTenant(r.Context(), cmp.Or(authority.CleanID(opts.Tenant), opts.Account.TenantID), session.user)
 	switch {
@@ -48,22 +49,28 @@ func (s *Site) SignIn(w http.ResponseWriter, r *http.Request, returnTo string, o
 	case tenantErr != nil:
 		s.fail(w, r, failure(tenantErr, ""))
 	case errors.Is(session.err, entra.ErrUnavailable):
-		s.fail(w, r, failure(session.err, s.retrySignedOut(p.destination)))
+		s.fail(w, r, failure(session.err, s.retrySignedOut(planned.destination)))
 	case !navigates(r):
 		s.fail(w, r, failure(errSignedOut, ""))
 	default:
-		s.begin(w, r, p)
+		s.beginSignIn(w, r, planned)
 	}
 }
 
 // checkTenant refuses a sign-in to another tenant than the authority's, unless
 // App.AllowTenant is there to say which of them may come in.
 func (s *Site) checkTenant(ctx context.Context, tenant string, user User) error {
-	w := s.users.Wire
-	if tenant == "" || w.Authority.Kind != authority.Entra || w.AllowTenant != nil || strings.EqualFold(tenant, user.Account.TenantID) {
+	client := s.users.Wire
+	if tenant == "" || client.Authority.Kind != authority.Entra {
 		return nil
 	}
-	isOwn, err := w.IsOwnTenant(ctx, tenant)
+	if client.AllowTenant != nil { // It is asked when the reply arrives.
+		return nil
+	}
+	if strings.EqualFold(tenant, user.Account.TenantID) {
+		return nil
+	}
+	isOwn, err := client.IsOwnTenant(ctx, tenant)
 	switch {
 	case isOwn:
 		return nil
@@ -73,9 +80,9 @@ func (s *Site) checkTenant(ctx context.Context, tenant string, user User) error 
 	return fault.Config("webapp: a sign-in to tenant %.80q would let its users in: set App.AllowTenant, or leave Tenant empty", tenant)
 }
 
-// serveSignIn takes nothing from the URL but the way back.
+// serveSignIn takes nothing from the URL but the return address.
 func (s *Site) serveSignIn(w http.ResponseWriter, r *http.Request) {
-	if s.allows(w, r, http.MethodGet, http.MethodPost) {
+	if s.checkMethod(w, r, http.MethodGet, http.MethodPost) {
 		s.SignIn(w, r, r.URL.Query().Get(returnParameter), entra.SignInOptions{})
 	}
 }
@@ -96,7 +103,11 @@ func (s *Site) serveSignIn(w http.ResponseWriter, r *http.Request) {
 // When another tenant wants the sign-in, one to the session's own follows it, so
 // the user's identity and roles never become that other tenant's.
 func (s *Site) Challenge(w http.ResponseWriter, r *http.Request, err error) {
-	if err == nil || s.unmade(w) {
+	if err == nil {
+		return
+	}
+	if !s.madeByNew() {
+		refuseUnmade(w)
 		return
 	}
 	session, page := s.sessionOf(r), s.pageOf(r)
@@ -111,35 +122,40 @@ func (s *Site) Challenge(w http.ResponseWriter, r *http.Request, err error) {
 		s.refuseMisrouted(w, r)
 		return
 	}
-	p := s.stepUp(r.Context(), session.user, err)
-	p.ReturnTo = page
+	planned := s.stepUp(r.Context(), session.user, err)
+	planned.ReturnTo = page
 	if wantsPage(r) {
-		s.begin(w, r, p)
-	} else if address, ok := s.prepare(w, r, p); ok {
+		s.beginSignIn(w, r, planned)
+		return
+	}
+	// A posted form gets a link to the sign-in, so that the user learns that it was not taken.
+	if address, ok := s.startAttempt(w, r, planned); ok {
 		s.fail(w, r, failure(err, address))
 	}
 }
 
 // stepUp returns the sign-in that err asks of user, who may be zero.
 func (s *Site) stepUp(ctx context.Context, user User, err error) plan {
-	p := plan{stepUp: true}
+	planned := plan{stepUp: true}
 	if !errors.Is(err, cache.ErrNoSignIn) {
-		p.opts.Account = user.Account
+		planned.opts.Account = user.Account
 	}
-	e, ok := errors.AsType[*entra.Error](err)
-	if !ok || e == nil {
-		return p
+	refusal, ok := errors.AsType[*entra.Error](err)
+	if !ok || refusal == nil {
+		return planned
 	}
-	p.opts.Claims = e.Claims
-	p.opts.Scopes, p.opts.ConsentScopes = splitByResource(e.Scopes)
-	switch signedInTo := p.opts.Account.TenantID; {
-	case p.opts.Account.ID == "":
-	case s.isOtherTenant(ctx, e.Tenant, signedInTo):
-		p.opts.Tenant, p.followUp = e.Tenant, &followUp{Tenant: signedInTo}
-	default:
-		p.addsScopes = lacksOnlyScopes(e)
+	planned.opts.Claims = refusal.Claims
+	planned.opts.Scopes, planned.opts.ConsentScopes = splitByResource(refusal.Scopes)
+	if planned.opts.Account.ID == "" {
+		return planned
 	}
-	return p
+	signedInTo := planned.opts.Account.TenantID
+	if s.isOtherTenant(ctx, refusal.Tenant, signedInTo) {
+		planned.opts.Tenant, planned.followUp = refusal.Tenant, &followUp{Tenant: signedInTo}
+		return planned
+	}
+	planned.addsScopes = lacksOnlyScopes(refusal)
+	return planned
 }
 
 // isOtherTenant reports whether tenant, a GUID or a domain name, is not the one with tenantID.
@@ -155,15 +171,15 @@ func (s *Site) isOtherTenant(ctx context.Context, tenant, tenantID string) bool 
 	return err != nil || !strings.EqualFold(found, tenantID)
 }
 
-// lacksOnlyScopes reports whether e asks for more scopes and casts no doubt on the
+// lacksOnlyScopes reports whether an error asks for more scopes and casts no doubt on the
 // tokens that the session has. Any refusal but one for consent may be a revocation.
-func lacksOnlyScopes(e *entra.Error) bool {
-	if len(e.Scopes) == 0 || e.Claims != "" {
+func lacksOnlyScopes(refusal *entra.Error) bool {
+	if len(refusal.Scopes) == 0 || refusal.Claims != "" {
 		return false
 	}
 	// B2C refuses nothing for a second API. It only leaves the access token out.
-	wasRefused := e.Code != "" || e.ServiceCode != "" || e.StatusCode != 0
-	return !wasRefused || errors.Is(e, entra.ErrConsentRequired)
+	wasRefused := refusal.Code != "" || refusal.ServiceCode != "" || refusal.StatusCode != 0
+	return !wasRefused || errors.Is(refusal, entra.ErrConsentRequired)
 }
 
 // splitByResource returns the scopes of the first resource, and the rest. An

@@ -15,16 +15,17 @@ import (
 // serveSignOut ends the session here, and sends the browser to end the one at
 // the service, which would otherwise sign it straight back in.
 func (s *Site) serveSignOut(w http.ResponseWriter, r *http.Request) {
-	if !s.allows(w, r, http.MethodPost) {
+	if !s.checkMethod(w, r, http.MethodPost) {
 		return
 	}
 	if err := s.sameOrigin.Check(r); err != nil {
-		s.fail(w, r, Failure{Status: http.StatusForbidden, Err: fault.New(errMisdirected, "webapp: the sign-out was refused (%v): post it from a page at %s", err, s.origin)})
+		refused := fault.New(errNotAccepted, "webapp: the sign-out was refused (%v): post it from a page at %s", err, s.origin)
+		s.fail(w, r, Failure{Status: http.StatusForbidden, Err: refused})
 		return
 	}
 	var was cache.SignIn
-	if t, ok := s.cookies.priorSession(r); ok {
-		was = s.sessions.end(r.Context(), t)
+	if ref, ok := s.cookies.priorSession(r); ok {
+		was = s.sessions.end(r.Context(), ref)
 	}
 	s.cookies.evictPages(w)
 	s.cookies.removeAll(w, r)
@@ -50,17 +51,20 @@ func (s *Site) serveSignOut(w http.ResponseWriter, r *http.Request) {
 // serveFrontChannel follows OpenID Connect Front-Channel Logout. It goes by sid
 // alone: a frame gets no cookies, and heeding one would let any site sign a user out.
 func (s *Site) serveFrontChannel(w http.ResponseWriter, r *http.Request) {
-	if !s.allows(w, r, http.MethodGet) {
+	if !s.checkMethod(w, r, http.MethodGet) {
 		return
 	}
 	keepPrivate(w)
-	switch query := r.URL.Query(); {
-	case query.Get("sid") == "":
+	query := r.URL.Query()
+	if query.Get("sid") == "" {
 		s.users.Wire.Log.InfoContext(r.Context(), "webapp: a front-channel logout named no session: have the service put sid in ID tokens and logout requests")
 		bearer.Status(w, http.StatusBadRequest)
-	case s.sessions.endAll(context.WithoutCancel(r.Context()), logout{query.Get("sid"), query.Get("iss")}):
-		bearer.Status(w, http.StatusOK)
-	default:
-		bearer.Status(w, http.StatusServiceUnavailable)
+		return
 	}
+	complete := s.sessions.endAll(context.WithoutCancel(r.Context()), logout{sid: query.Get("sid"), issuer: query.Get("iss")})
+	if !complete {
+		bearer.Status(w, http.StatusServiceUnavailable)
+		return
+	}
+	bearer.Status(w, http.StatusOK)
 }

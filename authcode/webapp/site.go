@@ -32,10 +32,10 @@ type Site struct {
 // New checks its input and sends nothing. A multi-tenant authority needs App.AllowTenant.
 func New(app entra.App, cfg Config) (*Site, error) {
 	users, err := signin.New("webapp", app, cfg.Cache, cfg.Scopes)
-	if err == nil {
-		err = users.Wire.NeedTenantFilter()
-	}
 	if err != nil {
+		return nil, err
+	}
+	if err := users.Wire.NeedTenantFilter(); err != nil {
 		return nil, err
 	}
 	flow, err := signin.NewCodeFlow(users, cfg.RedirectURI, cfg.ResponseMode, false)
@@ -52,8 +52,12 @@ func New(app entra.App, cfg Config) (*Site, error) {
 		return nil, fault.Config("webapp: Config.SessionLifetime is %s: give a duration such as 8 * time.Hour, or zero for that default", cfg.SessionLifetime)
 	}
 	s := &Site{
-		users: users, flow: flow, sessions: newSessions(users, cmp.Or(cfg.SessionLifetime, defaultLifetime)),
-		origin: authority.Origin(redirect), sameOrigin: http.NewCrossOriginProtection(), onError: cfg.OnError,
+		users:      users,
+		flow:       flow,
+		sessions:   newSessions(users, cmp.Or(cfg.SessionLifetime, defaultLifetime)),
+		origin:     authority.Origin(redirect),
+		sameOrigin: http.NewCrossOriginProtection(),
+		onError:    cfg.OnError,
 	}
 	if s.routes, err = cfg.routes(redirect); err != nil {
 		return nil, err
@@ -80,13 +84,16 @@ func New(app entra.App, cfg Config) (*Site, error) {
 // While a session cannot be read, as when the Store is down, next sees no user.
 // Pages behind [Site.Require] then answer 503.
 func (s *Site) Handler(next http.Handler) http.Handler {
-	next = orNotFound(next)
+	next = bearer.OrNotFound(next)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !s.madeByNew() {
+			refuseUnmade(w)
+			return
+		}
 		switch {
-		case s.unmade(w):
-		case s.routes.own(wholePath(r)):
+		case s.routes.serves(wholePath(r)):
 			s.serveRoute(w, r, wholePath(r))
-		case s.routes.own(r.URL.Path):
+		case s.routes.serves(r.URL.Path):
 			s.serveRoute(w, r, r.URL.Path)
 		case s.lostPrefix(r) != "" && s.isMisrouted(r):
 			s.refuseMisrouted(w, r)
@@ -119,24 +126,28 @@ func (s *Site) serveRoute(w http.ResponseWriter, r *http.Request, path string) {
 // Replies have Cache-Control: no-store, whatever outer middleware has set,
 // unless next sets another.
 func (s *Site) Require(next http.Handler) http.Handler {
-	next = orNotFound(next)
+	next = bearer.OrNotFound(next)
 	guarded := func(w http.ResponseWriter, r *http.Request) {
-		switch err := s.sessionOf(r).err; {
+		err := s.sessionOf(r).err
+		switch {
 		case err == nil:
 			forbidCaching(w)
 			next.ServeHTTP(w, r)
-		case !errors.Is(err, entra.ErrInteractionRequired):
+		case !errors.Is(err, entra.ErrInteractionRequired): // Signing in would not help, as when the Store is down.
 			s.fail(w, r, failure(err, s.pageOf(r)))
-		case wantsPage(r):
-			s.begin(w, r, plan{destination: destination{ReturnTo: s.pageOf(r)}})
-		default:
+		case wantsPage(r): // The browser comes back at serveCallback.
+			s.beginSignIn(w, r, plan{destination: destination{ReturnTo: s.pageOf(r)}})
+		default: // A script's call or a posted form could not be repeated after a sign-in.
 			s.fail(w, r, failure(err, s.signInURL(s.pageOf(r))))
 		}
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !s.madeByNew() {
+			refuseUnmade(w)
+			return
+		}
 		switch {
-		case s.unmade(w):
-		case s.routes.own(wholePath(r)): // A guarded callback would loop.
+		case s.routes.serves(wholePath(r)): // A guarded callback would loop.
 			s.serveRoute(w, r, wholePath(r))
 		case s.isMisrouted(r):
 			s.refuseMisrouted(w, r)
@@ -146,21 +157,10 @@ func (s *Site) Require(next http.Handler) http.Handler {
 	})
 }
 
-// unmade answers for a Site that did not come from New.
-func (s *Site) unmade(w http.ResponseWriter) bool {
-	if s != nil && s.users != nil {
-		return false
-	}
-	bearer.Status(w, http.StatusInternalServerError)
-	return true
-}
+func (s *Site) madeByNew() bool { return s != nil && s.users != nil }
 
-func orNotFound(h http.Handler) http.Handler {
-	if h == nil {
-		return http.NotFoundHandler()
-	}
-	return h
-}
+// refuseUnmade answers for a nil or zero Site, which has no logger or OnError to tell.
+func refuseUnmade(w http.ResponseWriter) { bearer.Status(w, http.StatusInternalServerError) }
 
 // forbidCaching overrules what outer middleware has said about caching.
 func forbidCaching(w http.ResponseWriter) {
@@ -171,7 +171,8 @@ func forbidCaching(w http.ResponseWriter) {
 	h.Del("Surrogate-Control")
 }
 
-// keepPrivate marks a reply of the site's own, whose URL may hold a code.
+// keepPrivate keeps one of the site's own replies out of caches, and its URL, which
+// may hold a code, out of Referer headers.
 func keepPrivate(w http.ResponseWriter) {
 	forbidCaching(w)
 	w.Header().Set("Referrer-Policy", "no-referrer")

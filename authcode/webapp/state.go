@@ -22,7 +22,7 @@ type sealedState struct {
 	destination
 	HasDemands bool `json:"d,omitempty"`
 	Restarted  bool `json:"2,omitempty"` // it is the second try, after a reply that found no cookie
-	AskedAgain bool `json:"a,omitempty"` // the same, for a browser that was signed in
+	AskedAgain bool `json:"a,omitempty"` // it is the second try of a browser that was signed in: see askAgain
 }
 
 // mayRestart reports whether a plain sign-in can take this one's place. One with

@@ -38,8 +38,8 @@ func FromContext(ctx context.Context) (User, bool) {
 // Token returns an access token, from the cache or by a silent renewal. Pass
 // its error to [Site.Challenge]. For a zero User it is [entra.ErrInteractionRequired].
 func (u User) Token(ctx context.Context, req entra.Request) (entra.Token, error) {
-	if ctx == nil {
-		return entra.Token{}, fault.NilContext("webapp")
+	if ctx == nil { // Tested here too, so that a cache hit pays for no call.
+		return entra.Token{}, fault.CheckContext(ctx, "webapp")
 	}
 	if u.token == nil {
 		return entra.Token{}, fault.WithRequest(errSignedOut, req.Scopes, "", req.Claims)

@@ -16,26 +16,29 @@ import (
 	"github.com/entra/entra/internal/wire"
 )
 
-// For returns the tokens of an account.
-func (u *Users) For(account entra.Account) entra.Source {
-	return &accountSource{users: u, id: account.ID, tenantID: account.TenantID, policy: account.Policy}
-}
-
-// NotMadeByNew is the Source of a nil or zero Client of pkg: it always fails.
-func NotMadeByNew(pkg string) entra.Source { return unmadeSource{pkg} }
-
-type unmadeSource struct{ pkg string }
-
-func (s unmadeSource) Token(context.Context, entra.Request) (entra.Token, error) {
-	return entra.Token{}, fault.NotMadeByNew(s.pkg)
+// For returns the tokens of an account. Users is nil for a nil or zero Client of pkg,
+// and the Source then fails. It has one type either way, so that the compiler can
+// keep it off the heap in client.For(account).Token(ctx, req).
+func For(pkg string, users *Users, account entra.Account) entra.Source {
+	return &accountSource{
+		pkg:      pkg,
+		users:    users,
+		id:       account.ID,
+		tenantID: account.TenantID,
+		policy:   account.Policy,
+	}
 }
 
 type accountSource struct {
+	pkg                  string
 	users                *Users
 	id, tenantID, policy string
 }
 
 func (s *accountSource) Token(ctx context.Context, req entra.Request) (entra.Token, error) {
+	if s.users == nil {
+		return entra.Token{}, fault.NotMadeByNew(s.pkg)
+	}
 	account := entra.Account{ID: s.id, TenantID: s.tenantID, Policy: s.policy}
 	return s.users.Token(ctx, s.users.Owner(account), account, req)
 }
