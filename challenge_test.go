@@ -5,8 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -14,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 // challengeJSON has the marks that end a parameter, and encodes differently in each base64.
@@ -110,10 +109,6 @@ func TestParseChallengeTakesNilAndLiteralHeaders(t *testing.T) {
 }
 
 func TestParseChallengeReadsCaptures(t *testing.T) {
-	dir := os.Getenv("ENTRA_CAPTURES")
-	if dir == "" {
-		t.Skip("ENTRA_CAPTURES is not set")
-	}
 	for name, want := range map[string]struct{ code, inClaims string }{
 		"graph-cae":                {"insufficient_claims", `true, "value":"1635515786"`},
 		"arm-invalid-token-claims": {"invalid_token", "1611164344"},
@@ -123,9 +118,8 @@ func TestParseChallengeReadsCaptures(t *testing.T) {
 		"unquoted-no-claims":       {},
 	} {
 		t.Run(name, func(t *testing.T) {
-			line, err := os.ReadFile(filepath.Join(dir, "challenge", name+".txt"))
-			require.NoError(t, err)
-			got, ok := entra.ParseChallenge(challengeHeader(string(line)))
+			line := flowtest.Capture(t, "challenge/"+name+".txt")
+			got, ok := entra.ParseChallenge(challengeHeader(line))
 			assert.Equal(t, want.code != "", ok)
 			assert.Equal(t, want.code, got.Error)
 			assert.Contains(t, got.Claims, want.inClaims)

@@ -1,7 +1,6 @@
 package entra_test
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"strconv"
@@ -12,28 +11,11 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 // errorKinds names every kind that err is, so that a test sees one too many.
-func errorKinds(err error) string {
-	var names []string
-	for _, kind := range []struct {
-		name string
-		err  error
-	}{
-		{"interaction", entra.ErrInteractionRequired}, {"consent", entra.ErrConsentRequired},
-		{"canceled", entra.ErrCanceled}, {"reset", entra.ErrPasswordReset},
-		{"password", entra.ErrBadPassword}, {"denied", entra.ErrDenied},
-		{"expired", entra.ErrExpired}, {"client", entra.ErrInvalidClient},
-		{"unavailable", entra.ErrUnavailable}, {"response", entra.ErrInvalidResponse},
-		{"token", entra.ErrInvalidToken}, {"config", entra.ErrConfig},
-	} {
-		if errors.Is(fmt.Errorf("wrapped: %w", err), kind.err) {
-			names = append(names, kind.name)
-		}
-	}
-	return strings.Join(names, " ")
-}
+func errorKinds(err error) string { return flowtest.Kinds(fmt.Errorf("wrapped: %w", err)) }
 
 func TestServiceCodeDecidesTheKindWhateverErrorItComesWith(t *testing.T) {
 	for _, tt := range []struct{ want, entra, b2c string }{

@@ -74,8 +74,8 @@ func TestImportsPointDown(t *testing.T) {
 		"github.com/Azure/":             {"/azcred"},
 		"github.com/zalando/go-keyring": {"/tokencache/filestore"},
 		"github.com/pkg/browser":        {"/authcode/loopback"},
-		"/entratest":                    nil,
-		"testing":                       nil,
+		"/entratest":                    {"/internal/flowtest"},
+		"testing":                       {"/internal/flowtest"},
 	} {
 		assert.ElementsMatch(t, importers, with(all, heavy), "who links %s", heavy)
 	}

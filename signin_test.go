@@ -2,26 +2,25 @@ package entra_test
 
 import (
 	"encoding/json"
-	"os"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestAccountMatchesItsGoldenFile(t *testing.T) {
-	golden, err := os.ReadFile("testdata/account-v1.json")
-	require.NoError(t, err)
 	want := entra.Account{ID: "uid.utid", TenantID: "utid", Username: "zoe@contoso.com", Name: "Zoë", Policy: "B2C_1_in"}
 
 	written, err := json.Marshal(want)
 	require.NoError(t, err)
-	assert.JSONEq(t, string(golden), string(written))
+	golden := flowtest.Golden(t, "account-v1.json", string(written))
+	assert.JSONEq(t, golden, string(written))
 
 	var got entra.Account
-	require.NoError(t, json.Unmarshal(golden, &got))
+	require.NoError(t, json.Unmarshal([]byte(golden), &got))
 	assert.Equal(t, want, got)
 }
 

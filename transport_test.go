@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 type transportSource func(context.Context, entra.Request) (entra.Token, error)
@@ -22,10 +23,6 @@ type transportSource func(context.Context, entra.Request) (entra.Token, error)
 func (s transportSource) Token(ctx context.Context, r entra.Request) (entra.Token, error) {
 	return s(ctx, r)
 }
-
-type transportFunc func(*http.Request) (*http.Response, error)
-
-func (f transportFunc) RoundTrip(r *http.Request) (*http.Response, error) { return f(r) }
 
 // transportRig is a Source and an in-process API that gives its replies in turn.
 type transportRig struct {
@@ -283,7 +280,7 @@ func TestTransportDoesNotPanic(t *testing.T) {
 	rig := &transportRig{}
 	headless := rig.post(t, "https://api.example/")
 	headless.Header = nil
-	broken := &entra.Transport{Source: rig, Base: transportFunc(func(*http.Request) (*http.Response, error) { return nil, nil })}
+	broken := &entra.Transport{Source: rig, Base: flowtest.RoundTripFunc(func(*http.Request) (*http.Response, error) { return nil, nil })}
 	for _, req := range []*http.Request{nil, {}, headless} {
 		for _, transport := range []*entra.Transport{nil, broken} {
 			_, err := transport.RoundTrip(req) //nolint:bodyclose // there is no response

@@ -10,6 +10,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 const sentence = "Not supported currently. Use oid claim."
@@ -49,20 +50,20 @@ func TestAccountIDForms(t *testing.T) {
 			w.app.Authority = entra.OIDC(w.tenant.URL() + "/v2.0")
 		}
 		require.NoError(t, bob.Update(func(c *entratest.UserConfig) { c.Claims = tc.claims }))
-		w.rebuild().edit(tc.reply)
+		w.rebuild().fake.EditNextTokenReply(tc.reply)
 		in := w.signIn(bob, options{})
 		assert.Equal(t, in.Token, w.token(in.Account, entra.Request{}), tc.name)
 		fmt.Fprintf(&got, "%s: %s\n", tc.name, in.Account.ID)
 	}
-	assert.Equal(t, golden(t, "account-ids.golden", got.String()), got.String())
+	assert.Equal(t, flowtest.Golden(t, "account-ids.golden", got.String()), got.String())
 }
 
 func TestTheSentenceSubjectNamesNobody(t *testing.T) {
 	w := b2c(t, entratest.TenantConfig{Policies: []entratest.Policy{{Name: "B2C_1_old", SentenceSubject: true}}})
-	bob := must(w.tenant.AddUser(entratest.UserConfig{Username: "bob", Claims: object{"oid": nil}}))
-	w.edit(object{"client_info": nil})
+	bob := flowtest.Must(w.tenant.AddUser(entratest.UserConfig{Username: "bob", Claims: object{"oid": nil}}))
+	w.fake.EditNextTokenReply(object{"client_info": nil})
 	_, err := w.complete(w.browse(bob, options{}))
-	assert.Contains(t, failure(t, err, entra.ErrInvalidToken).Error(), "object ID")
+	assert.Contains(t, flowtest.Failure(t, err, entra.ErrInvalidToken).Error(), "object ID")
 }
 
 func TestTheBrowsersClientInfoIsIgnored(t *testing.T) {
@@ -70,8 +71,8 @@ func TestTheBrowsersClientInfoIsIgnored(t *testing.T) {
 	alice, bob := w.signIn(nil, options{}), w.user("bob")
 	attempt, reply := w.browse(bob, options{})
 	reply.Set("client_info", clientInfo(w.fake.User().ID(), w.tenant.ID()))
-	w.edit(object{"client_info": nil})
-	assert.Equal(t, bob.ID()+"."+w.tenant.ID(), must(w.complete(attempt, reply)).Account.ID)
+	w.fake.EditNextTokenReply(object{"client_info": nil})
+	assert.Equal(t, bob.ID()+"."+w.tenant.ID(), flowtest.Must(w.complete(attempt, reply)).Account.ID)
 	assert.Equal(t, alice.Token, w.token(alice.Account, entra.Request{}))
 }
 
@@ -81,15 +82,15 @@ func TestEachAccountGetsItsOwnTokens(t *testing.T) {
 	for _, in := range []entra.SignIn{alice, bob} {
 		assert.Equal(t, in.Token, w.token(in.Account, entra.Request{}))
 		assert.Equal(t, in.Token, w.token(entra.Account{ID: in.Account.ID}, entra.Request{}), "the ID is enough")
-		assert.Equal(t, in.Identity.ObjectID, claimsOf(w.token(in.Account, forced))["oid"])
+		assert.Equal(t, in.Identity.ObjectID, flowtest.Claims(w.token(in.Account, forced).AccessToken)["oid"])
 	}
 	_, err := w.try(entra.Account{}, entra.Request{})
 	assert.ErrorIs(t, err, entra.ErrConfig)
 	_, err = w.try(entra.Account{ID: alice.Account.ID, TenantID: "organizations"}, entra.Request{})
-	assert.Contains(t, failure(t, err, entra.ErrConfig).Error(), "not a GUID")
+	assert.Contains(t, flowtest.Failure(t, err, entra.ErrConfig).Error(), "not a GUID")
 	for _, stranger := range []entra.Account{{ID: "x"}, {ID: "x", TenantID: w.tenant.ID()}} {
 		_, err = w.try(stranger, entra.Request{})
-		assert.Equal(t, []string{"User.Read"}, failure(t, err, entra.ErrInteractionRequired).Scopes)
+		assert.Equal(t, []string{"User.Read"}, flowtest.Failure(t, err, entra.ErrInteractionRequired).Scopes)
 	}
 }
 
@@ -103,7 +104,7 @@ func TestAStepUpRefusesAnyoneElse(t *testing.T) {
 			alice := w.signIn(nil, options{})
 
 			_, err := w.complete(w.browse(bob, options{Account: alice.Account}))
-			assert.Contains(t, failure(t, err, entra.ErrInvalidResponse).Error(), "another user")
+			assert.Contains(t, flowtest.Failure(t, err, entra.ErrInvalidResponse).Error(), "another user")
 			_, err = w.try(bobsAccount, entra.Request{})
 			assert.ErrorIs(t, err, entra.ErrInteractionRequired, "nothing of that sign-in is kept")
 			assert.Equal(t, alice.Token, w.token(alice.Account, entra.Request{}))
@@ -114,10 +115,10 @@ func TestAStepUpRefusesAnyoneElse(t *testing.T) {
 
 func TestAB2CStepUpComparesWholeObjectIDs(t *testing.T) {
 	w, bob := fixed(t, entratest.TenantConfig{Kind: entratest.B2C})
-	twin := must(w.tenant.AddUser(entratest.UserConfig{ID: fixedUser[:35] + "f", Username: "twin"}))
-	w.edit(object{"client_info": nil})
+	twin := flowtest.Must(w.tenant.AddUser(entratest.UserConfig{ID: fixedUser[:35] + "f", Username: "twin"}))
+	w.fake.EditNextTokenReply(object{"client_info": nil})
 	account := w.signIn(bob, options{}).Account
-	w.edit(object{"client_info": nil})
+	w.fake.EditNextTokenReply(object{"client_info": nil})
 	_, err := w.complete(w.browse(twin, options{Account: account}))
-	assert.Contains(t, failure(t, err, entra.ErrInvalidResponse).Error(), "another user")
+	assert.Contains(t, flowtest.Failure(t, err, entra.ErrInvalidResponse).Error(), "another user")
 }

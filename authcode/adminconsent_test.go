@@ -10,29 +10,30 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func (w *world) consent(admin *entratest.User, choice entratest.Choice, opts authcode.AdminConsentOptions) (entra.Attempt, url.Values) {
-	attempt, browser := must(w.client.BeginAdminConsent(w.t.Context(), opts)), w.fake.Browser()
+	attempt, browser := flowtest.Must(w.client.BeginAdminConsent(w.t.Context(), opts)), w.fake.Browser()
 	browser.User, browser.Choice = admin, choice
-	return attempt, must(browser.SignIn(w.t.Context(), attempt.URL))
+	return attempt, flowtest.Must(browser.SignIn(w.t.Context(), attempt.URL))
 }
 
 func TestAdminConsentServesTheTenantsUsers(t *testing.T) {
 	w := workforce(t)
 	customer := w.otherTenant()
-	w.app = must(w.tenant.AddApp(entratest.AppConfig{MultiTenant: true, RedirectURIs: []string{entratest.RedirectURI}})).App()
+	w.app = flowtest.Must(w.tenant.AddApp(entratest.AppConfig{MultiTenant: true, RedirectURIs: []string{entratest.RedirectURI}})).App()
 	attempt, reply := w.through("common").consent(customer.User(), entratest.Accept, authcode.AdminConsentOptions{})
 	assert.True(t, strings.HasPrefix(attempt.URL, "https://login.microsoftonline.com/organizations/v2.0/adminconsent?"), attempt.URL)
-	assert.Equal(t, url.Values{"client_id": {w.app.ClientID}, "scope": {"User.Read"}, "redirect_uri": {entratest.RedirectURI}, "state": {attempt.State}}, query(attempt.URL))
-	assert.Equal(t, authcode.AdminConsent{UnverifiedTenantID: customer.ID(), UnverifiedScopes: []string{"User.Read"}}, must(w.client.CompleteAdminConsent(t.Context(), attempt, reply)))
+	assert.Equal(t, url.Values{"client_id": {w.app.ClientID}, "scope": {"User.Read"}, "redirect_uri": {entratest.RedirectURI}, "state": {attempt.State}}, flowtest.Query(attempt.URL))
+	assert.Equal(t, authcode.AdminConsent{UnverifiedTenantID: customer.ID(), UnverifiedScopes: []string{"User.Read"}}, flowtest.Must(w.client.CompleteAdminConsent(t.Context(), attempt, reply)))
 
 	browser := w.fake.Browser()
-	browser.User = must(customer.AddUser(entratest.UserConfig{Username: "bob"}))
+	browser.User = flowtest.Must(customer.AddUser(entratest.UserConfig{Username: "bob"}))
 	w.cfg.Scopes = nil
 	attempt, reply = w.rebuild().consent(customer.User(), entratest.Accept, authcode.AdminConsentOptions{Scopes: []string{"Mail.Read openid profile offline_access"}, Tenant: customer.Domain()})
-	must(w.client.CompleteAdminConsent(t.Context(), attempt, reply))
-	must(w.complete(w.browseWith(browser, options{Scopes: []string{"Mail.Read"}})))
+	flowtest.Must(w.client.CompleteAdminConsent(t.Context(), attempt, reply))
+	flowtest.Must(w.complete(w.browseWith(browser, options{Scopes: []string{"Mail.Read"}})))
 	assert.Equal(t, []string{"signin"}, browser.Shown())
 }
 
@@ -62,7 +63,7 @@ func TestAdminConsentRefusesABadReply(t *testing.T) {
 				w.through("organizations")
 			}
 			attempt, reply := w.consent(w.fake.User(), entratest.Accept, authcode.AdminConsentOptions{})
-			must(w.client.CompleteAdminConsent(t.Context(), attempt, reply))
+			flowtest.Must(w.client.CompleteAdminConsent(t.Context(), attempt, reply))
 			tc.spoil(reply)
 			_, err := w.client.CompleteAdminConsent(t.Context(), attempt, reply)
 			assert.ErrorIs(t, err, entra.ErrInvalidResponse)
@@ -74,7 +75,7 @@ func TestAConsentAndASignInDoNotStandForEachOther(t *testing.T) {
 	w := workforce(t)
 	_, err := w.complete(w.consent(nil, entratest.Accept, authcode.AdminConsentOptions{}))
 	assert.ErrorIs(t, err, entra.ErrConfig)
-	attempt := must(w.client.Begin(t.Context(), options{}))
+	attempt := flowtest.Must(w.client.Begin(t.Context(), options{}))
 	_, err = w.client.CompleteAdminConsent(t.Context(), attempt, url.Values{"admin_consent": {"True"}, "tenant": {w.tenant.ID()}, "state": {attempt.State}})
 	assert.ErrorIs(t, err, entra.ErrConfig)
 }

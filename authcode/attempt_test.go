@@ -3,11 +3,8 @@ package authcode_test
 import (
 	"encoding/base64"
 	"encoding/json"
-	"errors"
-	"flag"
 	"fmt"
 	"net/url"
-	"os"
 	"regexp"
 	"strings"
 	"testing"
@@ -19,21 +16,9 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/pkce"
 )
-
-var update = flag.Bool("update", false, "write golden files that do not exist yet")
-
-// golden never replaces a file: users have stored what it holds.
-func golden(t *testing.T, name, got string) string {
-	t.Helper()
-	want, err := os.ReadFile("testdata/" + name)
-	if *update && errors.Is(err, os.ErrNotExist) {
-		want, err = []byte(got), os.WriteFile("testdata/"+name, []byte(got), 0o644)
-	}
-	require.NoError(t, err)
-	return string(want)
-}
 
 const (
 	fixedTenant = "aaaaaaaa-0000-4000-8000-000000000001"
@@ -43,19 +28,19 @@ const (
 
 // fixed is a world with no random IDs.
 func fixed(t *testing.T, cfg entratest.TenantConfig) (*world, *entratest.User) {
-	fake := must(entratest.New(entratest.Config{}))
+	fake := flowtest.NewFake()
 	cfg.Name, cfg.ID = "shop", fixedTenant
-	w := at(t, fake, must(fake.AddTenant(cfg)), fixedClient)
-	w.app = must(w.tenant.AddApp(entratest.AppConfig{ClientID: fixedClient, Consented: true, RedirectURIs: []string{entratest.RedirectURI}})).App()
+	w := at(t, fake, flowtest.Must(fake.AddTenant(cfg)), fixedClient)
+	w.app = flowtest.Must(w.tenant.AddApp(entratest.AppConfig{ClientID: fixedClient, Consented: true, RedirectURIs: []string{entratest.RedirectURI}})).App()
 	if cfg.Kind != entratest.B2C {
 		w.cfg.Scopes = []string{"User.Read"}
 	}
-	return w.rebuild(), must(w.tenant.AddUser(entratest.UserConfig{ID: fixedUser, Username: "bob"}))
+	return w.rebuild(), flowtest.Must(w.tenant.AddUser(entratest.UserConfig{ID: fixedUser, Username: "bob"}))
 }
 
 func secretOf(a entra.Attempt) string {
 	_, encoded, _ := strings.Cut(a.Secret, ".")
-	return string(must(base64.RawURLEncoding.DecodeString(encoded)))
+	return string(flowtest.Must(base64.RawURLEncoding.DecodeString(encoded)))
 }
 
 var random = regexp.MustCompile(`"(nonce|verifier)":"[^"]+"`)
@@ -71,13 +56,13 @@ func TestAttemptFormat(t *testing.T) {
 				} else {
 					opts.Tenant = fixedTenant
 				}
-				fresh := must(w.client.Begin(t.Context(), opts))
+				fresh := flowtest.Must(w.client.Begin(t.Context(), opts))
 				var stored entra.Attempt
-				require.NoError(t, json.Unmarshal([]byte(golden(t, "attempt-v1-"+name+".golden", string(must(json.Marshal(fresh)))+"\n")), &stored))
+				require.NoError(t, json.Unmarshal([]byte(flowtest.Golden(t, "attempt-v1-"+name+".golden", string(flowtest.Must(json.Marshal(fresh)))+"\n")), &stored))
 
 				assert.Equal(t, random.ReplaceAllString(secretOf(stored), "$1"), random.ReplaceAllString(secretOf(fresh), "$1"))
 				assert.Equal(t, "1.", fresh.Secret[:2], "which every release completes")
-				reply := must(w.fake.Browser().SignIn(t.Context(), stored.URL))
+				reply := flowtest.Must(w.fake.Browser().SignIn(t.Context(), stored.URL))
 				stored.URL = ""
 				in, err := w.complete(stored, reply)
 				require.NoError(t, err)
@@ -90,9 +75,9 @@ func TestAttemptFormat(t *testing.T) {
 func TestAnAttemptWithAMaxAgeHasFormat2(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w, bob := fixed(t, entratest.TenantConfig{})
-		fresh := must(w.client.Begin(t.Context(), options{MaxAge: time.Minute}))
+		fresh := flowtest.Must(w.client.Begin(t.Context(), options{MaxAge: time.Minute}))
 		var stored entra.Attempt
-		require.NoError(t, json.Unmarshal([]byte(golden(t, "attempt-v2-max-age.golden", string(must(json.Marshal(fresh)))+"\n")), &stored))
+		require.NoError(t, json.Unmarshal([]byte(flowtest.Golden(t, "attempt-v2-max-age.golden", string(flowtest.Must(json.Marshal(fresh)))+"\n")), &stored))
 		assert.Equal(t, "2.", fresh.Secret[:2], "which a release that cannot check max_age refuses")
 		assert.Equal(t, random.ReplaceAllString(secretOf(stored), "$1"), random.ReplaceAllString(secretOf(fresh), "$1"))
 
@@ -108,9 +93,9 @@ func TestAnAttemptLastsAnHour(t *testing.T) {
 	for age, want := range map[time.Duration]error{59 * time.Minute: nil, 61 * time.Minute: entra.ErrExpired} {
 		synctest.Test(t, func(t *testing.T) {
 			w := workforce(t)
-			attempt := must(w.client.Begin(t.Context(), options{}))
+			attempt := flowtest.Must(w.client.Begin(t.Context(), options{}))
 			time.Sleep(age)
-			_, err := w.complete(attempt, must(w.fake.Browser().SignIn(t.Context(), attempt.URL)))
+			_, err := w.complete(attempt, flowtest.Must(w.fake.Browser().SignIn(t.Context(), attempt.URL)))
 			assert.ErrorIs(t, err, want)
 		})
 	}
@@ -125,7 +110,7 @@ func TestAnAttemptBelongsToItsClient(t *testing.T) {
 		_, err := other.complete(attempt, reply)
 		assert.ErrorIs(t, err, entra.ErrConfig, "another %s", name)
 	}
-	assert.Zero(t, w.sent())
+	assert.Zero(t, w.fake.TokenRequestCount())
 	_, err := w.rebuild().complete(attempt, reply)
 	assert.NoError(t, err, "another instance of the same app")
 }
@@ -143,8 +128,8 @@ func TestADamagedAttemptIsRefused(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, err := w.complete(entra.Attempt{State: tc.state, Secret: tc.secret}, url.Values{"code": reply["code"], "state": {tc.state}})
-			assert.Contains(t, failure(t, err, entra.ErrConfig).Error(), tc.says)
-			assert.Zero(t, w.sent())
+			assert.Contains(t, flowtest.Failure(t, err, entra.ErrConfig).Error(), tc.says)
+			assert.Zero(t, w.fake.TokenRequestCount())
 		})
 	}
 }
@@ -153,7 +138,7 @@ func FuzzComplete(f *testing.F) {
 	w := workforce(f)
 	w.signIn(nil, options{}) // fetches the keys
 	w.fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Error: "invalid_grant", Number: 70008})
-	good := must(w.client.Begin(f.Context(), options{}))
+	good := flowtest.Must(w.client.Begin(f.Context(), options{}))
 	for _, reply := range []string{"code=c&state=s", "state=s&state=t", "error=access_denied&error_description=AADB2C90118%0D%0Ax", "admin_consent=True&tenant=t&state=s", "id_token=a.b.c&code=c&state=s", "%"} {
 		f.Add("1", secretOf(good), "s", reply)
 		f.Add("1", strings.Replace(secretOf(good), `"code"`, `"code id_token"`, 1), "s", reply)
@@ -164,10 +149,9 @@ func FuzzComplete(f *testing.F) {
 		attempt := entra.Attempt{State: state, Secret: version + "." + encode(secret)}
 		reply, _ := url.ParseQuery(rawReply)
 		_, err := w.client.Complete(t.Context(), attempt, reply)
-		var e *entra.Error
-		require.ErrorAs(t, err, &e)
+		e := flowtest.Details(t, err)
 		assert.NotContains(t, e.Error(), "\n")
-		if w.sent() > 0 {
+		if w.fake.TokenRequestCount() > 0 {
 			assert.NotEmpty(t, state)
 			assert.Equal(t, []string{state}, reply["state"], "a code was sent for another state")
 			assert.Empty(t, reply.Get("error"))
@@ -180,13 +164,13 @@ func FuzzComplete(f *testing.F) {
 func TestNothingSecretIsPrinted(t *testing.T) {
 	w := workforce(t)
 	attempt, reply := w.browse(nil, options{})
-	in := must(w.complete(attempt, reply))
-	verifier := w.last().Form.Get("code_verifier")
-	require.Equal(t, query(attempt.URL).Get("code_challenge"), must(pkce.S256.Challenge(verifier)))
+	in := flowtest.Must(w.complete(attempt, reply))
+	verifier := w.fake.LastTokenRequest().Form.Get("code_verifier")
+	require.Equal(t, flowtest.Query(attempt.URL).Get("code_challenge"), flowtest.Must(pkce.S256.Challenge(verifier)))
 	secrets := []string{w.fake.Registration().Secret(), reply.Get("code"), verifier, in.RefreshToken, attempt.Secret, attempt.State, nonce(attempt), in.IDToken, in.Token.AccessToken}
 
 	quoting := func(values ...string) {
-		body := must(json.Marshal(object{"error": "invalid_request", "error_description": "cannot read " + strings.Join(values, " ")}))
+		body := flowtest.Must(json.Marshal(object{"error": "invalid_request", "error_description": "cannot read " + strings.Join(values, " ")}))
 		w.fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Times: 1, Status: 400, Body: string(body)})
 	}
 	quoting(secrets[0], in.RefreshToken)

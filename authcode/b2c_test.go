@@ -13,6 +13,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestB2CRequestsOfAPublicClientOutOfBand(t *testing.T) {
@@ -22,17 +23,17 @@ func TestB2CRequestsOfAPublicClientOutOfBand(t *testing.T) {
 	id := w.app.ClientID
 	w.cfg.RedirectURI, w.cfg.Scopes = oob, []string{id}
 	attempt, reply := w.rebuild().browse(nil, options{Prompt: entra.PromptLogin, DomainHint: "facebook.com", Extra: url.Values{"ui_locales": {"fi"}}})
-	in := must(w.complete(attempt, must(entra.RedirectValues(oob+"?"+reply.Encode()))))
-	assert.Equal(t, id, claimsOf(in.Token)["aud"], "the client ID is the scope of the app's own API")
+	in := flowtest.Must(w.complete(attempt, flowtest.Must(entra.RedirectValues(oob+"?"+reply.Encode()))))
+	assert.Equal(t, id, flowtest.Claims(in.Token.AccessToken)["aud"], "the client ID is the scope of the app's own API")
 
-	scope, form := []string{id + " openid profile offline_access"}, w.last().Form
+	scope, form := []string{id + " openid profile offline_access"}, w.fake.LastTokenRequest().Form
 	assert.Equal(t, url.Values{
 		"grant_type": {"authorization_code"}, "client_id": {id}, "scope": scope, "code": reply["code"],
 		"redirect_uri": {oob}, "code_verifier": form["code_verifier"], "client_info": {"1"},
 	}, form)
 	w.token(in.Account, forced)
-	assert.Equal(t, url.Values{"grant_type": {"refresh_token"}, "client_id": {id}, "scope": scope, "refresh_token": {in.RefreshToken}, "client_info": {"1"}}, w.last().Form)
-	assert.Equal(t, "application/x-www-form-urlencoded", w.last().Header.Get("Content-Type"))
+	assert.Equal(t, url.Values{"grant_type": {"refresh_token"}, "client_id": {id}, "scope": scope, "refresh_token": {in.RefreshToken}, "client_info": {"1"}}, w.fake.LastTokenRequest().Form)
+	assert.Equal(t, "application/x-www-form-urlencoded", w.fake.LastTokenRequest().Header.Get("Content-Type"))
 }
 
 func TestB2CURLForms(t *testing.T) {
@@ -45,18 +46,18 @@ func TestB2CURLForms(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := b2c(t, entratest.TenantConfig{CustomDomain: "login.shop.example"})
-			w.app.Authority = must(entra.ParseAuthority(tc.authority))
+			w.app.Authority = flowtest.Must(entra.ParseAuthority(tc.authority))
 			in := w.rebuild().signIn(nil, options{Policy: entratest.ResetPolicy})
-			assert.Equal(t, tc.token, w.last().URL)
+			assert.Equal(t, tc.token, w.fake.LastTokenRequest().URL)
 			w.token(in.Account, forced)
-			assert.Equal(t, tc.token, w.last().URL)
+			assert.Equal(t, tc.token, w.fake.LastTokenRequest().URL)
 
-			logout := must(w.client.SignOut(t.Context(), in.Account, entra.SignOutOptions{}))
-			must(0, w.fake.Mount("app.example", http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})))
-			assert.Equal(t, entratest.RedirectURI, must(w.fake.Browser().Visit(t.Context(), logout)).URL)
+			logout := flowtest.Must(w.client.SignOut(t.Context(), in.Account, entra.SignOutOptions{}))
+			flowtest.Must(0, w.fake.Mount("app.example", http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})))
+			assert.Equal(t, entratest.RedirectURI, flowtest.Must(w.fake.Browser().Visit(t.Context(), logout)).URL)
 			assert.Contains(t, logout, entratest.ResetPolicy)
 			for _, r := range w.fake.Requests(entratest.AnyEndpoint) {
-				assert.Equal(t, must(url.Parse(tc.authority)).Host, must(url.Parse(r.URL)).Host, "only the configured host is contacted")
+				assert.Equal(t, flowtest.Must(url.Parse(tc.authority)).Host, flowtest.Must(url.Parse(r.URL)).Host, "only the configured host is contacted")
 			}
 		})
 	}
@@ -70,7 +71,7 @@ func TestB2CDiscovery(t *testing.T) {
 	attempt, reply := w.browse(nil, options{})
 	spoilID(minted{Claims: object{"iss": strings.TrimSuffix(issuer, "/")}})(w, nonce(attempt))
 	_, err := w.complete(attempt, reply)
-	assert.Contains(t, failure(t, err, entra.ErrInvalidToken).Error(), "issuer")
+	assert.Contains(t, flowtest.Failure(t, err, entra.ErrInvalidToken).Error(), "issuer")
 }
 
 func TestB2CKindsOfPolicy(t *testing.T) {
@@ -101,14 +102,14 @@ func TestB2CPoliciesMixedUp(t *testing.T) {
 	for name, reply := range map[string]object{"with client_info": nil, "with one ID under both policies": {"client_info": nil}} {
 		t.Run("each grant returns to its policy "+name, func(t *testing.T) {
 			w := b2c(t, entratest.TenantConfig{})
-			w.edit(reply)
-			w.edit(reply)
+			w.fake.EditNextTokenReply(reply)
+			w.fake.EditNextTokenReply(reply)
 			first, firstReply := w.browse(nil, options{})
 			second, secondReply := w.browse(nil, options{Policy: entratest.ProfilePolicy})
-			all := []entra.SignIn{must(w.complete(second, secondReply)), must(w.complete(first, firstReply))}
+			all := []entra.SignIn{flowtest.Must(w.complete(second, secondReply)), flowtest.Must(w.complete(first, firstReply))}
 			for _, in := range all {
 				assert.Equal(t, in.Token, w.token(in.Account, entra.Request{}))
-				assert.Equal(t, in.Account.Policy, claimsOf(w.token(in.Account, forced))["tfp"])
+				assert.Equal(t, in.Account.Policy, flowtest.Claims(w.token(in.Account, forced).AccessToken)["tfp"])
 			}
 			assert.Equal(t, 2, w.fake.Count(entratest.DiscoveryEndpoint), "once for each policy")
 		})
@@ -118,7 +119,7 @@ func TestB2CPoliciesMixedUp(t *testing.T) {
 		attempt, reply := w.browse(nil, options{Policy: entratest.ProfilePolicy})
 		spoilID(minted{Policy: entratest.SignInPolicy})(w, nonce(attempt))
 		_, err := w.complete(attempt, reply)
-		assert.Contains(t, failure(t, err, entra.ErrInvalidToken).Error(), "policy")
+		assert.Contains(t, flowtest.Failure(t, err, entra.ErrInvalidToken).Error(), "policy")
 	})
 }
 
@@ -128,13 +129,13 @@ func TestB2CPasswordReset(t *testing.T) {
 	browser.Choice = entratest.ForgotPassword
 	first, reply := w.browseWith(browser, options{})
 	_, err := w.complete(first, reply)
-	assert.Equal(t, "AADB2C90118", failure(t, err, entra.ErrPasswordReset).ServiceCode)
+	assert.Equal(t, "AADB2C90118", flowtest.Failure(t, err, entra.ErrPasswordReset).ServiceCode)
 	assert.NotErrorIs(t, err, entra.ErrCanceled)
 
 	second, reply := w.browseWith(browser, options{Policy: entratest.ResetPolicy})
-	assert.Equal(t, entratest.ResetPolicy, must(w.complete(second, reply)).Account.Policy)
+	assert.Equal(t, entratest.ResetPolicy, flowtest.Must(w.complete(second, reply)).Account.Policy)
 	for _, name := range []string{"state", "nonce", "code_challenge"} {
-		assert.NotEqual(t, query(first.URL).Get(name), query(second.URL).Get(name))
+		assert.NotEqual(t, flowtest.Query(first.URL).Get(name), flowtest.Query(second.URL).Get(name))
 	}
 }
 
@@ -161,7 +162,7 @@ func TestB2CRevokedAccessAsDocumented(t *testing.T) {
 	_, atRedemption := w.complete(w.browse(nil, options{}))
 	_, atRefresh := w.try(in.Account, forced)
 	for _, err := range []error{atRedemption, atRefresh} {
-		assert.Equal(t, "The user revoked access to the app.", failure(t, err, entra.ErrInteractionRequired).Description)
+		assert.Equal(t, "The user revoked access to the app.", flowtest.Failure(t, err, entra.ErrInteractionRequired).Description)
 	}
 }
 
@@ -172,19 +173,19 @@ func TestB2CNoAccessToken(t *testing.T) {
 	assert.Zero(t, in.Token)
 
 	_, err := w.try(in.Account, entra.Request{})
-	assert.Contains(t, failure(t, err, entra.ErrConfig).Error(), "client ID")
-	assert.Equal(t, 1, w.sent())
+	assert.Contains(t, flowtest.Failure(t, err, entra.ErrConfig).Error(), "client ID")
+	assert.Equal(t, 1, w.fake.TokenRequestCount())
 	own := []string{w.app.ClientID}
 	_, err = w.try(in.Account, entra.Request{Scopes: own})
-	assert.Equal(t, own, failure(t, err, entra.ErrInteractionRequired).Scopes)
+	assert.Equal(t, own, flowtest.Failure(t, err, entra.ErrInteractionRequired).Scopes)
 }
 
 func TestB2CTakesOneResourceAtATime(t *testing.T) {
 	w := b2c(t, entratest.TenantConfig{})
 	api, scopes := w.api()
 	_, err := w.complete(w.browse(nil, options{ConsentScopes: scopes}))
-	assert.Equal(t, "AADB2C90146", failure(t, err, entra.ErrInvalidClient).ServiceCode)
-	assert.Equal(t, api.ClientID(), claimsOf(w.signIn(nil, options{Scopes: scopes}).Token)["aud"])
+	assert.Equal(t, "AADB2C90146", flowtest.Failure(t, err, entra.ErrInvalidClient).ServiceCode)
+	assert.Equal(t, api.ClientID(), flowtest.Claims(w.signIn(nil, options{Scopes: scopes}).Token.AccessToken)["aud"])
 }
 
 func TestNumbersAsStrings(t *testing.T) {
@@ -194,7 +195,7 @@ func TestNumbersAsStrings(t *testing.T) {
 			in := w.signIn(nil, options{})
 			assert.Equal(t, time.Hour, time.Until(in.Token.Expiry))
 			time.Sleep(time.Hour)
-			w.edit(object{"expires_in": nil})
+			w.fake.EditNextTokenReply(object{"expires_in": nil})
 			assert.Equal(t, time.Hour, time.Until(w.token(in.Account, entra.Request{}).Expiry), "by expires_on")
 		})
 	}
@@ -205,10 +206,10 @@ func TestSinglePageAppSendsItsOrigin(t *testing.T) {
 		t.Run("at "+name, func(t *testing.T) {
 			_, w.cfg.Scopes = w.api()
 			w.cfg.RedirectURI, w.cfg.SPA = "https://spa.example:8443/signed-in", true
-			w.app = must(w.tenant.AddApp(entratest.AppConfig{Public: true, Consented: true, SPARedirectURIs: []string{w.cfg.RedirectURI}})).App()
+			w.app = flowtest.Must(w.tenant.AddApp(entratest.AppConfig{Public: true, Consented: true, SPARedirectURIs: []string{w.cfg.RedirectURI}})).App()
 			w.token(w.rebuild().signIn(nil, options{}).Account, forced)
-			require.Equal(t, 2, w.sent())
-			for _, r := range w.fake.Requests(entratest.TokenEndpoint) {
+			require.Equal(t, 2, w.fake.TokenRequestCount())
+			for _, r := range w.fake.TokenRequests() {
 				assert.Equal(t, "https://spa.example:8443", r.Header.Get("Origin"))
 			}
 		})

@@ -11,6 +11,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/tokencache"
 )
 
@@ -51,18 +52,18 @@ func TestRedirectURIIsSentByteForByte(t *testing.T) {
 	w := workforce(t)
 	for _, uri := range []string{"https://App.example/Callback/?a=%2f", "http://localhost:8080", "com.example.app:/auth", "msal123://auth", "urn:ietf:wg:oauth:2.0:oob"} {
 		w.cfg.RedirectURI = uri
-		assert.Equal(t, uri, query(must(w.rebuild().client.Begin(t.Context(), options{})).URL).Get("redirect_uri"))
+		assert.Equal(t, uri, flowtest.Query(flowtest.Must(w.rebuild().client.Begin(t.Context(), options{})).URL).Get("redirect_uri"))
 	}
 }
 
 func TestBeginSendsEveryParameter(t *testing.T) {
 	w := workforce(t)
-	attempt := must(w.client.Begin(t.Context(), options{
+	attempt := flowtest.Must(w.client.Begin(t.Context(), options{
 		Scopes: []string{"Mail.Read"}, ConsentScopes: []string{"api://orders/Read"}, Prompt: entra.PromptLogin,
 		LoginHint: "a&b@example.com", DomainHint: "example.com", Claims: `{"id_token":{}}`, Extra: url.Values{"campaignId": {"spring"}},
 	}))
 	assert.True(t, strings.HasPrefix(attempt.URL, w.tenant.URL()+"/oauth2/v2.0/authorize?"), attempt.URL)
-	got := query(attempt.URL)
+	got := flowtest.Query(attempt.URL)
 	assert.Equal(t, url.Values{
 		"client_id": {w.app.ClientID}, "response_type": {"code"}, "redirect_uri": {entratest.RedirectURI}, "response_mode": {"query"},
 		"scope": {"Mail.Read api://orders/Read openid profile offline_access"}, "state": {attempt.State}, "nonce": got["nonce"],
@@ -70,7 +71,7 @@ func TestBeginSendsEveryParameter(t *testing.T) {
 		"login_hint": {"a&b@example.com"}, "domain_hint": {"example.com"}, "claims": {`{"id_token":{}}`}, "campaignId": {"spring"},
 	}, got)
 
-	next := query(must(w.client.Begin(t.Context(), options{})).URL)
+	next := flowtest.Query(flowtest.Must(w.client.Begin(t.Context(), options{})).URL)
 	for _, name := range []string{"state", "nonce", "code_challenge"} {
 		assert.GreaterOrEqual(t, len(got.Get(name)), 26, name)
 		assert.NotEqual(t, got.Get(name), next.Get(name), name)
@@ -81,9 +82,9 @@ func TestBeginSendsEveryParameter(t *testing.T) {
 func TestBeginHintsAtTheAccount(t *testing.T) {
 	w := workforce(t)
 	account := w.signIn(nil, options{}).Account
-	assert.Equal(t, account.Username, query(must(w.client.Begin(t.Context(), options{Account: account})).URL).Get("login_hint"))
-	picker := must(w.client.Begin(t.Context(), options{Account: account, Prompt: entra.PromptSelectAccount}))
-	assert.NotContains(t, query(picker.URL), "login_hint")
+	assert.Equal(t, account.Username, flowtest.Query(flowtest.Must(w.client.Begin(t.Context(), options{Account: account})).URL).Get("login_hint"))
+	picker := flowtest.Must(w.client.Begin(t.Context(), options{Account: account, Prompt: entra.PromptSelectAccount}))
+	assert.NotContains(t, flowtest.Query(picker.URL), "login_hint")
 }
 
 func TestBeginRefusesBadOptions(t *testing.T) {
@@ -110,8 +111,8 @@ func TestBeginRefusesBadOptions(t *testing.T) {
 
 func TestExtraMayNotReplaceAProtocolParameter(t *testing.T) {
 	w := workforce(t)
-	full := must(w.client.Begin(t.Context(), options{Prompt: entra.PromptLogin, LoginHint: "a", DomainHint: "b", Claims: "{}"}))
-	names := query(full.URL)
+	full := flowtest.Must(w.client.Begin(t.Context(), options{Prompt: entra.PromptLogin, LoginHint: "a", DomainHint: "b", Claims: "{}"}))
+	names := flowtest.Query(full.URL)
 	for _, name := range []string{"p", "request", "request_uri", "client_secret", " State "} {
 		names.Set(name, "")
 	}
@@ -123,12 +124,12 @@ func TestExtraMayNotReplaceAProtocolParameter(t *testing.T) {
 
 func TestPastedSettingsWorkLikeCleanOnes(t *testing.T) {
 	w := workforce(t)
-	w.app.Authority = must(entra.ParseAuthority(" https://login.microsoftonline.com/" + strings.ToUpper(w.tenant.ID()) + "/v2.0/\n"))
+	w.app.Authority = flowtest.Must(entra.ParseAuthority(" https://login.microsoftonline.com/" + strings.ToUpper(w.tenant.ID()) + "/v2.0/\n"))
 	w.app.ClientID = " " + strings.ToUpper(w.app.ClientID) + "\n"
 	w.cfg = authcode.Config{RedirectURI: " " + entratest.RedirectURI + "\n", Scopes: []string{" User.Read, Mail.Read\nopenid "}}
 	in := w.rebuild().signIn(nil, options{})
 
-	require.Equal(t, "User.Read Mail.Read openid profile offline_access", w.last().Form.Get("scope"))
+	require.Equal(t, "User.Read Mail.Read openid profile offline_access", w.fake.LastTokenRequest().Form.Get("scope"))
 	assert.Equal(t, in.Token, w.token(in.Account, entra.Request{Scopes: []string{"mail.read", "USER.READ user.read"}, Tenant: " " + strings.ToUpper(w.tenant.ID())}))
-	assert.Equal(t, 1, w.sent())
+	assert.Equal(t, 1, w.fake.TokenRequestCount())
 }

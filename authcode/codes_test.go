@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/internal/signin"
 )
 
@@ -31,7 +32,7 @@ func TestAnAttemptSendsAtMostThreeCodes(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				w := workforce(t)
-				attempt := must(w.client.Begin(t.Context(), options{}))
+				attempt := flowtest.Must(w.client.Begin(t.Context(), options{}))
 				if tc.throttled {
 					w.fake.Throttle(time.Second, 0)
 				}
@@ -44,7 +45,7 @@ func TestAnAttemptSendsAtMostThreeCodes(t *testing.T) {
 						})
 					}
 					callers.Wait()
-					assert.Equal(t, tc.sent, w.sent())
+					assert.Equal(t, tc.sent, w.fake.TokenRequestCount())
 					time.Sleep(59 * time.Minute / 2)
 				}
 				w.fake.Restore()

@@ -13,6 +13,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/internal/signin"
 	"github.com/entra/entra/pkce"
 )
@@ -26,7 +27,7 @@ func TestSignIn(t *testing.T) {
 					w.app = w.fake.PublicApp()
 				}
 				attempt, reply := w.rebuild().browse(nil, options{})
-				assert.Equal(t, string(mode), query(attempt.URL).Get("response_mode"))
+				assert.Equal(t, string(mode), flowtest.Query(attempt.URL).Get("response_mode"))
 				in, err := w.complete(attempt, reply)
 				require.NoError(t, err)
 
@@ -35,25 +36,25 @@ func TestSignIn(t *testing.T) {
 				assert.Equal(t, user.ID(), in.Identity.ObjectID)
 				assert.Equal(t, in.IDToken, in.Identity.Raw())
 				assert.NotEmpty(t, in.RefreshToken)
-				form := w.last().Form
+				form := w.fake.LastTokenRequest().Form
 				assert.Equal(t, kind == "confidential", form.Has("client_secret"))
-				assert.Equal(t, query(attempt.URL).Get("code_challenge"), must(pkce.S256.Challenge(form.Get("code_verifier"))))
+				assert.Equal(t, flowtest.Query(attempt.URL).Get("code_challenge"), flowtest.Must(pkce.S256.Challenge(form.Get("code_verifier"))))
 				assert.Equal(t, in.Token, w.token(in.Account, entra.Request{}))
-				assert.Equal(t, 1, w.sent())
+				assert.Equal(t, 1, w.fake.TokenRequestCount())
 			})
 		}
 	}
 }
 
 func TestExternalIDAndStandardProviders(t *testing.T) {
-	fake := must(entratest.New(entratest.Config{}))
-	external := must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.ExternalID, Name: "club"}))
+	fake := flowtest.NewFake()
+	external := flowtest.Must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.ExternalID, Name: "club"}))
 	for name, w := range map[string]*world{"External ID": at(t, fake, external, "User.Read"), "a standard provider": standard(t)} {
 		t.Run(name+" signs in and refreshes", func(t *testing.T) {
 			in := w.signIn(nil, options{})
-			assert.Equal(t, w.tenant.User().ID(), claimsOf(w.token(in.Account, forced))["oid"])
-			assert.Equal(t, 2, w.sent())
-			assert.Equal(t, name == "External ID", w.last().Form.Has("client_info"))
+			assert.Equal(t, w.tenant.User().ID(), flowtest.Claims(w.token(in.Account, forced).AccessToken)["oid"])
+			assert.Equal(t, 2, w.fake.TokenRequestCount())
+			assert.Equal(t, name == "External ID", w.fake.LastTokenRequest().Form.Has("client_info"))
 		})
 	}
 }
@@ -72,11 +73,11 @@ func TestABadReplySpendsNoCode(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			w := workforce(t)
 			attempt, reply := w.browse(nil, options{})
-			spoiled := must(url.ParseQuery(reply.Encode()))
+			spoiled := flowtest.Must(url.ParseQuery(reply.Encode()))
 			spoil(spoiled)
 			_, err := w.complete(attempt, spoiled)
 			assert.ErrorIs(t, err, entra.ErrInvalidResponse)
-			assert.Zero(t, w.sent())
+			assert.Zero(t, w.fake.TokenRequestCount())
 			_, err = w.complete(attempt, reply)
 			assert.NoError(t, err)
 		})
@@ -92,7 +93,7 @@ func TestAnErrorIsNeverASuccess(t *testing.T) {
 	reply.Del("state")
 	_, err = w.complete(attempt, reply)
 	assert.ErrorIs(t, err, entra.ErrUnavailable, "with no state")
-	assert.Zero(t, w.sent())
+	assert.Zero(t, w.fake.TokenRequestCount())
 }
 
 func TestErrorsOfTheSignInPage(t *testing.T) {
@@ -110,7 +111,7 @@ func TestErrorsOfTheSignInPage(t *testing.T) {
 			browser := w.fake.Browser()
 			browser.Choice = tc.choice
 			_, err := w.complete(w.browseWith(browser, options{Prompt: tc.prompt}))
-			assert.Equal(t, []string{"User.Read"}, failure(t, err, tc.want).Scopes)
+			assert.Equal(t, []string{"User.Read"}, flowtest.Failure(t, err, tc.want).Scopes)
 		})
 	}
 }
@@ -128,16 +129,18 @@ var spoilers = map[string]struct {
 	"the ID token is oversized": {spoilID(minted{Claims: object{"pad": strings.Repeat("a", 256<<10)}}), entra.ErrInvalidToken},
 	"the algorithm is none": {func(w *world, nonce string) {
 		payload := strings.Split(w.idToken(minted{Nonce: nonce}), ".")[1]
-		w.edit(object{"id_token": encode(`{"alg":"none"}`) + "." + payload + "."})
+		w.fake.EditNextTokenReply(object{"id_token": encode(`{"alg":"none"}`) + "." + payload + "."})
 	}, entra.ErrInvalidToken},
 	"the ID token is another tenant's": {func(w *world, nonce string) {
-		w.edit(object{"id_token": w.idToken(minted{User: w.otherTenant().User(), Nonce: nonce})})
+		w.fake.EditNextTokenReply(object{"id_token": w.idToken(minted{User: w.otherTenant().User(), Nonce: nonce})})
 	}, entra.ErrInvalidToken},
 	"the ID token is an access token": {func(w *world, nonce string) {
-		w.edit(object{"id_token": must(w.fake.AccessToken(minted{Claims: object{"nonce": nonce}}))})
+		w.fake.EditNextTokenReply(object{"id_token": flowtest.Must(w.fake.AccessToken(minted{Claims: object{"nonce": nonce}}))})
 	}, entra.ErrInvalidToken},
-	"the access token is oversized": {func(w *world, _ string) { w.edit(object{"access_token": strings.Repeat("a", 257<<10)}) }, entra.ErrInvalidResponse},
-	"the reply is over 1 MiB":       {func(w *world, _ string) { w.edit(object{"pad": strings.Repeat("a", 1<<20)}) }, entra.ErrInvalidResponse},
+	"the access token is oversized": {func(w *world, _ string) {
+		w.fake.EditNextTokenReply(object{"access_token": strings.Repeat("a", 257<<10)})
+	}, entra.ErrInvalidResponse},
+	"the reply is over 1 MiB": {func(w *world, _ string) { w.fake.EditNextTokenReply(object{"pad": strings.Repeat("a", 1<<20)}) }, entra.ErrInvalidResponse},
 	"the reply is a web page": {func(w *world, _ string) {
 		w.fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Times: 1, Body: "<html>Welcome to the hotel</html>"})
 	}, entra.ErrInvalidResponse},
@@ -146,7 +149,7 @@ var spoilers = map[string]struct {
 func spoilID(opts minted) func(*world, string) {
 	return func(w *world, nonce string) {
 		opts.Nonce = nonce
-		w.edit(object{"id_token": w.idToken(opts)})
+		w.fake.EditNextTokenReply(object{"id_token": w.idToken(opts)})
 	}
 }
 
@@ -157,10 +160,10 @@ func TestABadTokenReplyLeavesTheCacheAsItWas(t *testing.T) {
 			in := w.signIn(nil, options{})
 			require.ErrorIs(t, act(w, in.Account), want)
 			assert.Equal(t, in.Token, w.token(in.Account, entra.Request{}))
-			assert.Equal(t, 2, w.sent())
+			assert.Equal(t, 2, w.fake.TokenRequestCount())
 			w.token(in.Account, forced)
 			if want != entra.ErrInvalidResponse { //nolint:errorlint // which row, not which error
-				assert.Equal(t, in.RefreshToken, w.last().Form.Get("refresh_token"))
+				assert.Equal(t, in.RefreshToken, w.fake.LastTokenRequest().Form.Get("refresh_token"))
 			}
 		})
 	}
@@ -182,7 +185,7 @@ func TestABadTokenReplyLeavesTheCacheAsItWas(t *testing.T) {
 	}
 	run("the nonce is wrong", entra.ErrInvalidToken, signIn(func(w *world, _ string) { spoilID(minted{})(w, "other") }))
 	run("the nonce is missing", entra.ErrInvalidToken, signIn(func(w *world, _ string) { spoilID(minted{})(w, "") }))
-	run("the ID token is missing", entra.ErrInvalidResponse, signIn(func(w *world, _ string) { w.edit(object{"id_token": nil}) }))
+	run("the ID token is missing", entra.ErrInvalidResponse, signIn(func(w *world, _ string) { w.fake.EditNextTokenReply(object{"id_token": nil}) }))
 
 	t.Run("the same minted token passes when nothing is wrong with it", func(t *testing.T) {
 		assert.NoError(t, signIn(spoilID(minted{}))(workforce(t), entra.Account{}))
@@ -195,7 +198,7 @@ func TestAnotherAttemptsCodeIsRefused(t *testing.T) {
 	_, other := w.browse(w.user("bob"), options{})
 	reply.Set("code", other.Get("code"))
 	_, err := w.complete(mine, reply)
-	assert.Equal(t, "AADSTS501481", failure(t, err, entra.ErrInteractionRequired).ServiceCode)
+	assert.Equal(t, "AADSTS501481", flowtest.Failure(t, err, entra.ErrInteractionRequired).ServiceCode)
 }
 
 func TestKeysAreFetchedBeforeTheCodeIsSpent(t *testing.T) {
@@ -205,7 +208,7 @@ func TestKeysAreFetchedBeforeTheCodeIsSpent(t *testing.T) {
 		w.fake.Break(entratest.Fault{Endpoint: entratest.KeysEndpoint})
 		_, err := w.complete(attempt, reply)
 		assert.ErrorIs(t, err, entra.ErrUnavailable)
-		assert.Zero(t, w.sent())
+		assert.Zero(t, w.fake.TokenRequestCount())
 
 		w.fake.Restore()
 		time.Sleep(time.Minute)
@@ -226,9 +229,8 @@ func TestCodeSentTwice(t *testing.T) {
 			fault.Endpoint, fault.Times, fault.Served = entratest.TokenEndpoint, 1, true
 			w.fake.Break(fault)
 			_, err := w.complete(attempt, reply)
-			var e *entra.Error
-			require.ErrorAs(t, err, &e)
-			assert.Equal(t, 1, w.sent())
+			e := flowtest.Details(t, err)
+			assert.Equal(t, 1, w.fake.TokenRequestCount())
 			if !fault.Drop {
 				assert.Equal(t, []int{fault.Number}, e.Numbers)
 				assert.NotEmpty(t, e.TraceID)
@@ -239,8 +241,8 @@ func TestCodeSentTwice(t *testing.T) {
 			_, err = w.complete(attempt, reply)
 			assert.ErrorIs(t, err, signin.ErrCodeSent)
 			assert.ErrorIs(t, err, entra.ErrExpired)
-			assert.Equal(t, []string{"User.Read"}, failure(t, err, entra.ErrInteractionRequired).Scopes)
-			assert.Equal(t, 1, w.sent())
+			assert.Equal(t, []string{"User.Read"}, flowtest.Failure(t, err, entra.ErrInteractionRequired).Scopes)
+			assert.Equal(t, 1, w.fake.TokenRequestCount())
 		})
 	}
 }
@@ -272,7 +274,7 @@ func TestAStandardProvidersIssParameter(t *testing.T) {
 				assert.NoError(t, err)
 			} else {
 				assert.ErrorIs(t, err, entra.ErrInvalidResponse)
-				assert.Zero(t, w.sent())
+				assert.Zero(t, w.fake.TokenRequestCount())
 			}
 		})
 	}

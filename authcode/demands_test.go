@@ -12,6 +12,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 const (
@@ -19,23 +20,15 @@ const (
 	c1InIDToken     = `{"id_token":{"acrs":{"essential":true,"value":"c1"}}}`
 )
 
-// without is an attempt's URL after the user has deleted a parameter.
-func without(attempt entra.Attempt, name string) string {
-	address, rest := must(url.Parse(attempt.URL)), query(attempt.URL)
-	rest.Del(name)
-	address.RawQuery = rest.Encode()
-	return address.String()
-}
-
 func TestClaimsThatTheUserDeletesGoAgainWithTheCode(t *testing.T) {
 	for name, claims := range map[string]string{"the access token's": c1InAccessToken, "the ID token's": c1InIDToken} {
 		t.Run(name+" stay in the error too", func(t *testing.T) {
 			w := workforce(t)
 			w.tenant.RequireMFAForContext("c1")
-			attempt := must(w.client.Begin(t.Context(), options{Claims: claims}))
-			_, err := w.complete(attempt, w.answer(nil, without(attempt, "claims")))
-			assert.Equal(t, claims, w.last().Form.Get("claims"))
-			retry := failure(t, err, entra.ErrInteractionRequired).Claims
+			attempt := flowtest.Must(w.client.Begin(t.Context(), options{Claims: claims}))
+			_, err := w.complete(attempt, w.answer(nil, flowtest.WithoutParameter(t, attempt.URL, "claims")))
+			assert.Equal(t, claims, w.fake.LastTokenRequest().Form.Get("claims"))
+			retry := flowtest.Failure(t, err, entra.ErrInteractionRequired).Claims
 			assert.Contains(t, retry, claims[1:len(claims)-1])
 			assert.True(t, w.signIn(nil, options{Claims: retry}).Identity.HasAuthContext("c1"))
 		})
@@ -69,13 +62,13 @@ func TestEssentialClaimsAreCheckedInTheIDToken(t *testing.T) {
 				before := w.signIn(nil, options{})
 				setClaims(t, w.tenant.User(), tc.has)
 				attempt, reply := w.browse(nil, options{Claims: tc.demanded})
-				w.edit(object{"access_token": "opaque"})
+				w.fake.EditNextTokenReply(object{"access_token": "opaque"})
 				_, err := w.complete(attempt, reply)
 				if tc.ok {
 					assert.NoError(t, err)
 					return
 				}
-				assert.ErrorContains(t, failure(t, err, entra.ErrInvalidToken), "not what the sign-in demanded")
+				assert.ErrorContains(t, flowtest.Failure(t, err, entra.ErrInvalidToken), "not what the sign-in demanded")
 				assert.Equal(t, before.Token, w.token(before.Account, entra.Request{}))
 			})
 		}
@@ -94,7 +87,7 @@ func TestMaxAgeIsSentOnce(t *testing.T) {
 		"a shorter one in Extra counts":  {options{MaxAge: time.Hour, Extra: url.Values{"max_age": {"60", "30"}}}, []string{"30"}},
 		"a longer one in Extra does not": {options{MaxAge: time.Minute, Extra: url.Values{"Max_Age": {"3600"}}}, []string{"60"}},
 	} {
-		sent := query(must(w.client.Begin(t.Context(), tc.opts)).URL)
+		sent := flowtest.Query(flowtest.Must(w.client.Begin(t.Context(), tc.opts)).URL)
 		assert.Equal(t, tc.want, sent["max_age"], name)
 		assert.NotContains(t, sent, "Max_Age", name)
 	}
@@ -138,14 +131,18 @@ func TestMaxAgeIsCheckedAgainstAuthTime(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				serviceNow := func() time.Time { return time.Now().Add(tc.ahead) }
 				w := workforce(t).dated(serviceNow)
-				attempt, authTime := must(w.client.Begin(t.Context(), tc.opts)), tc.authTime(serviceNow())
+				attempt, authTime := flowtest.Must(w.client.Begin(t.Context(), tc.opts)), tc.authTime(serviceNow())
 				time.Sleep(tc.dawdle)
 				setClaims(t, w.tenant.User(), object{"auth_time": authTime, "iat": nil})
-				_, err := w.complete(attempt, w.answer(nil, without(attempt, "max_age")))
+				address := attempt.URL
+				if flowtest.Query(address).Has("max_age") {
+					address = flowtest.WithoutParameter(t, address, "max_age")
+				}
+				_, err := w.complete(attempt, w.answer(nil, address))
 				if tc.refusal == "" {
 					assert.NoError(t, err)
 				} else {
-					assert.ErrorContains(t, failure(t, err, entra.ErrInvalidToken), tc.refusal)
+					assert.ErrorContains(t, flowtest.Failure(t, err, entra.ErrInvalidToken), tc.refusal)
 				}
 			})
 		})
@@ -185,13 +182,13 @@ func TestARedirectCannotTakeClaimsAway(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := workforce(t)
-			attempt := must(w.client.Begin(t.Context(), options{Claims: tc.demanded}))
+			attempt := flowtest.Must(w.client.Begin(t.Context(), options{Claims: tc.demanded}))
 			reply := url.Values{"error": {"interaction_required"}, "claims": {tc.replied}}
 			if tc.hasState {
 				reply.Set("state", attempt.State)
 			}
 			_, err := w.complete(attempt, reply)
-			assert.Equal(t, tc.want, failure(t, err, entra.ErrInteractionRequired).Claims)
+			assert.Equal(t, tc.want, flowtest.Failure(t, err, entra.ErrInteractionRequired).Claims)
 		})
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestARefusedCodeIsReadAsTheAnswerToACode(t *testing.T) {
@@ -44,7 +45,7 @@ func TestAChallengeToARefreshAddsToTheRequestsClaims(t *testing.T) {
 	})
 	_, err := w.try(account, entra.Request{Claims: c1InAccessToken})
 	assert.JSONEq(t, `{"access_token":{"acrs":{"essential":true,"value":"c1"},"polids":{"essential":true}}}`,
-		failure(t, err, entra.ErrInteractionRequired).Claims)
+		flowtest.Failure(t, err, entra.ErrInteractionRequired).Claims)
 }
 
 func TestAContextThatEndsWithACauseGivesItsOwnError(t *testing.T) {

@@ -2,10 +2,8 @@ package authcode_test
 
 import (
 	"encoding/base64"
-	"encoding/json"
 	"net/http"
 	"net/url"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -14,6 +12,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -27,29 +26,22 @@ type (
 // world is a fake, one of its tenants, and a client there.
 type world struct {
 	t      testing.TB
-	fake   *entratest.Server
+	fake   *flowtest.Fake
 	tenant *entratest.Tenant
 	app    entra.App
 	cfg    authcode.Config
 	client *authcode.Client
 }
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
 func workforce(t testing.TB) *world {
-	fake := must(entratest.New(entratest.Config{}))
+	fake := flowtest.NewFake()
 	return at(t, fake, fake.Tenant(), "User.Read")
 }
 
 func b2c(t testing.TB, cfg entratest.TenantConfig) *world {
-	fake := must(entratest.New(entratest.Config{}))
+	fake := flowtest.NewFake()
 	cfg.Kind, cfg.Name = entratest.B2C, "shop"
-	tenant := must(fake.AddTenant(cfg))
+	tenant := flowtest.Must(fake.AddTenant(cfg))
 	return at(t, fake, tenant, tenant.App().ClientID)
 }
 
@@ -60,7 +52,7 @@ func standard(t testing.TB) *world {
 	return w.rebuild()
 }
 
-func at(t testing.TB, fake *entratest.Server, tenant *entratest.Tenant, scopes ...string) *world {
+func at(t testing.TB, fake *flowtest.Fake, tenant *entratest.Tenant, scopes ...string) *world {
 	w := &world{t: t, fake: fake, tenant: tenant, app: tenant.App(), cfg: authcode.Config{RedirectURI: entratest.RedirectURI, Scopes: scopes}}
 	return w.rebuild()
 }
@@ -86,17 +78,17 @@ func (w *world) hybrid() *world {
 }
 
 func (w *world) user(name string) *entratest.User {
-	return must(w.tenant.AddUser(entratest.UserConfig{Username: name}))
+	return flowtest.Must(w.tenant.AddUser(entratest.UserConfig{Username: name}))
 }
 
 // api registers an API and returns it with its one scope.
 func (w *world) api() (*entratest.Registration, []string) {
-	api := must(w.tenant.AddApp(entratest.AppConfig{Scopes: []string{"Read"}}))
+	api := flowtest.Must(w.tenant.AddApp(entratest.AppConfig{Scopes: []string{"Read"}}))
 	return api, []string{api.Scope("Read")}
 }
 
 func (w *world) otherTenant() *entratest.Tenant {
-	return must(w.fake.AddTenant(entratest.TenantConfig{Name: "fabrikam"}))
+	return flowtest.Must(w.fake.AddTenant(entratest.TenantConfig{Name: "fabrikam"}))
 }
 
 // browse begins a sign-in, and has user, or the ready one if nil, go through it.
@@ -120,19 +112,15 @@ func (w *world) browseWith(browser *entratest.Browser, opts options) (entra.Atte
 func (w *world) answer(user *entratest.User, address string) url.Values {
 	browser := w.fake.Browser()
 	browser.User = user
-	return must(browser.SignIn(w.t.Context(), address))
+	return flowtest.Must(browser.SignIn(w.t.Context(), address))
 }
 
 // intercept puts a function between the client and the fake.
 func (w *world) intercept(f func(r *http.Request, fake http.RoundTripper) (*http.Response, error)) *world {
 	fake := w.app.HTTPClient.Transport
-	w.app.HTTPClient = &http.Client{Transport: transport(func(r *http.Request) (*http.Response, error) { return f(r, fake) })}
+	w.app.HTTPClient = &http.Client{Transport: flowtest.RoundTripFunc(func(r *http.Request) (*http.Response, error) { return f(r, fake) })}
 	return w.rebuild()
 }
-
-type transport func(*http.Request) (*http.Response, error)
-
-func (f transport) RoundTrip(r *http.Request) (*http.Response, error) { return f(r) }
 
 // setClaims lays claims over those of the user's later tokens. A nil removes one.
 func setClaims(t testing.TB, user *entratest.User, claims object) {
@@ -161,50 +149,15 @@ func (w *world) token(account entra.Account, req entra.Request) entra.Token {
 	return token
 }
 
-func (w *world) sent() int { return w.fake.Count(entratest.TokenEndpoint) }
-
-func (w *world) last() entratest.Request {
-	all := w.fake.Requests(entratest.TokenEndpoint)
-	return all[len(all)-1]
-}
-
-// edit lays members over the token endpoint's next reply. A nil removes one.
-func (w *world) edit(members object) {
-	w.fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Times: 1, Edit: func(reply object) {
-		for name, value := range members {
-			if reply[name] = value; value == nil {
-				delete(reply, name)
-			}
-		}
-	}})
-}
-
 func (w *world) idToken(opts minted) string {
 	if opts.User == nil {
 		opts.Tenant = w.tenant
 	}
-	return must(w.fake.IDToken(opts))
+	return flowtest.Must(w.fake.IDToken(opts))
 }
 
-func query(address string) url.Values { return must(url.Parse(address)).Query() }
-
-func nonce(attempt entra.Attempt) string { return query(attempt.URL).Get("nonce") }
+func nonce(attempt entra.Attempt) string { return flowtest.Query(attempt.URL).Get("nonce") }
 
 func encode(s string) string { return base64.RawURLEncoding.EncodeToString([]byte(s)) }
-
-func claimsOf(token entra.Token) (claims object) {
-	payload := must(base64.RawURLEncoding.DecodeString(strings.Split(token.AccessToken, ".")[1]))
-	must(0, json.Unmarshal(payload, &claims))
-	return claims
-}
-
-// failure requires that err is of a kind, and returns its details.
-func failure(t testing.TB, err, kind error) *entra.Error {
-	t.Helper()
-	require.ErrorIs(t, err, kind)
-	var e *entra.Error
-	require.ErrorAs(t, err, &e)
-	return e
-}
 
 var forced = entra.Request{ForceRefresh: true}

@@ -10,14 +10,15 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestHybrid(t *testing.T) {
 	for name, w := range map[string]*world{"Entra": workforce(t), "B2C": b2c(t, entratest.TenantConfig{})} {
 		t.Run(name+" signs in with both ID tokens", func(t *testing.T) {
 			attempt, reply := w.hybrid().browse(nil, options{})
-			assert.Equal(t, "code id_token", query(attempt.URL).Get("response_type"))
-			assert.Equal(t, "form_post", query(attempt.URL).Get("response_mode"))
+			assert.Equal(t, "code id_token", flowtest.Query(attempt.URL).Get("response_type"))
+			assert.Equal(t, "form_post", flowtest.Query(attempt.URL).Get("response_mode"))
 			in, err := w.complete(attempt, reply)
 			require.NoError(t, err)
 			assert.Equal(t, w.tenant.User().ID(), in.Identity.ObjectID)
@@ -35,7 +36,7 @@ func TestHybrid(t *testing.T) {
 		reply.Del("id_token")
 		_, err := w.complete(attempt, reply)
 		assert.ErrorIs(t, err, entra.ErrInvalidResponse)
-		assert.Zero(t, w.sent())
+		assert.Zero(t, w.fake.TokenRequestCount())
 	})
 }
 
@@ -58,7 +59,7 @@ func TestHybridChecksTheBrowsersIDToken(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			w := workforce(t).through("organizations").hybrid()
 			attempt, reply := w.browse(w.fake.User(), options{})
-			genuine, hash := claimsOf(entra.Token{AccessToken: reply.Get("id_token")}), sha256.Sum256([]byte(reply.Get("code")))
+			genuine, hash := flowtest.Claims(entra.Token{AccessToken: reply.Get("id_token")}.AccessToken), sha256.Sum256([]byte(reply.Get("code")))
 			opts := minted{Nonce: nonce(attempt), Forged: tc.forged, Claims: object{"c_hash": encode(string(hash[:16])), "sub": genuine["sub"], "oid": genuine["oid"]}}
 			maps.Copy(opts.Claims, tc.claims)
 			if tc.foreign {
@@ -68,9 +69,9 @@ func TestHybridChecksTheBrowsersIDToken(t *testing.T) {
 			if _, err := w.complete(attempt, reply); tc.says == "" {
 				assert.NoError(t, err)
 			} else {
-				assert.Contains(t, failure(t, err, entra.ErrInvalidToken).Error(), tc.says)
+				assert.Contains(t, flowtest.Failure(t, err, entra.ErrInvalidToken).Error(), tc.says)
 			}
-			assert.Equal(t, tc.sent, w.sent())
+			assert.Equal(t, tc.sent, w.fake.TokenRequestCount())
 		})
 	}
 }

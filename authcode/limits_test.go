@@ -16,6 +16,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func eachService(t *testing.T, test func(t *testing.T, w *world)) {
@@ -52,18 +53,18 @@ func TestBeginTakesInputUpToItsLimit(t *testing.T) {
 
 func TestACodeOrARefreshTokenMayHave256KiB(t *testing.T) {
 	w := workforce(t)
-	attempt := must(w.client.Begin(t.Context(), options{}))
+	attempt := flowtest.Must(w.client.Begin(t.Context(), options{}))
 	_, err := w.complete(attempt, url.Values{"state": {attempt.State}, "code": {letters(256<<10 + 1)}})
 	require.ErrorIs(t, err, entra.ErrInvalidResponse)
 	_, err = w.client.Resume(t.Context(), letters(256<<10+1), authcode.ResumeOptions{})
 	require.ErrorIs(t, err, entra.ErrConfig)
-	require.Zero(t, w.sent())
+	require.Zero(t, w.fake.TokenRequestCount())
 
 	_, err = w.complete(attempt, url.Values{"state": {attempt.State}, "code": {letters(256 << 10)}})
 	require.Error(t, err)
 	_, err = w.client.Resume(t.Context(), letters(256<<10), authcode.ResumeOptions{})
 	require.Error(t, err)
-	assert.Equal(t, 2, w.sent())
+	assert.Equal(t, 2, w.fake.TokenRequestCount())
 }
 
 func TestTheLatest10000RefusedRefreshesAreRemembered(t *testing.T) {

@@ -2,8 +2,6 @@ package authcode_test
 
 import (
 	"net/url"
-	"os"
-	"path/filepath"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -11,23 +9,16 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
-func recordedRefusal(t *testing.T, name string) string {
-	dir := os.Getenv("ENTRA_CAPTURES")
-	if dir == "" {
-		t.Skip("ENTRA_CAPTURES is not set")
-	}
-	return string(must(os.ReadFile(filepath.Join(dir, "error", name))))
-}
-
 func TestAB2CUserWhoDoesNotExistIsToldToSignUp(t *testing.T) {
-	reply := must(url.ParseQuery(recordedRefusal(t, "b2c-user-does-not-exist.txt")))
+	reply := flowtest.Must(url.ParseQuery(flowtest.Capture(t, "error/b2c-user-does-not-exist.txt")))
 	w := b2c(t, entratest.TenantConfig{})
-	attempt := must(w.client.Begin(t.Context(), options{}))
+	attempt := flowtest.Must(w.client.Begin(t.Context(), options{}))
 	reply.Set("state", attempt.State)
 	_, err := w.complete(attempt, reply)
-	assert.Equal(t, "cebb9766-0d94-46f7-a82f-a1f5fc0d3875", failure(t, err, entra.ErrDenied).CorrelationID)
+	assert.Equal(t, "cebb9766-0d94-46f7-a82f-a1f5fc0d3875", flowtest.Failure(t, err, entra.ErrDenied).CorrelationID)
 	assert.NotErrorIs(t, err, entra.ErrUnavailable)
 	assert.ErrorContains(t, err, "sign up")
 }
@@ -42,7 +33,7 @@ func TestOneRefusedRefreshLeavesTheSignIn(t *testing.T) {
 		{"another tenant does not know the user", "obo-user-not-in-tenant.json", true, entra.ErrDenied},
 	} {
 		t.Run(row.name, func(t *testing.T) {
-			body := recordedRefusal(t, row.file)
+			body := flowtest.Capture(t, "error/"+row.file)
 			w := workforce(t)
 			account := w.signIn(nil, options{}).Account
 			_, scopes := w.api()
@@ -52,12 +43,12 @@ func TestOneRefusedRefreshLeavesTheSignIn(t *testing.T) {
 			}
 			w.fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Times: 1, Status: 400, Body: body})
 			_, err := w.try(account, req)
-			assert.Equal(t, scopes, failure(t, err, row.kind).Scopes)
+			assert.Equal(t, scopes, flowtest.Failure(t, err, row.kind).Scopes)
 			assert.NotErrorIs(t, err, entra.ErrBadPassword)
 
-			sent := w.sent()
+			sent := w.fake.TokenRequestCount()
 			w.token(account, forced)
-			assert.Equal(t, sent+1, w.sent(), "the refresh token still works")
+			assert.Equal(t, sent+1, w.fake.TokenRequestCount(), "the refresh token still works")
 		})
 	}
 }
@@ -67,5 +58,5 @@ func TestACodeIsNotSentAgainForAMissedFederatedCredential(t *testing.T) {
 	w.fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Times: 1, Status: 401, Error: "invalid_client", Number: 700213})
 	_, err := w.complete(w.browse(nil, options{}))
 	require.ErrorIs(t, err, entra.ErrInvalidClient)
-	assert.Equal(t, 1, w.sent())
+	assert.Equal(t, 1, w.fake.TokenRequestCount())
 }

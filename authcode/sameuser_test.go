@@ -8,6 +8,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestARefreshInAnotherTenantMustShowWhoseItIs(t *testing.T) {
@@ -15,26 +16,26 @@ func TestARefreshInAnotherTenantMustShowWhoseItIs(t *testing.T) {
 		t.Run("after a sign-in "+name, func(t *testing.T) {
 			w := workforce(t)
 			host, bob := w.otherTenant(), w.user("bob")
-			guest, guestBob := must(host.Invite(w.fake.User())), must(host.Invite(bob))
-			w.edit(atSignIn)
+			guest, guestBob := flowtest.Must(host.Invite(w.fake.User())), flowtest.Must(host.Invite(bob))
+			w.fake.EditNextTokenReply(atSignIn)
 			in, there := w.signIn(nil, options{}), entra.Request{Tenant: host.ID()}
 			for _, info := range []any{nil, "%%%", clientInfo(bob.ID(), w.tenant.ID())} {
-				w.edit(object{"id_token": w.idToken(minted{User: guestBob, Client: w.fake.Registration()}), "client_info": info})
+				w.fake.EditNextTokenReply(object{"id_token": w.idToken(minted{User: guestBob, Client: w.fake.Registration()}), "client_info": info})
 				_, err := w.try(in.Account, there)
-				assert.ErrorContains(t, failure(t, err, entra.ErrInvalidToken), "another user")
+				assert.ErrorContains(t, flowtest.Failure(t, err, entra.ErrInvalidToken), "another user")
 			}
-			assert.Equal(t, guest.ID(), claimsOf(w.token(in.Account, there))["oid"])
-			assert.Equal(t, in.RefreshToken, w.last().Form.Get("refresh_token"))
+			assert.Equal(t, guest.ID(), flowtest.Claims(w.token(in.Account, there).AccessToken)["oid"])
+			assert.Equal(t, in.RefreshToken, w.fake.LastTokenRequest().Form.Get("refresh_token"))
 		})
 	}
 	t.Run("at home a guest's ID token is enough", func(t *testing.T) {
 		w := workforce(t)
 		host := w.otherTenant()
-		in, home := w.signIn(must(host.Invite(w.fake.User())), options{Tenant: host.ID()}), entra.Request{Tenant: w.tenant.ID()}
-		w.edit(object{"id_token": w.idToken(minted{User: w.user("bob")}), "client_info": nil})
+		in, home := w.signIn(flowtest.Must(host.Invite(w.fake.User())), options{Tenant: host.ID()}), entra.Request{Tenant: w.tenant.ID()}
+		w.fake.EditNextTokenReply(object{"id_token": w.idToken(minted{User: w.user("bob")}), "client_info": nil})
 		_, err := w.try(in.Account, home)
 		require.ErrorIs(t, err, entra.ErrInvalidToken)
-		w.edit(object{"client_info": nil})
+		w.fake.EditNextTokenReply(object{"client_info": nil})
 		w.token(in.Account, home)
 	})
 }
@@ -57,24 +58,24 @@ func TestAB2CUserMayGainOrLoseTheObjectID(t *testing.T) {
 			w := b2c(t, entratest.TenantConfig{})
 			alice, bob := w.tenant.User(), w.user("bob")
 			setClaims(t, alice, tc.first)
-			w.edit(tc.reply)
+			w.fake.EditNextTokenReply(tc.reply)
 			in := w.signIn(alice, options{})
 
 			setClaims(t, alice, tc.later)
-			w.edit(tc.reply)
+			w.fake.EditNextTokenReply(tc.reply)
 			renewed := w.token(in.Account, forced)
 			assert.NotEqual(t, in.Token, renewed)
 
-			w.edit(object{"id_token": w.idToken(minted{User: bob, Claims: tc.later}), "client_info": nil})
+			w.fake.EditNextTokenReply(object{"id_token": w.idToken(minted{User: bob, Claims: tc.later}), "client_info": nil})
 			_, err := w.try(in.Account, forced)
 			assert.ErrorIs(t, err, entra.ErrInvalidToken, "a refresh that returns bob")
 			setClaims(t, bob, tc.later)
-			w.edit(tc.reply)
+			w.fake.EditNextTokenReply(tc.reply)
 			_, err = w.complete(w.browse(bob, options{Account: in.Account}))
 			assert.ErrorContains(t, err, "another user", "a step-up by bob")
 			assert.Equal(t, renewed, w.token(in.Account, entra.Request{}))
 
-			w.edit(tc.reply)
+			w.fake.EditNextTokenReply(tc.reply)
 			assert.Equal(t, in.Account.ID, w.signIn(alice, options{Account: in.Account}).Account.ID, "a step-up by alice")
 		})
 	}
@@ -86,9 +87,9 @@ func TestLookalikeB2CUsersStayApart(t *testing.T) {
 		alice, bob := w.tenant.User(), w.user("bob")
 		setClaims(t, alice, object{"oid": nil, "sub": "a@shop.example"})
 		setClaims(t, bob, object{"oid": nil, "sub": "a@shop-" + entratest.SignInPolicy + ".example"})
-		w.edit(object{"client_info": nil})
+		w.fake.EditNextTokenReply(object{"client_info": nil})
 		in := w.signIn(alice, options{})
-		w.edit(object{"client_info": nil})
+		w.fake.EditNextTokenReply(object{"client_info": nil})
 		_, err := w.complete(w.browse(bob, options{Account: in.Account}))
 		assert.ErrorContains(t, err, "another user")
 	})
@@ -100,7 +101,7 @@ func TestLookalikeB2CUsersStayApart(t *testing.T) {
 			w := b2c(t, entratest.TenantConfig{})
 			setClaims(t, w.tenant.User(), object{"oid": fixedUser})
 			in := w.signIn(nil, options{})
-			w.edit(object{"id_token": w.idToken(minted{User: w.user("bob"), Claims: claims}), "client_info": nil})
+			w.fake.EditNextTokenReply(object{"id_token": w.idToken(minted{User: w.user("bob"), Claims: claims}), "client_info": nil})
 			_, err := w.try(in.Account, forced)
 			assert.ErrorContains(t, err, "another user")
 		})

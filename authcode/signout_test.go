@@ -11,6 +11,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestSignOut(t *testing.T) {
@@ -19,21 +20,21 @@ func TestSignOut(t *testing.T) {
 		t.Run("at "+name+" it ends the tokens and the browser's session", func(t *testing.T) {
 			require.NoError(t, w.fake.Mount("app.example", http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})))
 			browser := w.fake.Browser()
-			in, bob := must(w.complete(w.browseWith(browser, options{}))), w.signIn(w.user("bob"), options{})
-			must(w.complete(w.browseWith(browser, options{Prompt: entra.PromptNone})))
+			in, bob := flowtest.Must(w.complete(w.browseWith(browser, options{}))), w.signIn(w.user("bob"), options{})
+			flowtest.Must(w.complete(w.browseWith(browser, options{Prompt: entra.PromptNone})))
 
-			logout := must(w.client.SignOut(t.Context(), in.Account, entra.SignOutOptions{ReturnTo: "https://app.example/", IDToken: in.IDToken, State: "bye"}))
+			logout := flowtest.Must(w.client.SignOut(t.Context(), in.Account, entra.SignOutOptions{ReturnTo: "https://app.example/", IDToken: in.IDToken, State: "bye"}))
 			assert.True(t, strings.HasPrefix(logout, w.tenant.URL()+"/oauth2/v2.0/logout?"), logout)
 			want := url.Values{"client_id": {w.app.ClientID}, "post_logout_redirect_uri": {"https://app.example/"}, "id_token_hint": {in.IDToken}, "state": {"bye"}}
-			if hint, ok := claimsOf(entra.Token{AccessToken: in.IDToken})["login_hint"].(string); ok {
+			if hint, ok := flowtest.Claims(entra.Token{AccessToken: in.IDToken}.AccessToken)["login_hint"].(string); ok {
 				want.Set("logout_hint", hint)
 			}
-			assert.Equal(t, want, query(logout))
+			assert.Equal(t, want, flowtest.Query(logout))
 			_, err := w.try(in.Account, entra.Request{})
 			assert.ErrorIs(t, err, entra.ErrInteractionRequired)
 			assert.Equal(t, bob.Token, w.token(bob.Account, entra.Request{}))
 
-			assert.Equal(t, "https://app.example/?state=bye", must(browser.Visit(t.Context(), logout)).URL)
+			assert.Equal(t, "https://app.example/?state=bye", flowtest.Must(browser.Visit(t.Context(), logout)).URL)
 			_, err = w.complete(w.browseWith(browser, options{Prompt: entra.PromptNone}))
 			assert.ErrorIs(t, err, entra.ErrInteractionRequired)
 		})
@@ -50,11 +51,11 @@ func TestSignOut(t *testing.T) {
 		w := workforce(t)
 		_, err := w.client.SignOut(t.Context(), entra.Account{}, entra.SignOutOptions{})
 		assert.ErrorIs(t, err, entra.ErrConfig)
-		assert.NotEmpty(t, must(w.client.SignOut(t.Context(), entra.Account{ID: "gone"}, entra.SignOutOptions{})))
+		assert.NotEmpty(t, flowtest.Must(w.client.SignOut(t.Context(), entra.Account{ID: "gone"}, entra.SignOutOptions{})))
 	})
 	t.Run("a provider with no logout endpoint gives no URL", func(t *testing.T) {
 		w := standard(t)
 		w.fake.Break(entratest.Fault{Endpoint: entratest.DiscoveryEndpoint, Edit: func(d object) { delete(d, "end_session_endpoint") }})
-		assert.Empty(t, must(w.client.SignOut(t.Context(), w.signIn(nil, options{}).Account, entra.SignOutOptions{})))
+		assert.Empty(t, flowtest.Must(w.client.SignOut(t.Context(), w.signIn(nil, options{}).Account, entra.SignOutOptions{})))
 	})
 }

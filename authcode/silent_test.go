@@ -12,19 +12,20 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/tokencache"
 )
 
 func TestRefreshRotates(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		fake := must(entratest.New(entratest.Config{SingleUseRefreshTokens: true}))
+		fake := flowtest.NewFakeWith(entratest.Config{SingleUseRefreshTokens: true})
 		w := at(t, fake, fake.Tenant(), "User.Read")
 		in := w.signIn(nil, options{})
 		for range 3 {
 			time.Sleep(2 * time.Hour)
 			assert.Equal(t, time.Hour, time.Until(w.token(in.Account, entra.Request{}).Expiry))
 		}
-		assert.Equal(t, 4, w.sent())
+		assert.Equal(t, 4, w.fake.TokenRequestCount())
 	})
 }
 
@@ -32,21 +33,21 @@ func TestAHitAllocatesNothing(t *testing.T) {
 	for name, w := range map[string]*world{"Entra": workforce(t), "B2C": b2c(t, entratest.TenantConfig{})} {
 		w.app.AllowTenant = entra.OnlyTenants(w.tenant.ID())
 		account, ctx, req := w.rebuild().signIn(nil, options{}).Account, t.Context(), entra.Request{Scopes: w.cfg.Scopes}
-		assert.Zero(t, testing.AllocsPerRun(100, func() { must(w.client.For(account).Token(ctx, req)) }), name)
+		assert.Zero(t, testing.AllocsPerRun(100, func() { flowtest.Must(w.client.For(account).Token(ctx, req)) }), name)
 	}
 }
 
 func TestOneSignInServesSeveralResources(t *testing.T) {
 	w := workforce(t)
-	w.app = must(w.tenant.AddApp(entratest.AppConfig{RedirectURIs: []string{entratest.RedirectURI}})).App()
+	w.app = flowtest.Must(w.tenant.AddApp(entratest.AppConfig{RedirectURIs: []string{entratest.RedirectURI}})).App()
 	orders, ordersScopes := w.api()
 	_, unasked := w.api()
 	in := w.rebuild().signIn(nil, options{ConsentScopes: ordersScopes})
-	assert.Equal(t, "User.Read openid profile offline_access", w.last().Form.Get("scope"), "a token request names one resource")
+	assert.Equal(t, "User.Read openid profile offline_access", w.fake.LastTokenRequest().Form.Get("scope"), "a token request names one resource")
 
 	_, err := w.try(in.Account, entra.Request{Scopes: unasked})
-	e := failure(t, err, entra.ErrConsentRequired)
-	assert.Equal(t, orders.ClientID(), claimsOf(w.token(in.Account, entra.Request{Scopes: ordersScopes}))["aud"], "the refresh token outlives the refusal")
+	e := flowtest.Failure(t, err, entra.ErrConsentRequired)
+	assert.Equal(t, orders.ClientID(), flowtest.Claims(w.token(in.Account, entra.Request{Scopes: ordersScopes}).AccessToken)["aud"], "the refresh token outlives the refusal")
 
 	consented := w.signIn(nil, options{Account: in.Account, Scopes: e.Scopes, Tenant: e.Tenant})
 	assert.Equal(t, consented.Token, w.token(in.Account, entra.Request{Scopes: unasked}))
@@ -60,11 +61,11 @@ func TestDefaultNotEchoed(t *testing.T) {
 			a, _ := w.api()
 			b, _ := w.api()
 			account, req := w.signIn(nil, options{}).Account, entra.Request{Scopes: []string{a.Scope(".default"), "email"}}
-			w.edit(reply)
+			w.fake.EditNextTokenReply(reply)
 			first := w.token(account, req)
 			assert.Equal(t, first, w.token(account, req))
-			assert.Equal(t, 2, w.sent())
-			assert.Equal(t, b.ClientID(), claimsOf(w.token(account, entra.Request{Scopes: []string{b.Scope(".default"), "email"}}))["aud"])
+			assert.Equal(t, 2, w.fake.TokenRequestCount())
+			assert.Equal(t, b.ClientID(), flowtest.Claims(w.token(account, entra.Request{Scopes: []string{b.Scope(".default"), "email"}}).AccessToken)["aud"])
 		})
 	}
 }
@@ -76,33 +77,33 @@ func TestStepUpWithCapabilitiesMergedIntoClaims(t *testing.T) {
 	api, scopes := w.rebuild().api()
 	api.RequireMFA(true)
 	in := w.signIn(nil, options{})
-	assert.JSONEq(t, `{"access_token":{`+cp1+`}}`, w.last().Form.Get("claims"))
+	assert.JSONEq(t, `{"access_token":{`+cp1+`}}`, w.fake.LastTokenRequest().Form.Get("claims"))
 
 	_, err := w.try(in.Account, entra.Request{Scopes: scopes})
-	e := failure(t, err, entra.ErrInteractionRequired)
+	e := flowtest.Failure(t, err, entra.ErrInteractionRequired)
 	merged := strings.Replace(e.Claims, `"polids"`, cp1+`,"polids"`, 1)
 	require.NotEqual(t, merged, e.Claims)
 	attempt, reply := w.browse(nil, options{Account: in.Account, Scopes: e.Scopes, Claims: e.Claims, Tenant: e.Tenant})
-	assert.JSONEq(t, merged, query(attempt.URL).Get("claims"))
-	stepped := must(w.complete(attempt, reply))
-	assert.JSONEq(t, merged, w.last().Form.Get("claims"))
+	assert.JSONEq(t, merged, flowtest.Query(attempt.URL).Get("claims"))
+	stepped := flowtest.Must(w.complete(attempt, reply))
+	assert.JSONEq(t, merged, w.fake.LastTokenRequest().Form.Get("claims"))
 	assert.Equal(t, stepped.Token, w.token(in.Account, entra.Request{Scopes: scopes}))
 
 	challenged := w.token(in.Account, entra.Request{Scopes: scopes, Claims: e.Claims})
-	assert.JSONEq(t, merged, w.last().Form.Get("claims"))
+	assert.JSONEq(t, merged, w.fake.LastTokenRequest().Form.Get("claims"))
 	assert.NotEqual(t, stepped.Token, challenged, "claims bypass the cache")
 	assert.Equal(t, challenged, w.token(in.Account, entra.Request{Scopes: scopes}))
 }
 
 func TestClientsThatShareACache(t *testing.T) {
 	w := workforce(t)
-	w.cfg.Cache = must(tokencache.New(tokencache.Config{}))
+	w.cfg.Cache = flowtest.Must(tokencache.New(tokencache.Config{}))
 	w.app.Capabilities = []string{"cp1"}
 	in := w.rebuild().signIn(nil, options{})
 	assert.Equal(t, in.Token, w.rebuild().token(in.Account, entra.Request{}), "the same app shares its tokens")
 
 	w.app.Capabilities = nil
-	assert.NotContains(t, claimsOf(w.rebuild().token(in.Account, entra.Request{})), "xms_cc")
+	assert.NotContains(t, flowtest.Claims(w.rebuild().token(in.Account, entra.Request{}).AccessToken), "xms_cc")
 	w.app = w.fake.PublicApp()
 	_, err := w.rebuild().try(in.Account, entra.Request{})
 	assert.ErrorIs(t, err, entra.ErrInteractionRequired, "another client ID")
@@ -119,7 +120,7 @@ func TestARevokedRefreshTokenIsNotSentAgain(t *testing.T) {
 		_, err := w.try(in.Account, forced)
 		assert.ErrorIs(t, err, entra.ErrInteractionRequired)
 	}
-	assert.Equal(t, 2, w.sent())
+	assert.Equal(t, 2, w.fake.TokenRequestCount())
 }
 
 func TestARefreshForAnotherUserIsRefused(t *testing.T) {
@@ -135,18 +136,18 @@ func TestARefreshForAnotherUserIsRefused(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			w := workforce(t)
 			in := w.signIn(nil, options{})
-			w.edit(members(w, w.user("bob")))
+			w.fake.EditNextTokenReply(members(w, w.user("bob")))
 			_, err := w.try(in.Account, forced)
 			assert.ErrorIs(t, err, entra.ErrInvalidToken)
 			assert.Equal(t, in.Token, w.token(in.Account, entra.Request{}))
 			w.token(in.Account, forced)
-			assert.Equal(t, in.RefreshToken, w.last().Form.Get("refresh_token"))
+			assert.Equal(t, in.RefreshToken, w.fake.LastTokenRequest().Form.Get("refresh_token"))
 		})
 	}
 	t.Run("a standard provider's tid makes nobody a guest", func(t *testing.T) {
 		w := standard(t)
 		in := w.signIn(nil, options{})
-		w.edit(object{"id_token": w.idToken(minted{User: w.user("bob"), Claims: object{"tid": fixedTenant}})})
+		w.fake.EditNextTokenReply(object{"id_token": w.idToken(minted{User: w.user("bob"), Claims: object{"tid": fixedTenant}})})
 		_, err := w.try(in.Account, forced)
 		assert.ErrorIs(t, err, entra.ErrInvalidToken)
 	})
@@ -156,7 +157,7 @@ func TestARefreshThatCannotBeVerifiedGivesNoToken(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := workforce(t)
 		account, other := w.signIn(nil, options{}).Account, w.otherTenant()
-		must(other.Invite(w.fake.User()))
+		flowtest.Must(other.Invite(w.fake.User()))
 		w.fake.Break(entratest.Fault{Endpoint: entratest.KeysEndpoint})
 		w.fake.RotateKeys()
 		time.Sleep(10 * time.Minute)
@@ -173,18 +174,18 @@ func TestResume(t *testing.T) {
 		w := workforce(t)
 		first := w.signIn(nil, options{})
 		_, scopes := w.api()
-		in := must(resume(w, first.RefreshToken, authcode.ResumeOptions{Scopes: scopes}))
+		in := flowtest.Must(resume(w, first.RefreshToken, authcode.ResumeOptions{Scopes: scopes}))
 		assert.Equal(t, first.Account, in.Account)
 		assert.Equal(t, in.Token, w.token(in.Account, entra.Request{Scopes: scopes}))
 		w.token(in.Account, entra.Request{})
 		assert.NotEqual(t, first.RefreshToken, in.RefreshToken)
-		assert.Equal(t, in.RefreshToken, w.last().Form.Get("refresh_token"))
+		assert.Equal(t, in.RefreshToken, w.fake.LastTokenRequest().Form.Get("refresh_token"))
 	})
 	t.Run("a refresh token that is not rotated is kept", func(t *testing.T) {
 		w := workforce(t)
 		first := w.signIn(nil, options{})
-		w.edit(object{"refresh_token": nil})
-		in := must(resume(w, first.RefreshToken, authcode.ResumeOptions{}))
+		w.fake.EditNextTokenReply(object{"refresh_token": nil})
+		in := flowtest.Must(resume(w, first.RefreshToken, authcode.ResumeOptions{}))
 		assert.Equal(t, first.RefreshToken, in.RefreshToken)
 		w.token(in.Account, forced)
 	})
@@ -192,8 +193,8 @@ func TestResume(t *testing.T) {
 		w := b2c(t, entratest.TenantConfig{})
 		first := w.signIn(nil, options{Policy: entratest.ResetPolicy})
 		_, err := resume(w, first.RefreshToken, authcode.ResumeOptions{})
-		assert.Equal(t, "AADB2C90088", failure(t, err, entra.ErrInvalidClient).ServiceCode)
-		assert.Equal(t, first.Account, must(resume(w, first.RefreshToken, authcode.ResumeOptions{Policy: entratest.ResetPolicy})).Account)
+		assert.Equal(t, "AADB2C90088", flowtest.Failure(t, err, entra.ErrInvalidClient).ServiceCode)
+		assert.Equal(t, first.Account, flowtest.Must(resume(w, first.RefreshToken, authcode.ResumeOptions{Policy: entratest.ResetPolicy})).Account)
 	})
 	t.Run("a useless one is refused", func(t *testing.T) {
 		w := workforce(t)
@@ -201,6 +202,6 @@ func TestResume(t *testing.T) {
 			_, err := resume(w, token, authcode.ResumeOptions{})
 			assert.ErrorIs(t, err, want)
 		}
-		assert.Equal(t, 1, w.sent())
+		assert.Equal(t, 1, w.fake.TokenRequestCount())
 	})
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestGuests(t *testing.T) {
@@ -20,28 +21,28 @@ func TestGuests(t *testing.T) {
 				w.through(authority)
 			}
 			host := w.otherTenant()
-			return w, host, must(host.Invite(w.fake.User()))
+			return w, host, flowtest.Must(host.Invite(w.fake.User()))
 		}
 		t.Run("through "+authority+" one refresh token serves both tenants", func(t *testing.T) {
 			w, host, guest := setUp(t)
 			in := w.signIn(w.fake.User(), options{})
 			for _, tenant := range []string{host.ID(), host.Domain()} {
 				token := w.token(in.Account, entra.Request{Tenant: tenant})
-				assert.Equal(t, guest.ID(), claimsOf(token)["oid"])
+				assert.Equal(t, guest.ID(), flowtest.Claims(token.AccessToken)["oid"])
 				assert.Equal(t, token, w.token(in.Account, entra.Request{Tenant: tenant}))
 			}
 			assert.Equal(t, in.Token, w.token(in.Account, entra.Request{}))
-			assert.Equal(t, 3, w.sent())
+			assert.Equal(t, 3, w.fake.TokenRequestCount())
 		})
 		t.Run("through "+authority+" a guest stays in the tenant of the sign-in", func(t *testing.T) {
 			w, host, guest := setUp(t)
 			in := w.signIn(guest, options{Tenant: host.ID()})
 			assert.Equal(t, w.fake.User().ID()+"."+w.tenant.ID(), in.Account.ID, "the home account")
 			assert.Equal(t, host.ID(), in.Account.TenantID)
-			assert.Equal(t, guest.ID(), claimsOf(w.token(in.Account, forced))["oid"])
+			assert.Equal(t, guest.ID(), flowtest.Claims(w.token(in.Account, forced).AccessToken)["oid"])
 			assert.Equal(t, in.Account, w.signIn(guest, options{Account: in.Account}).Account)
-			assert.Equal(t, w.fake.User().ID(), claimsOf(w.token(in.Account, entra.Request{Tenant: w.tenant.ID()}))["oid"])
-			resumed := must(w.rebuild().client.Resume(t.Context(), in.RefreshToken, authcode.ResumeOptions{Tenant: host.ID()}))
+			assert.Equal(t, w.fake.User().ID(), flowtest.Claims(w.token(in.Account, entra.Request{Tenant: w.tenant.ID()}).AccessToken)["oid"])
+			resumed := flowtest.Must(w.rebuild().client.Resume(t.Context(), in.RefreshToken, authcode.ResumeOptions{Tenant: host.ID()}))
 			assert.Equal(t, in.Account, resumed.Account)
 		})
 	}
@@ -50,18 +51,18 @@ func TestGuests(t *testing.T) {
 func TestARefreshIsCheckedAgainstTheTenantAsked(t *testing.T) {
 	w := workforce(t).through("common")
 	host := w.otherTenant()
-	must(host.Invite(w.fake.User()))
+	flowtest.Must(host.Invite(w.fake.User()))
 	in := w.signIn(w.fake.User(), options{})
-	w.edit(object{"id_token": in.IDToken})
+	w.fake.EditNextTokenReply(object{"id_token": in.IDToken})
 	_, err := w.try(in.Account, entra.Request{Tenant: host.ID()})
-	assert.Equal(t, host.ID(), failure(t, err, entra.ErrInvalidToken).Tenant)
+	assert.Equal(t, host.ID(), flowtest.Failure(t, err, entra.ErrInvalidToken).Tenant)
 }
 
 func TestPersonalAccounts(t *testing.T) {
 	for _, authority := range []string{"common", "consumers"} {
 		w := workforce(t).through(authority)
 		in := w.signIn(w.fake.Consumers().User(), options{})
-		assert.Equal(t, w.fake.Consumers().ID(), claimsOf(w.token(in.Account, forced))["tid"], authority)
+		assert.Equal(t, w.fake.Consumers().ID(), flowtest.Claims(w.token(in.Account, forced).AccessToken)["tid"], authority)
 	}
 }
 
@@ -80,7 +81,7 @@ func TestAllowTenant(t *testing.T) {
 	t.Run("nothing is sent to a refused tenant, by GUID or by domain", func(t *testing.T) {
 		w := workforce(t)
 		host := w.otherTenant()
-		guest := must(host.Invite(w.fake.User()))
+		guest := flowtest.Must(host.Invite(w.fake.User()))
 		w.app.AllowTenant = entra.OnlyTenants(w.tenant.ID())
 		in := w.rebuild().signIn(nil, options{})
 		for _, tenant := range []string{host.ID(), host.Domain()} {
@@ -91,7 +92,7 @@ func TestAllowTenant(t *testing.T) {
 			_, err = w.client.Resume(t.Context(), in.RefreshToken, authcode.ResumeOptions{Tenant: tenant})
 			assert.ErrorIs(t, err, entra.ErrDenied)
 		}
-		assert.Equal(t, 1, w.sent())
+		assert.Equal(t, 1, w.fake.TokenRequestCount())
 	})
 	for name, w := range map[string]*world{"Entra": workforce(t).through("common"), "B2C": b2c(t, entratest.TenantConfig{}), "a standard provider": standard(t)} {
 		t.Run("it binds cached tokens of "+name, func(t *testing.T) {
@@ -107,13 +108,13 @@ func TestAllowTenant(t *testing.T) {
 			assert.ErrorIs(t, err, entra.ErrUnavailable)
 			fault = nil
 			assert.Equal(t, in.Token, w.token(in.Account, entra.Request{}))
-			assert.Equal(t, 1, w.sent())
+			assert.Equal(t, 1, w.fake.TokenRequestCount())
 		})
 	}
 	t.Run("a cached token of another tenant needs both that one and the user's", func(t *testing.T) {
 		w := workforce(t)
 		host, refused := w.otherTenant(), "none"
-		must(host.Invite(w.fake.User()))
+		flowtest.Must(host.Invite(w.fake.User()))
 		w.app.AllowTenant = func(_ context.Context, id string) (bool, error) { return id != refused, nil }
 		account, req := w.rebuild().signIn(nil, options{}).Account, entra.Request{Tenant: host.Domain()}
 		w.token(account, req)

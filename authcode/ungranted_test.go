@@ -11,11 +11,11 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestInvalidScopeOnRefresh(t *testing.T) {
-	fake, err := entratest.New(entratest.Config{})
-	require.NoError(t, err)
+	fake := flowtest.NewFake()
 	for _, row := range []struct {
 		name      string
 		authority entra.Authority

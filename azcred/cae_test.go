@@ -11,6 +11,7 @@ import (
 	"github.com/entra/entra/azcred"
 	"github.com/entra/entra/clientcred"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/obo"
 	"github.com/entra/entra/ropc"
 )
@@ -18,15 +19,15 @@ import (
 var graph = []string{"https://graph.microsoft.com/.default"}
 
 // flow returns a Source of app. Whatever sign-in it needs has been done.
-type flow func(t *testing.T, fake *entratest.Server, app entra.App) entra.Source
+type flow func(t *testing.T, fake *flowtest.Fake, app entra.App) entra.Source
 
-func asApp(t *testing.T, _ *entratest.Server, app entra.App) entra.Source {
+func asApp(t *testing.T, _ *flowtest.Fake, app entra.App) entra.Source {
 	client, err := clientcred.New(app, clientcred.Config{})
 	require.NoError(t, err)
 	return client
 }
 
-func middleTier(t *testing.T, fake *entratest.Server, app entra.App) (client *obo.Client, assertion string) {
+func middleTier(t *testing.T, fake *flowtest.Fake, app entra.App) (client *obo.Client, assertion string) {
 	client, err := obo.New(app, obo.Config{})
 	require.NoError(t, err)
 	assertion, err = fake.AccessToken(entratest.TokenOptions{})
@@ -34,19 +35,19 @@ func middleTier(t *testing.T, fake *entratest.Server, app entra.App) (client *ob
 	return client, assertion
 }
 
-func onBehalfOf(t *testing.T, fake *entratest.Server, app entra.App) entra.Source {
+func onBehalfOf(t *testing.T, fake *flowtest.Fake, app entra.App) entra.Source {
 	client, assertion := middleTier(t, fake, app)
 	return client.For(assertion)
 }
 
-func inSession(t *testing.T, fake *entratest.Server, app entra.App) entra.Source {
+func inSession(t *testing.T, fake *flowtest.Fake, app entra.App) entra.Source {
 	client, assertion := middleTier(t, fake, app)
 	_, err := client.StartSession(t.Context(), "job", assertion, entra.Request{Scopes: graph})
 	require.NoError(t, err)
 	return client.Session("job")
 }
 
-func asUser(t *testing.T, fake *entratest.Server, app entra.App) entra.Source {
+func asUser(t *testing.T, fake *flowtest.Fake, app entra.App) entra.Source {
 	client, err := ropc.New(app, ropc.Config{})
 	require.NoError(t, err)
 	in, err := client.SignIn(t.Context(), fake.User().Username(), fake.User().Password(), entra.Request{Scopes: graph})
@@ -57,13 +58,12 @@ func asUser(t *testing.T, fake *entratest.Server, app entra.App) entra.Source {
 // caeFixture is a Source of an app with capabilities.
 type caeFixture struct {
 	t    *testing.T
-	fake *entratest.Server
+	fake *flowtest.Fake
 	src  entra.Source
 }
 
 func newCAEFixture(t *testing.T, newSource flow, capabilities ...string) caeFixture {
-	fake, err := entratest.New(entratest.Config{})
-	require.NoError(t, err)
+	fake := flowtest.NewFake()
 	t.Cleanup(func() { assert.NoError(t, fake.Close()) })
 	app := fake.App()
 	app.Capabilities = capabilities
@@ -79,7 +79,7 @@ func (f caeFixture) token(opts policy.TokenRequestOptions) string {
 
 // sentClaims returns the claims parameter of each token request so far.
 func (f caeFixture) sentClaims() (sent []string) {
-	for _, r := range f.fake.Requests(entratest.TokenEndpoint) {
+	for _, r := range f.fake.TokenRequests() {
 		sent = append(sent, r.Form.Get("claims"))
 	}
 	return sent

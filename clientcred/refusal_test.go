@@ -12,13 +12,14 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/clientcred"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/obo"
 )
 
 func TestAnAppWithNoRoleIsDenied(t *testing.T) {
-	fake := newFake()
-	fake.Break(entratest.Fault{Status: 400, Body: capture(t, "error/app-not-assigned.json")})
-	_, err := must(clientcred.New(fake.App(), graph)).Token(t.Context(), entra.Request{})
+	fake := flowtest.NewFake()
+	fake.Break(entratest.Fault{Status: 400, Body: flowtest.Capture(t, "error/app-not-assigned.json")})
+	_, err := flowtest.Must(clientcred.New(fake.App(), graph)).Token(t.Context(), entra.Request{})
 	require.ErrorIs(t, err, entra.ErrDenied)
 	assert.NotErrorIs(t, err, entra.ErrInteractionRequired)
 	assert.ErrorContains(t, err, "app roles")
@@ -30,10 +31,10 @@ func TestAnAppWithNoRoleIsDenied(t *testing.T) {
 
 func TestAFederatedCredentialThatWasMissedOnceStillWorks(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		fake := newFake()
+		fake := flowtest.NewFake()
 		fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Times: 1, Status: 401, Error: "invalid_client", Number: 700213})
-		_, err := must(clientcred.New(fake.App(), graph)).Token(t.Context(), entra.Request{})
+		_, err := flowtest.Must(clientcred.New(fake.App(), graph)).Token(t.Context(), entra.Request{})
 		require.NoError(t, err)
-		assert.Equal(t, 2, fake.Count(entratest.TokenEndpoint))
+		assert.Equal(t, 2, fake.TokenRequestCount())
 	})
 }

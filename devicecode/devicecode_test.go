@@ -2,7 +2,6 @@ package devicecode_test
 
 import (
 	"context"
-	"encoding/base64"
 	"strings"
 	"sync"
 	"testing"
@@ -14,19 +13,16 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/devicecode"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/tokencache"
 	"github.com/entra/entra/tokencache/storetest"
 )
-
-func payload(token entra.Token) string {
-	return string(must(base64.RawURLEncoding.DecodeString(strings.Split(token.AccessToken, ".")[1])))
-}
 
 func TestLaterCallsAndRunsAreSilent(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		store := &storetest.Memory{}
 		newRun := func() {
-			r.cfg.Cache = must(tokencache.New(tokencache.Config{Store: store, Keys: [][]byte{make([]byte, 32)}}))
+			r.cfg.Cache = flowtest.Must(tokencache.New(tokencache.Config{Store: store, Keys: [][]byte{make([]byte, 32)}}))
 		}
 		newRun()
 		client := r.client()
@@ -36,17 +32,17 @@ func TestLaterCallsAndRunsAreSilent(t *testing.T) {
 		require.ErrorIs(t, err, entra.ErrInteractionRequired)
 		assert.Zero(t, r.Count(entratest.AnyEndpoint))
 
-		first := must(client.Token(t.Context(), entra.Request{}))
-		assert.Equal(t, first, must(client.Token(t.Context(), entra.Request{})))
+		first := flowtest.Must(client.Token(t.Context(), entra.Request{}))
+		assert.Equal(t, first, flowtest.Must(client.Token(t.Context(), entra.Request{})))
 		time.Sleep(48 * time.Hour)
 		newRun()
-		assert.NotEqual(t, first.AccessToken, must(r.token(t)).AccessToken)
-		assert.Equal(t, r.User().Username(), must(r.client().Account(t.Context())).Username)
+		assert.NotEqual(t, first.AccessToken, flowtest.Must(r.token(t)).AccessToken)
+		assert.Equal(t, r.User().Username(), flowtest.Must(r.client().Account(t.Context())).Username)
 		assert.Len(t, r.codes, 1)
 
-		assert.Contains(t, must(r.client().SignOut(t.Context(), entra.SignOutOptions{})), "logout_hint=")
+		assert.Contains(t, flowtest.Must(r.client().SignOut(t.Context(), entra.SignOutOptions{})), "logout_hint=")
 		newRun()
-		must(r.token(t))
+		flowtest.Must(r.token(t))
 		assert.Len(t, r.codes, 2)
 	})
 }
@@ -54,7 +50,7 @@ func TestLaterCallsAndRunsAreSilent(t *testing.T) {
 func TestOutageDoesNotAskThePerson(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		client := r.client()
-		must(client.Token(t.Context(), entra.Request{}))
+		flowtest.Must(client.Token(t.Context(), entra.Request{}))
 		r.breakPolls(entratest.Fault{Times: 2})
 		_, err := client.Token(t.Context(), entra.Request{ForceRefresh: true})
 		require.ErrorIs(t, err, entra.ErrUnavailable)
@@ -64,8 +60,8 @@ func TestOutageDoesNotAskThePerson(t *testing.T) {
 
 func TestStepUpPassesTheChallengeOnAndKeepsTheUser(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
-		client, bob := r.client(), must(r.Tenant().AddUser(entratest.UserConfig{Username: "bob"}))
-		first := must(client.Token(t.Context(), entra.Request{}))
+		client, bob := r.client(), flowtest.Must(r.Tenant().AddUser(entratest.UserConfig{Username: "bob"}))
+		first := flowtest.Must(client.Token(t.Context(), entra.Request{}))
 		r.Registration().RequireMFA(true)
 		guarded := entra.Request{Scopes: []string{r.Registration().Scope(entratest.UserScope)}}
 
@@ -75,33 +71,33 @@ func TestStepUpPassesTheChallengeOnAndKeepsTheUser(t *testing.T) {
 		assert.Equal(t, r.User().Username(), r.codes[1].Username)
 
 		r.next(r.User(), entratest.Accept, 0)
-		stepped := must(client.Token(t.Context(), guarded))
-		assert.Contains(t, payload(stepped), `"mfa"`)
+		stepped := flowtest.Must(client.Token(t.Context(), guarded))
+		assert.Contains(t, flowtest.Payload(stepped.AccessToken), `"mfa"`)
 		assert.Contains(t, r.Requests(entratest.DeviceCodeEndpoint)[2].Form.Get("claims"), "polids")
-		assert.Equal(t, stepped, must(client.Silent().Token(t.Context(), guarded)))
-		assert.Equal(t, first, must(client.Silent().Token(t.Context(), entra.Request{})))
+		assert.Equal(t, stepped, flowtest.Must(client.Silent().Token(t.Context(), guarded)))
+		assert.Equal(t, first, flowtest.Must(client.Silent().Token(t.Context(), entra.Request{})))
 	})
 }
 
 func TestSignInSwitchesAccountsWithinOneProfile(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
-		r.cfg.Cache = must(tokencache.New(tokencache.Config{}))
-		client, bob := r.client(), must(r.Tenant().AddUser(entratest.UserConfig{Username: "bob"}))
+		r.cfg.Cache = flowtest.Must(tokencache.New(tokencache.Config{}))
+		client, bob := r.client(), flowtest.Must(r.Tenant().AddUser(entratest.UserConfig{Username: "bob"}))
 		r.cfg.Profile = "work"
 		work := r.client()
-		must(client.Token(t.Context(), entra.Request{}))
-		must(work.Token(t.Context(), entra.Request{}))
+		flowtest.Must(client.Token(t.Context(), entra.Request{}))
+		flowtest.Must(work.Token(t.Context(), entra.Request{}))
 		assert.Len(t, r.codes, 2)
 
 		r.next(bob, entratest.Cancel, 0)
 		_, err := client.SignIn(t.Context(), entra.Request{})
 		require.ErrorIs(t, err, entra.ErrCanceled)
-		assert.Equal(t, r.User().Username(), must(client.Account(t.Context())).Username)
+		assert.Equal(t, r.User().Username(), flowtest.Must(client.Account(t.Context())).Username)
 
 		r.next(bob, entratest.Accept, 0)
-		must(client.SignIn(t.Context(), entra.Request{Scopes: []string{"Mail.Read"}}))
-		assert.Contains(t, payload(must(client.Silent().Token(t.Context(), entra.Request{}))), bob.ID())
-		assert.Contains(t, payload(must(work.Silent().Token(t.Context(), entra.Request{}))), r.User().ID())
+		flowtest.Must(client.SignIn(t.Context(), entra.Request{Scopes: []string{"Mail.Read"}}))
+		assert.Contains(t, flowtest.Payload(flowtest.Must(client.Silent().Token(t.Context(), entra.Request{})).AccessToken), bob.ID())
+		assert.Contains(t, flowtest.Payload(flowtest.Must(work.Silent().Token(t.Context(), entra.Request{})).AccessToken), r.User().ID())
 	})
 }
 
@@ -112,20 +108,20 @@ func TestInteractionInAnotherTenantLeavesTheUsualOne(t *testing.T) {
 				if authority != "" {
 					r.app.Authority = r.Authority(authority)
 				}
-				other, client := must(r.AddTenant(entratest.TenantConfig{Name: "fabrikam"})), r.client()
-				must(other.Invite(r.User()))
+				other, client := flowtest.Must(r.AddTenant(entratest.TenantConfig{Name: "fabrikam"})), r.client()
+				flowtest.Must(other.Invite(r.User()))
 				other.RequireMFAForContext("c1")
 				r.user = r.User()
 				if stepUp {
-					must(client.Token(t.Context(), entra.Request{}))
+					flowtest.Must(client.Token(t.Context(), entra.Request{}))
 				}
 				r.ClearRequests()
-				there := must(client.Token(t.Context(), entra.Request{Tenant: other.ID(), Claims: `{"access_token":{"acrs":{"essential":true,"value":"c1"}}}`}))
-				assert.Contains(t, payload(there), `"tid":"`+other.ID())
+				there := flowtest.Must(client.Token(t.Context(), entra.Request{Tenant: other.ID(), Claims: `{"access_token":{"acrs":{"essential":true,"value":"c1"}}}`}))
+				assert.Contains(t, flowtest.Payload(there.AccessToken), `"tid":"`+other.ID())
 				assert.Contains(t, r.Requests(entratest.DeviceCodeEndpoint)[0].URL, other.ID())
-				assert.Equal(t, there, must(client.Silent().Token(t.Context(), entra.Request{Tenant: other.ID()})))
+				assert.Equal(t, there, flowtest.Must(client.Silent().Token(t.Context(), entra.Request{Tenant: other.ID()})))
 				for _, force := range []bool{false, true} {
-					assert.Contains(t, payload(must(client.Silent().Token(t.Context(), entra.Request{ForceRefresh: force}))), `"tid":"`+r.Tenant().ID())
+					assert.Contains(t, flowtest.Payload(flowtest.Must(client.Silent().Token(t.Context(), entra.Request{ForceRefresh: force})).AccessToken), `"tid":"`+r.Tenant().ID())
 				}
 			})
 		}
@@ -169,17 +165,17 @@ func TestAnotherCallersBadScopeFailsNobodyElse(t *testing.T) {
 			assert.ErrorIs(t, err, entra.ErrInvalidClient)
 		}()
 		time.Sleep(time.Second)
-		assert.Contains(t, must(client.Token(t.Context(), entra.Request{})).Scope, "User.Read")
+		assert.Contains(t, flowtest.Must(client.Token(t.Context(), entra.Request{})).Scope, "User.Read")
 	})
 }
 
 func TestGuestStaysSignedInThoughTheHomeTenantIsNotServed(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
-		other := must(r.AddTenant(entratest.TenantConfig{Name: "fabrikam"}))
-		must(other.Invite(r.User()))
+		other := flowtest.Must(r.AddTenant(entratest.TenantConfig{Name: "fabrikam"}))
+		flowtest.Must(other.Invite(r.User()))
 		r.user, r.app.Authority, r.app.AllowTenant = r.User(), r.Authority("organizations"), entra.OnlyTenants(other.ID())
 		client, there := r.client(), entra.Request{Tenant: other.ID()}
-		first := must(client.Token(t.Context(), there))
+		first := flowtest.Must(client.Token(t.Context(), there))
 		again, err := client.Silent().Token(t.Context(), there)
 		require.NoError(t, err)
 		assert.Equal(t, first, again)
@@ -199,19 +195,19 @@ func TestAWaiterGetsTheTokenThatItAskedFor(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			withRig(t, func(t *testing.T, r *rig) {
-				other, client := must(r.AddTenant(entratest.TenantConfig{Name: "fabrikam"})), r.client()
-				must(other.Invite(r.User()))
+				other, client := flowtest.Must(r.AddTenant(entratest.TenantConfig{Name: "fabrikam"})), r.client()
+				flowtest.Must(other.Invite(r.User()))
 				r.Tenant().RequireMFAForContext("c1")
 				go func() {
 					if row.explicit {
-						must(client.SignIn(t.Context(), entra.Request{}))
+						flowtest.Must(client.SignIn(t.Context(), entra.Request{}))
 					} else {
-						must(client.Token(t.Context(), entra.Request{}))
+						flowtest.Must(client.Token(t.Context(), entra.Request{}))
 					}
 				}()
 				time.Sleep(time.Second)
 				request, want := row.request(other.ID())
-				assert.Contains(t, payload(must(client.Token(t.Context(), request))), want)
+				assert.Contains(t, flowtest.Payload(flowtest.Must(client.Token(t.Context(), request)).AccessToken), want)
 			})
 		})
 	}
@@ -235,7 +231,7 @@ func TestWhoWalkedAwayIsNotAskedForEachWaiter(t *testing.T) {
 
 func TestATenantThatIsNotServedGetsNoCode(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
-		other := must(r.AddTenant(entratest.TenantConfig{Name: "fabrikam"}))
+		other := flowtest.Must(r.AddTenant(entratest.TenantConfig{Name: "fabrikam"}))
 		r.app.AllowTenant = entra.OnlyTenants(r.Tenant().ID())
 		_, err := r.client().SignIn(t.Context(), entra.Request{Tenant: other.ID()})
 		require.ErrorIs(t, err, entra.ErrDenied)
@@ -245,12 +241,12 @@ func TestATenantThatIsNotServedGetsNoCode(t *testing.T) {
 
 func TestTheUsernameIsSafeForATerminal(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
-		named := must(r.IDToken(entratest.TokenOptions{Claims: map[string]any{"aud": r.app.ClientID, "preferred_username": "a\x1b[2Jb"}}))
+		named := flowtest.Must(r.IDToken(entratest.TokenOptions{Claims: map[string]any{"aud": r.app.ClientID, "preferred_username": "a\x1b[2Jb"}}))
 		r.breakPolls(entratest.Fault{Edit: func(reply map[string]any) { reply["id_token"] = named }})
 		client := r.client()
-		must(client.Token(t.Context(), entra.Request{}))
+		flowtest.Must(client.Token(t.Context(), entra.Request{}))
 		r.User().Revoke()
-		must(client.Token(t.Context(), entra.Request{ForceRefresh: true}))
+		flowtest.Must(client.Token(t.Context(), entra.Request{ForceRefresh: true}))
 		assert.Equal(t, "a [2Jb", r.codes[1].Username)
 	})
 }
@@ -284,11 +280,11 @@ func TestExternalIDShowsTheTenantsOwnPage(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			withRig(t, func(t *testing.T, r *rig) {
-				r.app = must(r.AddTenant(entratest.TenantConfig{Kind: tc.kind, Name: "club"})).PublicApp()
+				r.app = flowtest.Must(r.AddTenant(entratest.TenantConfig{Kind: tc.kind, Name: "club"})).PublicApp()
 				r.Break(entratest.Fault{Endpoint: entratest.DeviceCodeEndpoint, Edit: func(reply map[string]any) {
 					reply["verification_uri"], reply["verification_uri_complete"], reply["message"] = tc.named, tc.named+"?otc=1", tc.message
 				}})
-				must(r.token(t))
+				flowtest.Must(r.token(t))
 				code := r.codes[0]
 				assert.Equal(t, tc.want, code.URL)
 				assert.Contains(t, code.Message, tc.want)

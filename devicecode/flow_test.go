@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"os"
-	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
@@ -20,28 +18,14 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/devicecode"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("os/signal.loop")) } // fuzzing starts that one
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
-func capture(t *testing.T, name string) string {
-	dir := os.Getenv("ENTRA_CAPTURES")
-	if dir == "" {
-		t.Skip("ENTRA_CAPTURES is not set")
-	}
-	return string(must(os.ReadFile(filepath.Join(dir, name))))
-}
-
 // rig is a fake, and a person who enters each code after a delay.
 type rig struct {
-	*entratest.Server
+	*flowtest.Fake
 	app entra.App
 	cfg devicecode.Config
 
@@ -57,7 +41,7 @@ const never = 100 * time.Hour
 
 func withRig(t *testing.T, test func(*testing.T, *rig)) {
 	synctest.Test(t, func(t *testing.T) {
-		r := &rig{Server: must(entratest.New(entratest.Config{}))}
+		r := &rig{Fake: flowtest.NewFake()}
 		r.app, r.cfg = r.PublicApp(), devicecode.Config{Scopes: []string{"User.Read"}, Show: r.show}
 		start := time.Now()
 		r.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Match: func(entratest.Request) bool {
@@ -90,7 +74,7 @@ func (r *rig) next(user *entratest.User, choice entratest.Choice, delay time.Dur
 	r.user, r.choice, r.delay = user, choice, delay
 }
 
-func (r *rig) client() *devicecode.Client { return must(devicecode.New(r.app, r.cfg)) }
+func (r *rig) client() *devicecode.Client { return flowtest.Must(devicecode.New(r.app, r.cfg)) }
 
 func (r *rig) token(t *testing.T) (entra.Token, error) {
 	return r.client().Token(t.Context(), entra.Request{})
@@ -119,7 +103,7 @@ func TestPace(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			withRig(t, func(t *testing.T, r *rig) {
 				r.breakPolls(row.faults...)
-				must(r.token(t))
+				flowtest.Must(r.token(t))
 				assert.Equal(t, row.want, r.polls)
 			})
 		})
@@ -130,7 +114,7 @@ func TestServersInterval(t *testing.T) {
 	for interval, want := range map[any]float64{7: 7, "8": 8, nil: 5, 0: 5, -1: 5, 0.001: 1} {
 		withRig(t, func(t *testing.T, r *rig) {
 			r.Break(entratest.Fault{Endpoint: entratest.DeviceCodeEndpoint, Edit: func(reply map[string]any) { reply["interval"] = interval }})
-			must(r.token(t))
+			flowtest.Must(r.token(t))
 			assert.Equal(t, []float64{want}, r.polls, interval)
 		})
 	}
@@ -141,7 +125,7 @@ func TestACodesLife(t *testing.T) {
 		withRig(t, func(t *testing.T, r *rig) {
 			r.Break(entratest.Fault{Endpoint: entratest.DeviceCodeEndpoint, Edit: func(reply map[string]any) { reply["expires_in"] = seconds }})
 			start := time.Now()
-			must(r.token(t))
+			flowtest.Must(r.token(t))
 			assert.Equal(t, want, r.codes[0].Expiry.Sub(start), seconds)
 		})
 	}
@@ -194,7 +178,7 @@ func TestCancellationEndsThePollingAtOnce(t *testing.T) {
 		assert.NotErrorIs(t, err, entra.ErrExpired)
 		assert.Equal(t, 7*time.Second, time.Since(start))
 		time.Sleep(time.Minute)
-		assert.Equal(t, 1, r.Count(entratest.TokenEndpoint))
+		assert.Equal(t, 1, r.TokenRequestCount())
 	})
 }
 
@@ -216,9 +200,9 @@ func TestOnlyAStandardProviderGetsTheCredential(t *testing.T) {
 				r.app.Authority = entra.OIDC(r.Tenant().URL() + "/v2.0")
 			}
 			client := r.client()
-			must(client.Token(t.Context(), entra.Request{}))
-			must(client.Silent().Token(t.Context(), entra.Request{ForceRefresh: true}))
-			sent := append(r.Requests(entratest.DeviceCodeEndpoint), r.Requests(entratest.TokenEndpoint)...)
+			flowtest.Must(client.Token(t.Context(), entra.Request{}))
+			flowtest.Must(client.Silent().Token(t.Context(), entra.Request{ForceRefresh: true}))
+			sent := append(r.Requests(entratest.DeviceCodeEndpoint), r.TokenRequests()...)
 			require.Len(t, sent, 3)
 			for _, request := range sent {
 				assert.Equal(t, standard, request.Form.Has("client_secret"))
@@ -267,7 +251,7 @@ func TestADeviceCodeOver256KiBIsNotSent(t *testing.T) {
 
 func TestForgedIDTokenIsRefused(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
-		forged := must(r.IDToken(entratest.TokenOptions{Forged: true, Claims: map[string]any{"aud": r.app.ClientID}}))
+		forged := flowtest.Must(r.IDToken(entratest.TokenOptions{Forged: true, Claims: map[string]any{"aud": r.app.ClientID}}))
 		r.breakPolls(entratest.Fault{Edit: func(reply map[string]any) { reply["id_token"] = forged }})
 		_, err := r.token(t)
 		require.ErrorIs(t, err, entra.ErrInvalidToken)
@@ -276,7 +260,7 @@ func TestForgedIDTokenIsRefused(t *testing.T) {
 }
 
 func TestRecordedReplies(t *testing.T) {
-	start, pending := capture(t, "token/device-code-start.json"), capture(t, "error/authorization-pending.json")
+	start, pending := flowtest.Capture(t, "token/device-code-start.json"), flowtest.Capture(t, "error/authorization-pending.json")
 	withRig(t, func(t *testing.T, r *rig) {
 		r.delay = never
 		r.Break(entratest.Fault{Endpoint: entratest.DeviceCodeEndpoint, Body: start})

@@ -15,6 +15,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
 	"github.com/entra/entra/implicit"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestCompleteRefuses(t *testing.T) {
@@ -25,7 +26,7 @@ func TestCompleteRefuses(t *testing.T) {
 	mint := func(opts entratest.TokenOptions) edit {
 		return func(w *world, attempt entra.Attempt, reply url.Values) {
 			if opts.Client = w.app; opts.Nonce == "" {
-				opts.Nonce = query(w.t, attempt.URL).Get("nonce")
+				opts.Nonce = flowtest.Query(attempt.URL).Get("nonce")
 			}
 			token, err := w.fake.IDToken(opts)
 			require.NoError(w.t, err)
@@ -90,7 +91,7 @@ func TestWhatNothingVouchesFor(t *testing.T) {
 		require.Equal(t, alice.Token, token)
 		_, err = w.token(bob.Account, "Mail.Read")
 		require.ErrorIs(t, err, entra.ErrInteractionRequired)
-		require.Zero(t, w.fake.Count(entratest.TokenEndpoint))
+		require.Zero(t, w.fake.TokenRequestCount())
 	})
 	t.Run("a token that was not asked for is dropped", func(t *testing.T) {
 		for _, response := range []implicit.Response{implicit.IDToken, implicit.AccessToken} {
@@ -148,7 +149,7 @@ func TestAnotherMachinesClockLengthensNoLifetime(t *testing.T) {
 			attempt := w.begin(entra.SignInOptions{})
 			reply := w.reply(attempt)
 			hash := sha256.Sum256([]byte(reply.Get("access_token")))
-			early, err := w.fake.IDToken(entratest.TokenOptions{Client: w.app, Nonce: query(t, attempt.URL).Get("nonce"), Claims: map[string]any{
+			early, err := w.fake.IDToken(entratest.TokenOptions{Client: w.app, Nonce: flowtest.Query(attempt.URL).Get("nonce"), Claims: map[string]any{
 				"nbf": time.Now().Add(4 * time.Minute).Unix(), "at_hash": base64.RawURLEncoding.EncodeToString(hash[:16]),
 			}})
 			require.NoError(t, err)
@@ -230,10 +231,9 @@ func TestDocumentedReplies(t *testing.T) {
 			w := newWorld(t, graph(implicit.Both))
 			_, err := complete(w, w.begin(entra.SignInOptions{}), fragment)
 			require.ErrorIs(t, err, kind)
-			var e *entra.Error
-			require.ErrorAs(t, err, &e)
-			require.Equal(t, query(t, "?"+fragment).Get("error"), e.Code)
-			require.Equal(t, query(t, "?"+fragment).Get("error_description"), e.Description)
+			e := flowtest.Details(t, err)
+			require.Equal(t, flowtest.Query("?"+fragment).Get("error"), e.Code)
+			require.Equal(t, flowtest.Query("?"+fragment).Get("error_description"), e.Description)
 			require.Equal(t, []string{"User.Read"}, e.Scopes)
 		})
 	}

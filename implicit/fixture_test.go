@@ -10,6 +10,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
 	"github.com/entra/entra/implicit"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -23,15 +24,14 @@ var registration = entratest.AppConfig{
 type world struct {
 	*implicit.Client
 	t       *testing.T
-	fake    *entratest.Server
+	fake    *flowtest.Fake
 	app     *entratest.Registration
 	browser *entratest.Browser
 }
 
 func newWorld(t *testing.T, cfg implicit.Config) *world {
 	t.Helper()
-	fake, err := entratest.New(entratest.Config{})
-	require.NoError(t, err)
+	fake := flowtest.NewFake()
 	app, err := fake.Tenant().AddApp(registration)
 	require.NoError(t, err)
 	w := &world{t: t, fake: fake, app: app, browser: fake.Browser()}
@@ -110,11 +110,4 @@ func (w *world) switchToBob() {
 	require.NoError(w.t, err)
 	w.browser = w.fake.Browser()
 	w.browser.User = bob
-}
-
-func query(t *testing.T, address string) url.Values {
-	t.Helper()
-	u, err := url.Parse(address)
-	require.NoError(t, err)
-	return u.Query()
 }

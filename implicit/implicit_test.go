@@ -13,6 +13,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
 	"github.com/entra/entra/implicit"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/tokencache"
 )
 
@@ -50,7 +51,7 @@ func TestEachResponseInEachMode(t *testing.T) {
 				cfg.ResponseMode = mode
 				w := newWorld(t, cfg)
 				attempt := w.begin(entra.SignInOptions{})
-				q := query(t, attempt.URL)
+				q := flowtest.Query(attempt.URL)
 				require.NotEmpty(t, q.Get("nonce"))
 				require.Equal(t, url.Values{
 					"client_id": {w.app.ClientID()}, "response_type": {want.kind}, "redirect_uri": {entratest.RedirectURI},
@@ -76,7 +77,7 @@ func TestEachResponseInEachMode(t *testing.T) {
 				} else {
 					require.ErrorIs(t, err, entra.ErrInteractionRequired)
 				}
-				require.Zero(t, w.fake.Count(entratest.TokenEndpoint))
+				require.Zero(t, w.fake.TokenRequestCount())
 			})
 		}
 	}
@@ -123,14 +124,14 @@ func TestPromptsAndHints(t *testing.T) {
 			w := newWorld(t, implicit.Config{})
 			w.signIn()
 			attempt := w.begin(entra.SignInOptions{Prompt: prompt})
-			require.Equal(t, string(prompt), query(t, attempt.URL).Get("prompt"))
+			require.Equal(t, string(prompt), flowtest.Query(attempt.URL).Get("prompt"))
 			_, err := w.finish(attempt)
 			require.NoError(t, err)
 			require.Equal(t, append([]string{"signin"}, pages...), w.browser.Shown())
 		})
 	}
 	w := newWorld(t, graph(implicit.Both))
-	q := query(t, w.begin(entra.SignInOptions{LoginHint: "a+b@contoso.com", DomainHint: "contoso.com", ConsentScopes: []string{"email"}}).URL)
+	q := flowtest.Query(w.begin(entra.SignInOptions{LoginHint: "a+b@contoso.com", DomainHint: "contoso.com", ConsentScopes: []string{"email"}}).URL)
 	require.Equal(t, "a+b@contoso.com", q.Get("login_hint"))
 	require.Equal(t, "contoso.com", q.Get("domain_hint"))
 	require.Equal(t, "User.Read email openid profile", q.Get("scope"))
@@ -158,8 +159,8 @@ func TestRenewal(t *testing.T) {
 			require.ErrorIs(t, err, entra.ErrInteractionRequired)
 
 			attempt := w.renew(entra.SignInOptions{Account: first.Account})
-			require.Equal(t, "none", query(t, attempt.URL).Get("prompt"))
-			require.Equal(t, first.Account.Username, query(t, attempt.URL).Get("login_hint"))
+			require.Equal(t, "none", flowtest.Query(attempt.URL).Get("prompt"))
+			require.Equal(t, first.Account.Username, flowtest.Query(attempt.URL).Get("login_hint"))
 			_, err = w.finish(attempt)
 			require.NoError(t, err)
 			token, err = w.token(first.Account)
@@ -171,12 +172,11 @@ func TestRenewal(t *testing.T) {
 	t.Run("gets a token for each API after a sign-in with an ID token alone", func(t *testing.T) {
 		w := newWorld(t, implicit.Config{})
 		account := w.signIn().Account
-		require.Equal(t, "id_token", query(t, w.renew(entra.SignInOptions{Account: account}).URL).Get("response_type"))
+		require.Equal(t, "id_token", flowtest.Query(w.renew(entra.SignInOptions{Account: account}).URL).Get("response_type"))
 		got := map[string]entra.Token{}
 		for _, scope := range []string{"User.Read", w.fake.Registration().Scope(entratest.UserScope)} {
 			_, err := w.token(account, scope)
-			var e *entra.Error
-			require.ErrorAs(t, err, &e)
+			e := flowtest.Details(t, err)
 			in, err := w.finish(w.renew(entra.SignInOptions{Account: account, Scopes: e.Scopes, Tenant: e.Tenant}))
 			require.NoError(t, err)
 			got[scope] = in.Token
@@ -191,7 +191,7 @@ func TestRenewal(t *testing.T) {
 		w := newWorld(t, graph(implicit.AccessToken))
 		w.signIn()
 		attempt := w.renew(entra.SignInOptions{LoginHint: w.fake.User().Username()})
-		require.Equal(t, "token", query(t, attempt.URL).Get("response_type"))
+		require.Equal(t, "token", flowtest.Query(attempt.URL).Get("response_type"))
 		in, err := w.finish(attempt)
 		require.NoError(t, err)
 		require.NotEmpty(t, in.Token.AccessToken)
@@ -243,13 +243,13 @@ func TestSignOut(t *testing.T) {
 		logout, err := w.SignOut(t.Context(), w.signIn().Account, entra.SignOutOptions{ReturnTo: entratest.RedirectURI})
 		require.NoError(t, err)
 		require.True(t, strings.HasPrefix(logout, w.fake.Tenant().URL()+"/oauth2/v2.0/logout?"), logout)
-		require.Equal(t, entratest.RedirectURI, query(t, logout).Get("post_logout_redirect_uri"))
+		require.Equal(t, entratest.RedirectURI, flowtest.Query(logout).Get("post_logout_redirect_uri"))
 		_, err = w.token(w.alice())
 		require.ErrorIs(t, err, entra.ErrInteractionRequired)
 
 		logout, err = w.SignOut(t.Context(), w.alice(), entra.SignOutOptions{})
 		require.NoError(t, err)
-		require.NotContains(t, query(t, logout), "post_logout_redirect_uri")
+		require.NotContains(t, flowtest.Query(logout), "post_logout_redirect_uri")
 		_, err = w.browser.Visit(t.Context(), logout)
 		require.NoError(t, err)
 		_, err = w.finish(w.renew(entra.SignInOptions{Account: w.alice()}))

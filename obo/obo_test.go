@@ -13,15 +13,16 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/obo"
 )
 
 func TestNewSaysWhyAnAppCannotExchange(t *testing.T) {
 	w := setUp(t)
-	shop := must(w.fake.AddTenant(entratest.TenantConfig{Kind: entratest.B2C}))
+	shop := flowtest.Must(w.fake.AddTenant(entratest.TenantConfig{Kind: entratest.B2C}))
 	for says, app := range map[string]entra.App{"public client": w.fake.PublicApp(), "B2C": shop.App(), "App.Authority": {}} {
 		_, err := obo.New(app, obo.Config{})
-		assert.Contains(t, failure(t, err, entra.ErrConfig).Error(), says)
+		assert.Contains(t, flowtest.Failure(t, err, entra.ErrConfig).Error(), says)
 	}
 }
 
@@ -40,14 +41,14 @@ func TestExchange(t *testing.T) {
 			case "Basic authentication":
 				w.app.Credential = entra.BasicSecret(secret)
 			default:
-				w.app.Credential = must(w.fake.Registration().AddCertificate())
+				w.app.Credential = flowtest.Must(w.fake.Registration().AddCertificate())
 				want.Set("client_assertion_type", "urn:ietf:params:oauth:client-assertion-type:jwt-bearer")
 			}
 			token := w.rebuild().token(assertion, plain)
-			assert.Equal(t, w.api.ClientID(), claimsOf(token)["aud"])
-			assert.Equal(t, w.fake.User().ID(), claimsOf(token)["oid"])
+			assert.Equal(t, w.api.ClientID(), flowtest.Claims(token.AccessToken)["aud"])
+			assert.Equal(t, w.fake.User().ID(), flowtest.Claims(token.AccessToken)["oid"])
 
-			got := w.last()
+			got := w.fake.LastTokenRequest()
 			assert.Equal(t, credential == "a certificate", got.Form.Has("client_assertion"))
 			if got.Form.Del("client_assertion"); !got.Form.Has("client_id") { // it is in the header
 				want.Del("client_id")
@@ -59,27 +60,27 @@ func TestExchange(t *testing.T) {
 	}
 	t.Run("of a v1 token", func(t *testing.T) {
 		w := setUp(t)
-		assert.Equal(t, w.fake.User().ID(), claimsOf(w.token(w.assertion(minted{V1: true}), plain))["oid"])
+		assert.Equal(t, w.fake.User().ID(), flowtest.Claims(w.token(w.assertion(minted{V1: true}), plain).AccessToken)["oid"])
 	})
 	t.Run("in External ID", func(t *testing.T) {
 		w := setUp(t)
-		club := must(w.fake.AddTenant(entratest.TenantConfig{Kind: entratest.ExternalID}))
+		club := flowtest.Must(w.fake.AddTenant(entratest.TenantConfig{Kind: entratest.ExternalID}))
 		w.app, w.cfg.Scopes = club.App(), []string{"User.Read"}
-		assert.Equal(t, club.User().ID(), claimsOf(w.rebuild().token(w.assertion(minted{Tenant: club}), plain))["oid"])
+		assert.Equal(t, club.User().ID(), flowtest.Claims(w.rebuild().token(w.assertion(minted{Tenant: club}), plain).AccessToken)["oid"])
 	})
 }
 
 func TestTheDocumentedReplyIsReadAndItsTokenIsNot(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := setUp(t)
-		w.answer(200, object{"token_type": "Bearer", "scope": "user.read", "expires_in": 3269, "ext_expires_in": 0, "access_token": "opaque", "refresh_token": "unused"})
+		w.fake.ReplaceNextTokenReply(200, object{"token_type": "Bearer", "scope": "user.read", "expires_in": 3269, "ext_expires_in": 0, "access_token": "opaque", "refresh_token": "unused"})
 		assertion := w.assertion(minted{})
 		token := w.token(assertion, entra.Request{Scopes: []string{"user.read offline_access"}})
 		assert.Equal(t, "opaque", token.AccessToken)
 		assert.Equal(t, "user.read", token.Scope)
 		assert.Equal(t, 3269*time.Second, time.Until(token.Expiry))
 		w.token(assertion, forced)
-		assert.Equal(t, assertion, w.last().Form.Get("assertion"), "the refresh token is dropped")
+		assert.Equal(t, assertion, w.fake.LastTokenRequest().Form.Get("assertion"), "the refresh token is dropped")
 	})
 }
 
@@ -88,14 +89,14 @@ func TestOBOCacheKey(t *testing.T) {
 	bob := w.bob()
 	a, b := w.assertion(minted{}), w.assertion(minted{User: bob})
 	first := w.token(a, plain)
-	assert.Equal(t, bob.ID(), claimsOf(w.token(b, plain))["oid"])
+	assert.Equal(t, bob.ID(), flowtest.Claims(w.token(b, plain).AccessToken)["oid"])
 	assert.Equal(t, first, w.token(a, plain))
-	assert.Equal(t, 2, w.sent())
+	assert.Equal(t, 2, w.fake.TokenRequestCount())
 
 	assert.NotEqual(t, first, w.token(w.assertion(minted{}), plain), "a new assertion of the same user")
 	_, err := w.try(a[:strings.LastIndex(a, ".")]+b[strings.LastIndex(b, "."):], plain)
 	assert.ErrorIs(t, err, entra.ErrInvalidToken, "the same claims under another signature")
-	assert.Equal(t, 4, w.sent())
+	assert.Equal(t, 4, w.fake.TokenRequestCount())
 }
 
 func TestAHitAllocatesNothing(t *testing.T) {
@@ -103,18 +104,18 @@ func TestAHitAllocatesNothing(t *testing.T) {
 	w.app.AllowTenant = entra.OnlyTenants(w.fake.Tenant().ID())
 	assertion, ctx := w.assertion(minted{}), t.Context()
 	w.through("organizations").token(assertion, plain)
-	assert.Zero(t, testing.AllocsPerRun(100, func() { must(w.client.For(assertion).Token(ctx, plain)) }))
+	assert.Zero(t, testing.AllocsPerRun(100, func() { flowtest.Must(w.client.For(assertion).Token(ctx, plain)) }))
 }
 
 func TestDefaultNotEchoed(t *testing.T) {
 	for _, reply := range []object{nil, {"scope": nil}} {
 		w := setUp(t)
-		other := must(w.fake.Tenant().AddApp(entratest.AppConfig{Scopes: []string{"Read"}}))
+		other := flowtest.Must(w.fake.Tenant().AddApp(entratest.AppConfig{Scopes: []string{"Read"}}))
 		assertion, req := w.assertion(minted{}), entra.Request{Scopes: []string{w.api.Scope(".default")}}
-		w.edit(reply)
+		w.fake.EditNextTokenReply(reply)
 		assert.Equal(t, w.token(assertion, req), w.token(assertion, req))
-		assert.Equal(t, 1, w.sent())
-		assert.Equal(t, other.ClientID(), claimsOf(w.token(assertion, entra.Request{Scopes: []string{other.Scope(".default")}}))["aud"])
+		assert.Equal(t, 1, w.fake.TokenRequestCount())
+		assert.Equal(t, other.ClientID(), flowtest.Claims(w.token(assertion, entra.Request{Scopes: []string{other.Scope(".default")}}).AccessToken)["aud"])
 	}
 }
 
@@ -155,10 +156,10 @@ func TestAHopelessExchangeIsNotSent(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, err := w.try(tc.assertion, tc.req)
-			assert.Contains(t, failure(t, err, tc.want).Error(), tc.says)
+			assert.Contains(t, flowtest.Failure(t, err, tc.want).Error(), tc.says)
 			_, err = w.client.StartSession(t.Context(), "job", tc.assertion, tc.req)
 			assert.ErrorIs(t, err, tc.want)
-			assert.Zero(t, w.sent())
+			assert.Zero(t, w.fake.TokenRequestCount())
 		})
 	}
 }
@@ -202,9 +203,9 @@ func TestNothingSecretIsPrinted(t *testing.T) {
 	w := setUp(t)
 	assertion, secret := w.assertion(minted{}), w.fake.Registration().Secret()
 	token := w.token(assertion, plain)
-	must(w.client.StartSession(t.Context(), key, assertion, plain))
-	saml := must(w.client.SAML(t.Context(), assertion, w.samlApp("urn:crm"), obo.SAML2))
-	w.answer(400, object{"error": "invalid_request", "error_description": "cannot read " + assertion + " " + secret})
+	flowtest.Must(w.client.StartSession(t.Context(), key, assertion, plain))
+	saml := flowtest.Must(w.client.SAML(t.Context(), assertion, w.samlApp("urn:crm"), obo.SAML2))
+	w.fake.ReplaceNextTokenReply(400, object{"error": "invalid_request", "error_description": "cannot read " + assertion + " " + secret})
 	_, quoted := w.try(assertion, forced)
 	_, header := w.try("Bearer "+assertion, plain)
 

@@ -10,12 +10,13 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/obo"
 )
 
 // samlApp registers a SAML service, and returns its entity ID.
 func (w *world) samlApp(entityID string) string {
-	must(w.fake.Tenant().AddApp(entratest.AppConfig{IdentifierURIs: []string{entityID}, Scopes: []string{"user_impersonation"}}))
+	flowtest.Must(w.fake.Tenant().AddApp(entratest.AppConfig{IdentifierURIs: []string{entityID}, Scopes: []string{"user_impersonation"}}))
 	return entityID
 }
 
@@ -31,19 +32,19 @@ func TestOBOForSAML(t *testing.T) {
 		{obo.SAML1, "urn:ietf:params:oauth:token-type:saml1", "SAML:1.0:assertion"},
 		{obo.SAML2, "urn:ietf:params:oauth:token-type:saml2", "SAML:2.0:assertion"},
 	} {
-		got := must(w.client.SAML(ctx, assertion, entityID, tc.version))
-		assert.Equal(t, tc.tokenType, w.last().Form.Get("requested_token_type"))
+		got := flowtest.Must(w.client.SAML(ctx, assertion, entityID, tc.version))
+		assert.Equal(t, tc.tokenType, w.fake.LastTokenRequest().Form.Get("requested_token_type"))
 		assert.Contains(t, string(got.XML), tc.xml)
 		assert.Equal(t, got.Encoded, base64.RawURLEncoding.EncodeToString(got.XML))
 		got.XML[0] = 'x'
-		again := must(w.client.SAML(ctx, assertion, entityID, tc.version))
+		again := flowtest.Must(w.client.SAML(ctx, assertion, entityID, tc.version))
 		assert.Equal(t, got.Encoded, base64.RawURLEncoding.EncodeToString(again.XML), "a caller cannot change the cache")
 	}
 	assert.Equal(t, jwt, w.token(assertion, req))
-	assert.Equal(t, 3, w.sent())
+	assert.Equal(t, 3, w.fake.TokenRequestCount())
 
 	bob := w.bob()
-	assert.Contains(t, string(must(w.client.SAML(ctx, w.assertion(minted{User: bob}), entityID, obo.SAML2)).XML), bob.Username())
+	assert.Contains(t, string(flowtest.Must(w.client.SAML(ctx, w.assertion(minted{User: bob}), entityID, obo.SAML2)).XML), bob.Username())
 }
 
 func TestTheEntityIDBecomesTheScope(t *testing.T) {
@@ -58,9 +59,9 @@ func TestTheEntityIDBecomesTheScope(t *testing.T) {
 		"spn:other":                        "spn:other/.default",
 		"\ufeffhttps://a.example/.default": "https://a.example/.default",
 	} {
-		w.answer(200, object{"access_token": "PGEvPg", "expires_in": 3600})
-		must(w.client.SAML(t.Context(), assertion, entityID, obo.SAML2))
-		assert.Equal(t, scope, w.last().Form.Get("scope"))
+		w.fake.ReplaceNextTokenReply(200, object{"access_token": "PGEvPg", "expires_in": 3600})
+		flowtest.Must(w.client.SAML(t.Context(), assertion, entityID, obo.SAML2))
+		assert.Equal(t, scope, w.fake.LastTokenRequest().Form.Get("scope"))
 	}
 }
 
@@ -70,11 +71,11 @@ func TestSAMLReplies(t *testing.T) {
 		t.Run("in "+name+", with quoted numbers and no scope", func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				w := setUp(t)
-				w.answer(200, object{
+				w.fake.ReplaceNextTokenReply(200, object{
 					"token_type": "Bearer", "expires_in": "3296", "ext_expires_in": "0", "expires_on": "1529627844", "resource": "urn:crm",
 					"access_token": encoding.EncodeToString([]byte(xml + " ")), "issued_token_type": obo.SAML2, "refresh_token": "r",
 				})
-				got := must(w.client.SAML(t.Context(), w.assertion(minted{}), "urn:crm", obo.SAML2))
+				got := flowtest.Must(w.client.SAML(t.Context(), w.assertion(minted{}), "urn:crm", obo.SAML2))
 				assert.Equal(t, xml+" ", string(got.XML))
 				assert.Equal(t, 3296*time.Second, time.Until(got.Expiry))
 			})
@@ -88,10 +89,10 @@ func TestSAMLReplies(t *testing.T) {
 		t.Run(name+" is refused, and not cached", func(t *testing.T) {
 			w := setUp(t)
 			assertion, entityID := w.assertion(minted{}), w.samlApp("urn:crm")
-			w.edit(members)
+			w.fake.EditNextTokenReply(members)
 			_, err := w.client.SAML(t.Context(), assertion, entityID, obo.SAML2)
 			assert.ErrorIs(t, err, entra.ErrInvalidResponse)
-			assert.Contains(t, string(must(w.client.SAML(t.Context(), assertion, entityID, obo.SAML2)).XML), "SAML:2.0")
+			assert.Contains(t, string(flowtest.Must(w.client.SAML(t.Context(), assertion, entityID, obo.SAML2)).XML), "SAML:2.0")
 		})
 	}
 }
@@ -103,5 +104,5 @@ func TestSAMLRefusesBadInput(t *testing.T) {
 		_, err := w.client.SAML(t.Context(), assertion, entityID, version)
 		assert.ErrorIs(t, err, entra.ErrConfig, entityID)
 	}
-	assert.Zero(t, w.sent())
+	assert.Zero(t, w.fake.TokenRequestCount())
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/tokencache"
 	"github.com/entra/entra/tokencache/storetest"
 )
@@ -18,23 +19,23 @@ func TestLongRunningOBO(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w, ctx := setUp(t), t.Context()
 		assertion := w.assertion(minted{})
-		first := must(w.client.StartSession(ctx, "job", assertion, plain))
-		assert.Equal(t, w.cfg.Scopes[0]+" offline_access", w.last().Form.Get("scope"))
-		assert.Equal(t, first, must(w.client.Session("job").Token(ctx, plain)))
+		first := flowtest.Must(w.client.StartSession(ctx, "job", assertion, plain))
+		assert.Equal(t, w.cfg.Scopes[0]+" offline_access", w.fake.LastTokenRequest().Form.Get("scope"))
+		assert.Equal(t, first, flowtest.Must(w.client.Session("job").Token(ctx, plain)))
 		w.token(assertion, plain)
-		assert.Equal(t, 2, w.sent())
+		assert.Equal(t, 2, w.fake.TokenRequestCount())
 
 		used := map[string]bool{}
 		for range 2 {
 			time.Sleep(2 * time.Hour)
-			token := must(w.client.Session("job").Token(ctx, plain))
+			token := flowtest.Must(w.client.Session("job").Token(ctx, plain))
 			assert.Equal(t, time.Hour, time.Until(token.Expiry))
-			assert.Equal(t, w.fake.User().ID(), claimsOf(token)["oid"])
-			used[w.last().Form.Get("refresh_token")] = true
+			assert.Equal(t, w.fake.User().ID(), flowtest.Claims(token.AccessToken)["oid"])
+			used[w.fake.LastTokenRequest().Form.Get("refresh_token")] = true
 		}
 		assert.Len(t, used, 2, "the refresh token rotates")
 		_, err := w.try(assertion, plain)
-		assert.Contains(t, failure(t, err, entra.ErrExpired).Error(), "new token")
+		assert.Contains(t, flowtest.Failure(t, err, entra.ErrExpired).Error(), "new token")
 	})
 }
 
@@ -42,7 +43,7 @@ func TestAnAssertionThatTheServiceFindsExpired(t *testing.T) {
 	w := setUp(t)
 	w.fake.Break(entratest.Fault{Error: "invalid_grant", Number: 500133})
 	_, err := w.try(w.assertion(minted{}), plain)
-	assert.Contains(t, failure(t, err, entra.ErrExpired).Error(), "new token")
+	assert.Contains(t, flowtest.Failure(t, err, entra.ErrExpired).Error(), "new token")
 	assert.NotErrorIs(t, err, entra.ErrInteractionRequired)
 }
 
@@ -51,8 +52,8 @@ func TestASessionKeepsAGuestsTenantIfTheAssertionExpiresMeanwhile(t *testing.T) 
 		w := setUp(t).through("common")
 		_, guest := w.guest()
 		w.fake.Break(entratest.Fault{Times: 1, Edit: func(object) { time.Sleep(3 * time.Second) }})
-		must(w.client.StartSession(t.Context(), "job", w.assertion(minted{User: guest, Lifetime: 2 * time.Second}), plain))
-		assert.Equal(t, guest.ID(), claimsOf(must(w.client.Session("job").Token(t.Context(), forced)))["oid"])
+		flowtest.Must(w.client.StartSession(t.Context(), "job", w.assertion(minted{User: guest, Lifetime: 2 * time.Second}), plain))
+		assert.Equal(t, guest.ID(), flowtest.Claims(flowtest.Must(w.client.Session("job").Token(t.Context(), forced)).AccessToken)["oid"])
 	})
 }
 
@@ -60,14 +61,14 @@ func TestSessionsAreApart(t *testing.T) {
 	w, ctx := setUp(t), t.Context()
 	bob, graph := w.bob(), entra.Request{Scopes: []string{"User.Read"}}
 	user := func(key string, req entra.Request) any {
-		return claimsOf(must(w.client.Session(key).Token(ctx, req)))["oid"]
+		return flowtest.Claims(flowtest.Must(w.client.Session(key).Token(ctx, req)).AccessToken)["oid"]
 	}
-	must(w.client.StartSession(ctx, "a", w.assertion(minted{}), plain))
-	must(w.client.StartSession(ctx, "b", w.assertion(minted{User: bob}), plain))
+	flowtest.Must(w.client.StartSession(ctx, "a", w.assertion(minted{}), plain))
+	flowtest.Must(w.client.StartSession(ctx, "b", w.assertion(minted{User: bob}), plain))
 	assert.Equal(t, w.fake.User().ID(), user("a", graph))
 	assert.Equal(t, bob.ID(), user("b", graph))
 
-	must(w.client.StartSession(ctx, "a", w.assertion(minted{User: bob}), plain))
+	flowtest.Must(w.client.StartSession(ctx, "a", w.assertion(minted{User: bob}), plain))
 	assert.Equal(t, bob.ID(), user("a", graph), "nothing is left of the session that was replaced")
 
 }
@@ -76,7 +77,7 @@ func TestASessionsKeyIsNotAnAssertion(t *testing.T) {
 	w := setUp(t)
 	host, _ := w.guest()
 	req := entra.Request{Tenant: host.ID()}
-	must(w.client.StartSession(t.Context(), "job", w.assertion(minted{}), req))
+	flowtest.Must(w.client.StartSession(t.Context(), "job", w.assertion(minted{}), req))
 	_, err := w.try("job", req)
 	assert.ErrorIs(t, err, entra.ErrInvalidToken)
 }
@@ -86,13 +87,13 @@ func TestASessionEnds(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			w, ctx := setUp(t), t.Context()
 			shared := tokencache.Config{Store: new(storetest.Memory), Keys: [][]byte{make([]byte, 32)}}
-			w.cfg.Cache = must(tokencache.New(shared))
+			w.cfg.Cache = flowtest.Must(tokencache.New(shared))
 			one := w.rebuild().client
-			w.cfg.Cache = must(tokencache.New(shared))
+			w.cfg.Cache = flowtest.Must(tokencache.New(shared))
 			two := w.rebuild().client
 
-			token := must(one.StartSession(ctx, "job", w.assertion(minted{}), plain))
-			assert.Equal(t, token.AccessToken, must(two.Session("job").Token(ctx, plain)).AccessToken)
+			token := flowtest.Must(one.StartSession(ctx, "job", w.assertion(minted{}), plain))
+			assert.Equal(t, token.AccessToken, flowtest.Must(two.Session("job").Token(ctx, plain)).AccessToken)
 			require.NoError(t, one.EndSession(ctx, "job"))
 			_, err := one.Session("job").Token(ctx, plain)
 			assert.ErrorIs(t, err, entra.ErrInteractionRequired)
@@ -103,7 +104,7 @@ func TestASessionEnds(t *testing.T) {
 	})
 	t.Run("when the user's tokens are revoked", func(t *testing.T) {
 		w := setUp(t)
-		must(w.client.StartSession(t.Context(), "job", w.assertion(minted{}), plain))
+		flowtest.Must(w.client.StartSession(t.Context(), "job", w.assertion(minted{}), plain))
 		w.fake.User().Revoke()
 		_, err := w.client.Session("job").Token(t.Context(), forced)
 		assert.ErrorIs(t, err, entra.ErrInteractionRequired)
@@ -112,12 +113,12 @@ func TestASessionEnds(t *testing.T) {
 
 func TestAFailedStartLeavesTheSessionAsItWas(t *testing.T) {
 	w, ctx := setUp(t), t.Context()
-	token, bobs := must(w.client.StartSession(ctx, "job", w.assertion(minted{}), plain)), w.assertion(minted{User: w.bob()})
+	token, bobs := flowtest.Must(w.client.StartSession(ctx, "job", w.assertion(minted{}), plain)), w.assertion(minted{User: w.bob()})
 	for _, missing := range []string{"refresh_token", "access_token"} {
-		w.edit(object{missing: nil})
+		w.fake.EditNextTokenReply(object{missing: nil})
 		_, err := w.client.StartSession(ctx, "job", bobs, plain)
 		assert.ErrorIs(t, err, entra.ErrInvalidResponse, missing)
-		assert.Equal(t, token, must(w.client.Session("job").Token(ctx, plain)))
+		assert.Equal(t, token, flowtest.Must(w.client.Session("job").Token(ctx, plain)))
 	}
 }
 
@@ -130,5 +131,5 @@ func TestAnEmptyKeyIsAMistake(t *testing.T) {
 	}
 	_, err := w.client.Session("").Token(ctx, plain)
 	assert.ErrorIs(t, err, entra.ErrConfig)
-	assert.Zero(t, w.sent())
+	assert.Zero(t, w.fake.TokenRequestCount())
 }

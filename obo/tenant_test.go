@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/obo"
 )
 
@@ -18,14 +19,14 @@ func TestAGuestIsServedByTheTenantThatTheyCameFrom(t *testing.T) {
 			host, guest := w.guest()
 			assertion := w.assertion(minted{User: guest})
 			token := w.token(assertion, plain)
-			assert.Equal(t, host.URL()+"/oauth2/v2.0/token", w.last().URL)
-			assert.Equal(t, guest.ID(), claimsOf(token)["oid"])
+			assert.Equal(t, host.URL()+"/oauth2/v2.0/token", w.fake.LastTokenRequest().URL)
+			assert.Equal(t, guest.ID(), flowtest.Claims(token.AccessToken)["oid"])
 
 			home := entra.Request{Tenant: w.fake.Tenant().ID()}
-			assert.Equal(t, w.fake.User().ID(), claimsOf(w.token(assertion, home))["oid"])
+			assert.Equal(t, w.fake.User().ID(), flowtest.Claims(w.token(assertion, home).AccessToken)["oid"])
 			assert.Equal(t, token, w.token(assertion, plain))
 			assert.Equal(t, token, w.token(assertion, entra.Request{Tenant: host.ID()}))
-			assert.Equal(t, 2, w.sent())
+			assert.Equal(t, 2, w.fake.TokenRequestCount())
 		})
 	}
 }
@@ -34,16 +35,16 @@ func TestAnUnreadableAssertionIsNeverSentThroughCommon(t *testing.T) {
 	const encrypted = "a.b.c.d.e"
 	w := setUp(t).through("common")
 	_, err := w.try(encrypted, plain)
-	assert.Contains(t, failure(t, err, entra.ErrInvalidToken).Error(), "Request.Tenant")
-	assert.Zero(t, w.sent())
+	assert.Contains(t, flowtest.Failure(t, err, entra.ErrInvalidToken).Error(), "Request.Tenant")
+	assert.Zero(t, w.fake.TokenRequestCount())
 
 	named := entra.Request{Tenant: w.fake.Tenant().ID()}
-	w.answer(200, object{"access_token": "t", "expires_in": 3600, "refresh_token": "r"})
-	token := must(w.client.StartSession(t.Context(), "job", encrypted, named))
-	assert.Equal(t, token, must(w.client.Session("job").Token(t.Context(), named)))
+	w.fake.ReplaceNextTokenReply(200, object{"access_token": "t", "expires_in": 3600, "refresh_token": "r"})
+	token := flowtest.Must(w.client.StartSession(t.Context(), "job", encrypted, named))
+	assert.Equal(t, token, flowtest.Must(w.client.Session("job").Token(t.Context(), named)))
 	_, err = w.client.Session("job").Token(t.Context(), plain)
-	assert.Contains(t, failure(t, err, entra.ErrInvalidToken).Error(), "Request.Tenant")
-	assert.Equal(t, 1, w.sent())
+	assert.Contains(t, flowtest.Failure(t, err, entra.ErrInvalidToken).Error(), "Request.Tenant")
+	assert.Equal(t, 1, w.fake.TokenRequestCount())
 }
 
 func TestAllowTenantBindsCachedTokensToo(t *testing.T) {
@@ -52,7 +53,7 @@ func TestAllowTenantBindsCachedTokensToo(t *testing.T) {
 	home, refused, fault := w.fake.Tenant().ID(), "none", error(nil)
 	w.app.AllowTenant = func(_ context.Context, id string) (bool, error) { return id != refused, fault }
 	assertion, entityID, ctx := w.assertion(minted{}), w.samlApp("urn:crm"), t.Context()
-	must(w.through("organizations").client.StartSession(ctx, "job", assertion, plain))
+	flowtest.Must(w.through("organizations").client.StartSession(ctx, "job", assertion, plain))
 	exchange := func(src entra.Source, tenant string) func() error {
 		return func() error { _, err := src.Token(ctx, entra.Request{Tenant: tenant}); return err }
 	}
@@ -73,12 +74,12 @@ func TestAllowTenantBindsCachedTokensToo(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			refused, fault = "none", nil
 			assert.NoError(t, tc.call())
-			before := w.sent()
+			before := w.fake.TokenRequestCount()
 			refused = tc.refused
 			assert.ErrorIs(t, tc.call(), entra.ErrDenied)
 			refused, fault = "none", errors.New("the database is down")
 			assert.ErrorIs(t, tc.call(), entra.ErrUnavailable)
-			assert.Equal(t, before, w.sent())
+			assert.Equal(t, before, w.fake.TokenRequestCount())
 		})
 	}
 }
@@ -88,5 +89,5 @@ func TestAllowTenantIsAskedAboutTheAuthorityOfAnUnreadableAssertion(t *testing.T
 	w.app.AllowTenant = entra.OnlyTenants()
 	_, err := w.through("contoso.onmicrosoft.com").try("a.b.c.d.e", plain)
 	assert.ErrorIs(t, err, entra.ErrDenied)
-	assert.Zero(t, w.sent())
+	assert.Zero(t, w.fake.TokenRequestCount())
 }

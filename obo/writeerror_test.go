@@ -19,6 +19,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/obo"
 	"github.com/entra/entra/verify"
 )
@@ -41,7 +42,7 @@ func challengeOf(t *testing.T, err error) entra.Challenge {
 func TestTheDocumentedClaimsError(t *testing.T) {
 	const claims = `{"access_token":{"polids":{"essential":true,"values":["00aa00aa-bb11-cc22-dd33-44ee44ee44ee"]}}}`
 	w := setUp(t)
-	w.answer(400, object{
+	w.fake.ReplaceNextTokenReply(400, object{
 		"error": "interaction_required", "error_description": "AADSTS50079: You must enroll.\r\nTrace ID: trace", "error_codes": []int{50079},
 		"timestamp": "2017-05-01 22:43:20Z", "trace_id": "trace", "correlation_id": "correlation", "claims": claims,
 	})
@@ -50,7 +51,7 @@ func TestTheDocumentedClaimsError(t *testing.T) {
 		Code: "interaction_required", Description: "AADSTS50079: You must enroll.\r\nTrace ID: trace", ServiceCode: "AADSTS50079", Numbers: []int{50079},
 		Claims: claims, Tenant: w.fake.Tenant().ID(), Scopes: w.cfg.Scopes, StatusCode: 400,
 		TraceID: "trace", CorrelationID: "correlation", Timestamp: time.Date(2017, 5, 1, 22, 43, 20, 0, time.UTC),
-	}, failure(t, err, entra.ErrInteractionRequired))
+	}, flowtest.Failure(t, err, entra.ErrInteractionRequired))
 	assert.Equal(t, fmt.Sprintf(`Bearer realm=%q, error="insufficient_claims", claims=%q`, w.fake.Tenant().ID(), base64.StdEncoding.EncodeToString([]byte(claims))),
 		written(err).Header().Get("WWW-Authenticate"))
 }
@@ -60,21 +61,21 @@ func TestClaimsChallenge(t *testing.T) {
 	w.app.Capabilities = []string{"cp1"}
 	w.rebuild().api.RequireMFA(true)
 	_, err := w.try(w.assertion(minted{}), plain)
-	e := failure(t, err, entra.ErrInteractionRequired)
+	e := flowtest.Failure(t, err, entra.ErrInteractionRequired)
 	assert.Equal(t, "AADSTS50076", e.ServiceCode)
 	assert.Equal(t, entra.Challenge{Error: "insufficient_claims", Claims: e.Claims}, challengeOf(t, err))
 
 	stepped := w.assertion(minted{MFA: true})
 	before := w.token(stepped, plain)
 	after := w.token(stepped, entra.Request{Claims: e.Claims})
-	assert.JSONEq(t, strings.Replace(e.Claims, `"polids"`, `"xms_cc":{"values":["cp1"]},"polids"`, 1), w.last().Form.Get("claims"))
+	assert.JSONEq(t, strings.Replace(e.Claims, `"polids"`, `"xms_cc":{"values":["cp1"]},"polids"`, 1), w.fake.LastTokenRequest().Form.Get("claims"))
 	assert.NotEqual(t, before, after)
 	assert.Equal(t, after, w.token(stepped, plain))
 }
 
 func TestMissingConsentTravelsBack(t *testing.T) {
 	w := setUp(t)
-	middle := must(w.fake.Tenant().AddApp(entratest.AppConfig{Scopes: []string{"Use"}}))
+	middle := flowtest.Must(w.fake.Tenant().AddApp(entratest.AppConfig{Scopes: []string{"Use"}}))
 	w.app = middle.App()
 	assertion := w.rebuild().assertion(minted{API: middle})
 	for _, claims := range []string{"", `{"access_token":{}}`} {
@@ -100,7 +101,7 @@ func TestADownstreamAPIsChallenge(t *testing.T) {
 	t.Run("is met silently if the user can, and otherwise passed on", func(t *testing.T) {
 		w := setUp(t)
 		w.fake.Tenant().RequireMFAForContext("c1")
-		api := must(verify.New(w.api.App(), verify.Config{})).Middleware(verify.RequireAuthContext("c1")(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})))
+		api := flowtest.Must(verify.New(w.api.App(), verify.Config{})).Middleware(verify.RequireAuthContext("c1")(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})))
 		assert.JSONEq(t, c1, challengeOf(t, call(w, api, w.assertion(minted{}))).Claims)
 		assert.NoError(t, call(w, api, w.assertion(minted{MFA: true})))
 	})

@@ -7,14 +7,15 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/ropc"
 )
 
 func TestAnUnknownUserIsABadPasswordOnlyWhenOneWasSent(t *testing.T) {
-	fake := newFake()
-	client := must(ropc.New(fake.App(), userRead))
-	account := must(signIn(t, client, fake.User())).Account
-	fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Status: 400, Body: capture(t, "error/obo-user-not-in-tenant.json")})
+	fake := flowtest.NewFake()
+	client := flowtest.Must(ropc.New(fake.App(), userRead))
+	account := flowtest.Must(signIn(t, client, fake.User())).Account
+	fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Status: 400, Body: flowtest.Capture(t, "error/obo-user-not-in-tenant.json")})
 
 	_, err := signIn(t, client, fake.User())
 	assert.Equal(t, []error{entra.ErrBadPassword}, kinds(err))
@@ -23,9 +24,9 @@ func TestAnUnknownUserIsABadPasswordOnlyWhenOneWasSent(t *testing.T) {
 }
 
 func TestAPasswordIsNotSentAgainForAMissedFederatedCredential(t *testing.T) {
-	fake := newFake()
+	fake := flowtest.NewFake()
 	fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Times: 1, Status: 401, Error: "invalid_client", Number: 700213})
-	_, err := signIn(t, must(ropc.New(fake.App(), userRead)), fake.User())
+	_, err := signIn(t, flowtest.Must(ropc.New(fake.App(), userRead)), fake.User())
 	assert.ErrorIs(t, err, entra.ErrInvalidClient)
-	assert.Equal(t, 1, fake.Count(entratest.TokenEndpoint))
+	assert.Equal(t, 1, fake.TokenRequestCount())
 }

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"os"
-	"path/filepath"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -17,6 +15,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/ropc"
 	"github.com/entra/entra/tokencache"
 	"github.com/entra/entra/tokencache/storetest"
@@ -24,49 +23,32 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
-func capture(t *testing.T, name string) string {
-	dir := os.Getenv("ENTRA_CAPTURES")
-	if dir == "" {
-		t.Skip("ENTRA_CAPTURES is not set")
-	}
-	return string(must(os.ReadFile(filepath.Join(dir, name))))
-}
-
 var userRead = ropc.Config{Scopes: []string{"User.Read"}}
-
-func newFake() *entratest.Server { return must(entratest.New(entratest.Config{})) }
 
 func signIn(t *testing.T, c *ropc.Client, u *entratest.User) (entra.SignIn, error) {
 	return c.SignIn(t.Context(), u.Username(), u.Password(), entra.Request{})
 }
 
-func b2c(fake *entratest.Server) (entra.App, *entratest.User) {
-	tenant := must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.B2C, Name: "shop"}))
+func b2c(fake *flowtest.Fake) (entra.App, *entratest.User) {
+	tenant := flowtest.Must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.B2C, Name: "shop"}))
 	app := tenant.PublicApp()
 	app.Authority = app.Authority.WithPolicy(entratest.PasswordPolicy)
 	return app, tenant.User()
 }
 
-func standard(fake *entratest.Server) entra.App {
+func standard(fake *flowtest.Fake) entra.App {
 	app := fake.App()
 	app.Authority = entra.OIDC(fake.Tenant().URL() + "/v2.0")
 	return app
 }
 
 func TestSignInRenewAndSignOut(t *testing.T) {
-	for name, setUp := range map[string]func(*entratest.Server) (entra.App, *entratest.User){
-		"a public client":       func(f *entratest.Server) (entra.App, *entratest.User) { return f.PublicApp(), f.User() },
-		"a confidential client": func(f *entratest.Server) (entra.App, *entratest.User) { return f.App(), f.User() },
-		"a standard provider":   func(f *entratest.Server) (entra.App, *entratest.User) { return standard(f), f.User() },
+	for name, setUp := range map[string]func(*flowtest.Fake) (entra.App, *entratest.User){
+		"a public client":       func(f *flowtest.Fake) (entra.App, *entratest.User) { return f.PublicApp(), f.User() },
+		"a confidential client": func(f *flowtest.Fake) (entra.App, *entratest.User) { return f.App(), f.User() },
+		"a standard provider":   func(f *flowtest.Fake) (entra.App, *entratest.User) { return standard(f), f.User() },
 		"B2C":                   b2c,
-		"organizations": func(f *entratest.Server) (entra.App, *entratest.User) {
+		"organizations": func(f *flowtest.Fake) (entra.App, *entratest.User) {
 			app := f.App()
 			app.Authority = f.Authority("organizations")
 			return app, f.User()
@@ -74,22 +56,22 @@ func TestSignInRenewAndSignOut(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				fake := newFake()
+				fake := flowtest.NewFake()
 				app, user := setUp(fake)
-				client := must(ropc.New(app, ropc.Config{Scopes: []string{app.ClientID}}))
-				in := must(signIn(t, client, user))
+				client := flowtest.Must(ropc.New(app, ropc.Config{Scopes: []string{app.ClientID}}))
+				in := flowtest.Must(signIn(t, client, user))
 				assert.Equal(t, user.ID(), in.Identity.ObjectID)
-				assert.Equal(t, name == "B2C", fake.Requests(entratest.TokenEndpoint)[0].Form.Get("response_type") == "token id_token")
+				assert.Equal(t, name == "B2C", fake.TokenRequests()[0].Form.Get("response_type") == "token id_token")
 				source := client.For(in.Account)
-				assert.Equal(t, in.Token.AccessToken, must(source.Token(t.Context(), entra.Request{})).AccessToken)
+				assert.Equal(t, in.Token.AccessToken, flowtest.Must(source.Token(t.Context(), entra.Request{})).AccessToken)
 
 				time.Sleep(2 * time.Hour)
-				assert.NotEqual(t, in.Token.AccessToken, must(source.Token(t.Context(), entra.Request{})).AccessToken)
-				sent := fake.Requests(entratest.TokenEndpoint)
+				assert.NotEqual(t, in.Token.AccessToken, flowtest.Must(source.Token(t.Context(), entra.Request{})).AccessToken)
+				sent := fake.TokenRequests()
 				require.Len(t, sent, 2)
 				assert.NotContains(t, sent[1].Form, "password")
 
-				assert.Contains(t, must(client.SignOut(t.Context(), in.Account, entra.SignOutOptions{})), "/logout")
+				assert.Contains(t, flowtest.Must(client.SignOut(t.Context(), in.Account, entra.SignOutOptions{})), "/logout")
 				_, err := source.Token(t.Context(), entra.Request{})
 				assert.ErrorIs(t, err, entra.ErrInteractionRequired)
 			})
@@ -98,14 +80,14 @@ func TestSignInRenewAndSignOut(t *testing.T) {
 }
 
 func TestExternalIDIsSentThePassword(t *testing.T) {
-	fake := newFake()
-	club := must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.ExternalID}))
-	idToken := must(fake.IDToken(entratest.TokenOptions{Tenant: club}))
+	fake := flowtest.NewFake()
+	club := flowtest.Must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.ExternalID}))
+	idToken := flowtest.Must(fake.IDToken(entratest.TokenOptions{Tenant: club}))
 	fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Body: `{"access_token":"a","expires_in":3600,"id_token":"` + idToken + `"}`})
-	in, err := signIn(t, must(ropc.New(club.App(), userRead)), club.User())
+	in, err := signIn(t, flowtest.Must(ropc.New(club.App(), userRead)), club.User())
 	require.NoError(t, err)
 	assert.Equal(t, club.User().ID(), in.Identity.ObjectID)
-	sent := fake.Requests(entratest.TokenEndpoint)[0]
+	sent := fake.TokenRequests()[0]
 	assert.Contains(t, sent.URL, ".ciamlogin.com/")
 	assert.Equal(t, club.User().Password(), sent.Form.Get("password"))
 }
@@ -121,10 +103,10 @@ func TestNewRefuses(t *testing.T) {
 }
 
 func TestRefusedBeforeSending(t *testing.T) {
-	fake := newFake()
+	fake := flowtest.NewFake()
 	app := fake.App()
 	app.AllowTenant = entra.OnlyTenants(fake.Tenant().ID())
-	client := must(ropc.New(app, userRead))
+	client := flowtest.Must(ropc.New(app, userRead))
 	for _, row := range []struct {
 		name, username, password, tenant string
 		want                             error
@@ -148,7 +130,7 @@ func TestRefusedBeforeSending(t *testing.T) {
 
 func TestANilContextIsAnError(t *testing.T) {
 	var none context.Context
-	client := must(ropc.New(newFake().App(), userRead))
+	client := flowtest.Must(ropc.New(flowtest.NewFake().App(), userRead))
 	_, err := client.SignIn(none, "alice", "hunter2", entra.Request{})
 	require.ErrorIs(t, err, entra.ErrConfig)
 	_, err = client.SignOut(none, entra.Account{ID: "a"}, entra.SignOutOptions{})
@@ -166,8 +148,8 @@ func kinds(err error) []error {
 }
 
 func TestFailuresAreToldApart(t *testing.T) {
-	fake := newFake()
-	client := must(ropc.New(fake.App(), userRead))
+	fake := flowtest.NewFake()
+	client := flowtest.Must(ropc.New(fake.App(), userRead))
 	for name, row := range map[string]struct {
 		user entratest.UserConfig
 		want error
@@ -177,32 +159,32 @@ func TestFailuresAreToldApart(t *testing.T) {
 		"an expired password": {entratest.UserConfig{Password: "hunter2", PasswordExpired: true}, entra.ErrInteractionRequired},
 		"a locked account":    {entratest.UserConfig{Password: "hunter2", Locked: true}, entra.ErrDenied},
 	} {
-		_, err := client.SignIn(t.Context(), must(fake.Tenant().AddUser(row.user)).Username(), "hunter2", entra.Request{})
+		_, err := client.SignIn(t.Context(), flowtest.Must(fake.Tenant().AddUser(row.user)).Username(), "hunter2", entra.Request{})
 		assert.Equal(t, []error{row.want}, kinds(err), name)
 	}
-	unconsented := must(fake.Tenant().AddApp(entratest.AppConfig{}))
-	_, err := signIn(t, must(ropc.New(unconsented.App(), userRead)), fake.User())
+	unconsented := flowtest.Must(fake.Tenant().AddApp(entratest.AppConfig{}))
+	_, err := signIn(t, flowtest.Must(ropc.New(unconsented.App(), userRead)), fake.User())
 	assert.Equal(t, []error{entra.ErrInteractionRequired, entra.ErrConsentRequired}, kinds(err))
 
 	fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Status: 400, Body: `{"error":"invalid_grant","error_description":"hunter2 is wrong"}`})
-	_, err = must(ropc.New(standard(fake), userRead)).SignIn(t.Context(), "alice", "hunter2", entra.Request{})
+	_, err = flowtest.Must(ropc.New(standard(fake), userRead)).SignIn(t.Context(), "alice", "hunter2", entra.Request{})
 	assert.Equal(t, []error{entra.ErrBadPassword}, kinds(err), "a standard provider's bare refusal")
 	assert.NotContains(t, fmt.Sprintf("%v %#v", err, err), "hunter2")
 }
 
 func TestTheFilterBindsOrganizations(t *testing.T) {
-	fake := newFake()
+	fake := flowtest.NewFake()
 	app := fake.App()
 	app.Authority, app.AllowTenant = fake.Authority("organizations"), entra.OnlyTenants()
-	in, err := signIn(t, must(ropc.New(app, userRead)), fake.User())
+	in, err := signIn(t, flowtest.Must(ropc.New(app, userRead)), fake.User())
 	require.ErrorIs(t, err, entra.ErrDenied)
 	assert.Zero(t, in)
 }
 
 func TestALockedB2CAccountIsDenied(t *testing.T) {
-	app, user := b2c(newFake())
+	app, user := b2c(flowtest.NewFake())
 	require.NoError(t, user.Update(func(cfg *entratest.UserConfig) { cfg.Locked = true }))
-	_, err := signIn(t, must(ropc.New(app, ropc.Config{})), user)
+	_, err := signIn(t, flowtest.Must(ropc.New(app, ropc.Config{})), user)
 	assert.Equal(t, []error{entra.ErrDenied}, kinds(err))
 }
 
@@ -212,22 +194,22 @@ func TestRecordedErrors(t *testing.T) {
 		"consent-required.json":            {entra.ErrInteractionRequired, entra.ErrConsentRequired},
 		"interaction-required-claims.json": {entra.ErrInteractionRequired},
 	} {
-		fake := newFake()
-		fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Status: 400, Body: capture(t, "error/"+file)})
-		_, err := signIn(t, must(ropc.New(fake.App(), userRead)), fake.User())
+		fake := flowtest.NewFake()
+		fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Status: 400, Body: flowtest.Capture(t, "error/"+file)})
+		_, err := signIn(t, flowtest.Must(ropc.New(fake.App(), userRead)), fake.User())
 		assert.Equal(t, want, kinds(err), file)
 	}
 }
 
 func TestSignInIsNeverAnsweredFromTheCache(t *testing.T) {
-	fake := newFake()
-	client := must(ropc.New(fake.App(), userRead))
-	must(signIn(t, client, fake.User()))
-	in := must(signIn(t, client, fake.User()))
+	fake := flowtest.NewFake()
+	client := flowtest.Must(ropc.New(fake.App(), userRead))
+	flowtest.Must(signIn(t, client, fake.User()))
+	in := flowtest.Must(signIn(t, client, fake.User()))
 	_, err := client.SignIn(t.Context(), fake.User().Username(), "wrong", entra.Request{})
 	require.ErrorIs(t, err, entra.ErrBadPassword)
-	assert.Equal(t, in.Token, must(client.For(in.Account).Token(t.Context(), entra.Request{})), "a wrong password signs nobody out")
-	assert.Equal(t, 3, fake.Count(entratest.TokenEndpoint))
+	assert.Equal(t, in.Token, flowtest.Must(client.For(in.Account).Token(t.Context(), entra.Request{})), "a wrong password signs nobody out")
+	assert.Equal(t, 3, fake.TokenRequestCount())
 }
 
 func TestPasswordIsSentOnce(t *testing.T) {
@@ -236,12 +218,12 @@ func TestPasswordIsSentOnce(t *testing.T) {
 		"a dropped connection": {Drop: true, Served: true},
 		"a redirect":           {Status: 307, Header: http.Header{"Location": {"/organizations/oauth2/v2.0/token"}}},
 	} {
-		fake := newFake()
+		fake := flowtest.NewFake()
 		fault.Endpoint, fault.Times = entratest.TokenEndpoint, 1
 		fake.Break(fault)
-		_, err := signIn(t, must(ropc.New(fake.App(), userRead)), fake.User())
+		_, err := signIn(t, flowtest.Must(ropc.New(fake.App(), userRead)), fake.User())
 		require.Error(t, err, name)
-		assert.Equal(t, 1, fake.Count(entratest.TokenEndpoint), name)
+		assert.Equal(t, 1, fake.TokenRequestCount(), name)
 	}
 }
 
@@ -257,31 +239,31 @@ func (s *recordingStore) Swap(ctx context.Context, key string, old, next []byte,
 
 func TestPasswordIsSentAsGivenAndNotStored(t *testing.T) {
 	const password = `"hunter2 +&=%20é'`
-	fake, store := newFake(), &recordingStore{}
-	user := must(fake.Tenant().AddUser(entratest.UserConfig{Password: password}))
-	cache := must(tokencache.New(tokencache.Config{Store: store, InsecureNoEncryption: true}))
-	in := must(signIn(t, must(ropc.New(fake.App(), ropc.Config{Scopes: userRead.Scopes, Cache: cache})), user))
+	fake, store := flowtest.NewFake(), &recordingStore{}
+	user := flowtest.Must(fake.Tenant().AddUser(entratest.UserConfig{Password: password}))
+	cache := flowtest.Must(tokencache.New(tokencache.Config{Store: store, InsecureNoEncryption: true}))
+	in := flowtest.Must(signIn(t, flowtest.Must(ropc.New(fake.App(), ropc.Config{Scopes: userRead.Scopes, Cache: cache})), user))
 	require.NoError(t, cache.Flush(t.Context()))
 	assert.Contains(t, store.written, in.RefreshToken)
 	assert.NotContains(t, store.written, "hunter2")
 
-	_, err := must(ropc.New(standard(fake), userRead)).SignIn(t.Context(), user.Username(), " padded ", entra.Request{})
+	_, err := flowtest.Must(ropc.New(standard(fake), userRead)).SignIn(t.Context(), user.Username(), " padded ", entra.Request{})
 	require.ErrorIs(t, err, entra.ErrBadPassword)
-	assert.Equal(t, " padded ", fake.Requests(entratest.TokenEndpoint)[1].Form.Get("password"), "only Microsoft refuses white space")
+	assert.Equal(t, " padded ", fake.TokenRequests()[1].Form.Get("password"), "only Microsoft refuses white space")
 }
 
 func TestForgedIDTokenIsRefused(t *testing.T) {
-	fake := newFake()
-	forged := must(fake.IDToken(entratest.TokenOptions{Forged: true}))
-	fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Edit: func(reply map[string]any) { reply["id_token"] = forged }})
-	_, err := signIn(t, must(ropc.New(fake.App(), userRead)), fake.User())
+	fake := flowtest.NewFake()
+	forged := flowtest.Must(fake.IDToken(entratest.TokenOptions{Forged: true}))
+	fake.EditTokenReplies(flowtest.Object{"id_token": forged})
+	_, err := signIn(t, flowtest.Must(ropc.New(fake.App(), userRead)), fake.User())
 	assert.ErrorIs(t, err, entra.ErrInvalidToken)
 }
 
 func TestB2CSignInNeedsNoAccessToken(t *testing.T) {
-	app, user := b2c(newFake())
-	client := must(ropc.New(app, ropc.Config{}))
-	in := must(signIn(t, client, user))
+	app, user := b2c(flowtest.NewFake())
+	client := flowtest.Must(ropc.New(app, ropc.Config{}))
+	in := flowtest.Must(signIn(t, client, user))
 	assert.Zero(t, in.Token)
 	_, err := client.For(in.Account).Token(t.Context(), entra.Request{})
 	assert.ErrorContains(t, err, "without a scope")

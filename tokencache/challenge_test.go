@@ -39,7 +39,7 @@ func TestCallsThatAreChallengedForOneTokenShareItsSuccessor(t *testing.T) {
 			inScriptedWorld(t, kind.name+" with "+name+" sends one request for 50 challenges in a second", func(t *testing.T, w *world) {
 				in := start(w)
 				source := kind.start(in).source(in)
-				revoked := must(t, source, w.orders)
+				revoked := mustToken(t, source, w.orders)
 				w.service.follow(script{delay: 50 * time.Millisecond})
 				w.service.takeRequests()
 				assert.NoError(t, atOnce(50, func(i int) error {

@@ -34,7 +34,7 @@ func TestExpiredRecordsAreEvictedBeforeLiveOnes(t *testing.T) {
 		in := w.instance(tokencache.Config{MaxBytes: 1 << 20})
 		app := apps.start(in)
 		for range 600 {
-			must(t, in.obo.For(w.unsignedAssertion(time.Minute)), w.orders)
+			mustToken(t, in.obo.For(w.unsignedAssertion(time.Minute)), w.orders)
 			time.Sleep(31 * time.Second)
 		}
 		w.service.takeRequests()
@@ -55,7 +55,7 @@ func TestExpiredRecordsLeaveMemoryThatHasRoom(t *testing.T) {
 			in := test.start(w)
 			idle := accounts.start(in)
 			for range 100 * test.hours {
-				must(t, in.obo.For(w.unsignedAssertion(time.Hour)), w.orders)
+				mustToken(t, in.obo.For(w.unsignedAssertion(time.Hour)), w.orders)
 				time.Sleep(time.Hour / 100)
 			}
 			assert.InDelta(t, 100, in.cache.Stats().Owners, 25)

@@ -70,13 +70,13 @@ func startLongSession(in *instance) owner {
 }
 
 func startApp(in *instance) owner {
-	must(in.t, in.apps, in.orders)
+	mustToken(in.t, in.apps, in.orders)
 	return owner{open: func(_ context.Context, on *instance) (entra.Source, error) { return on.apps, nil }}
 }
 
 func startAssertion(in *instance) owner {
 	assertion := in.unsignedAssertion(48 * time.Hour)
-	must(in.t, in.obo.For(assertion), in.orders)
+	mustToken(in.t, in.obo.For(assertion), in.orders)
 	return owner{open: func(_ context.Context, on *instance) (entra.Source, error) { return on.obo.For(assertion), nil }}
 }
 
@@ -111,7 +111,9 @@ func (o owner) source(in *instance) entra.Source {
 	return source
 }
 
-func (o owner) token(in *instance, req entra.Request) string { return must(in.t, o.source(in), req) }
+func (o owner) token(in *instance, req entra.Request) string {
+	return mustToken(in.t, o.source(in), req)
+}
 
 // failure returns the error of a request for the owner's first token, if any.
 func (o owner) failure(in *instance) error {

@@ -17,6 +17,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 // inScriptedWorld runs test as a subtest on fake time, against a scriptedService.
@@ -40,7 +41,7 @@ func inScriptedWorld(t *testing.T, name string, test func(*testing.T, *world)) {
 // that need thousands. It takes each refresh token once. Sign-ins in a browser
 // go on to the fake.
 type scriptedService struct {
-	fake                  *entratest.Server
+	fake                  *flowtest.Fake
 	requests, discoveries atomic.Int64
 
 	mu     sync.Mutex

@@ -3,13 +3,10 @@ package tokencache_test
 import (
 	"bytes"
 	"context"
-	"encoding/base64"
 	"encoding/json"
 	"errors"
-	"log/slog"
 	"maps"
 	"net/http"
-	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -23,6 +20,7 @@ import (
 	"github.com/entra/entra/authcode/webapp"
 	"github.com/entra/entra/clientcred"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/obo"
 	"github.com/entra/entra/tokencache"
 	"github.com/entra/entra/tokencache/storetest"
@@ -39,21 +37,19 @@ var (
 // world is a fake service with two APIs, and a store that can misbehave.
 type world struct {
 	t            require.TestingT
-	fake         *entratest.Server
+	fake         *flowtest.Fake
 	service      *scriptedService // nil unless the world is scripted
 	store        *faultyStore
 	apis         [2]*entratest.Registration
 	orders, mail entra.Request
-	log          logBuffer
+	log          flowtest.Log
 }
 
 func newWorld(t require.TestingT, cfg entratest.Config) *world {
-	fake, err := entratest.New(cfg)
-	require.NoError(t, err)
+	fake := flowtest.NewFakeWith(cfg)
 	w := &world{t: t, fake: fake, store: &faultyStore{written: map[string][]byte{}, keyFaults: map[string]storeFault{}}}
 	for i := range w.apis {
-		w.apis[i], err = fake.Tenant().AddApp(entratest.AppConfig{MultiTenant: true, Scopes: []string{"read", "write"}})
-		require.NoError(t, err)
+		w.apis[i] = flowtest.Must(fake.Tenant().AddApp(entratest.AppConfig{MultiTenant: true, Scopes: []string{"read", "write"}}))
 	}
 	w.orders.Scopes, w.mail.Scopes = []string{w.apis[0].Scope("read")}, []string{w.apis[1].Scope("read")}
 	return w
@@ -93,7 +89,7 @@ func (w *world) newApp() entra.App {
 }
 
 func (w *world) instanceOf(app entra.App, cache *tokencache.Cache) *instance {
-	app.Logger = slog.New(slog.NewTextHandler(&w.log, nil))
+	app.Logger = w.log.Logger()
 	users, err := authcode.New(app, authcode.Config{RedirectURI: entratest.RedirectURI, Scopes: w.orders.Scopes, Cache: cache})
 	require.NoError(w.t, err)
 	exchanger, err := obo.New(app, obo.Config{Cache: cache})
@@ -132,7 +128,7 @@ func (w *world) assertion(opts entratest.TokenOptions) string {
 // requests returns how many token requests came since it was last called.
 func (w *world) requests() int {
 	defer w.fake.ClearRequests()
-	return w.fake.Count(entratest.TokenEndpoint)
+	return w.fake.TokenRequestCount()
 }
 
 func (w *world) slowService(d time.Duration) {
@@ -157,7 +153,7 @@ func (in *instance) signIn(user *entratest.User) entra.SignIn {
 }
 
 func (in *instance) token(account entra.Account, req entra.Request) string {
-	return must(in.t, in.users.For(account), req)
+	return mustToken(in.t, in.users.For(account), req)
 }
 
 func (in *instance) failure(account entra.Account, req entra.Request) error {
@@ -171,7 +167,7 @@ func (in *instance) signOut(account entra.Account) error {
 	return err
 }
 
-func must(t require.TestingT, source entra.Source, req entra.Request) string {
+func mustToken(t require.TestingT, source entra.Source, req entra.Request) string {
 	token, err := source.Token(ctx, req)
 	require.NoError(t, err)
 	require.NotEmpty(t, token.AccessToken)
@@ -195,9 +191,7 @@ type tokenClaims struct {
 }
 
 func claimsOf(t require.TestingT, token string) (claims tokenClaims) {
-	payload, err := base64.RawURLEncoding.DecodeString(strings.Split(token, ".")[1])
-	require.NoError(t, err)
-	require.NoError(t, json.Unmarshal(payload, &claims))
+	require.NoError(t, json.Unmarshal([]byte(flowtest.Payload(token)), &claims))
 	return claims
 }
 
@@ -343,21 +337,4 @@ func (s *faultyStore) rewrite(t require.TestingT, change func(key string, value 
 
 func (s *faultyStore) wipe(t require.TestingT) {
 	s.rewrite(t, func(string, []byte) []byte { return nil })
-}
-
-type logBuffer struct {
-	mu   sync.Mutex
-	text strings.Builder
-}
-
-func (b *logBuffer) Write(p []byte) (int, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.text.Write(p)
-}
-
-func (b *logBuffer) String() string {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.text.String()
 }

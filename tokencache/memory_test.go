@@ -15,6 +15,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/tokencache"
 )
 
@@ -120,7 +121,7 @@ func TestRefreshRaceSendsOneRequestEvenIfTheFirstCallerLeaves(t *testing.T) {
 		})
 		synctest.Wait()
 		for range 50 {
-			callers.Go(func() { must(t, source, w.mail) })
+			callers.Go(func() { mustToken(t, source, w.mail) })
 		}
 		callers.Wait()
 		assert.Equal(t, 1, w.requests())
@@ -150,14 +151,14 @@ func TestClaimsShareOnlyWithTheirLikeAndTheirTokenStays(t *testing.T) {
 		w.slowService(time.Second)
 		var callers sync.WaitGroup
 		var stepped [2]string
-		callers.Go(func() { must(t, source, w.mail) })
+		callers.Go(func() { mustToken(t, source, w.mail) })
 		for i := range stepped {
-			callers.Go(func() { stepped[i] = must(t, source, entra.Request{Scopes: w.mail.Scopes, Claims: mfaClaims}) })
+			callers.Go(func() { stepped[i] = mustToken(t, source, entra.Request{Scopes: w.mail.Scopes, Claims: mfaClaims}) })
 		}
 		callers.Wait()
 		assert.Equal(t, 2, w.requests())
 		assert.Equal(t, stepped[0], stepped[1])
-		assert.Equal(t, stepped[0], must(t, source, w.mail), "the slower plain token did not replace it")
+		assert.Equal(t, stepped[0], mustToken(t, source, w.mail), "the slower plain token did not replace it")
 	})
 }
 
@@ -273,9 +274,9 @@ func TestARefreshTokenIsDroppedOnlyWhenDead(t *testing.T) {
 
 func TestATokenWithoutAnExpiryIsNeverCached(t *testing.T) {
 	inWorld(t, func(t *testing.T, w *world) {
-		w.fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Edit: func(reply map[string]any) { delete(reply, "expires_in") }})
+		w.fake.EditTokenReplies(flowtest.Object{"expires_in": nil})
 		source := w.inMemory().obo.For(w.assertion(entratest.TokenOptions{}))
-		assert.NotEqual(t, must(t, source, w.mail), must(t, source, w.mail))
+		assert.NotEqual(t, mustToken(t, source, w.mail), mustToken(t, source, w.mail))
 	})
 }
 
@@ -311,10 +312,10 @@ func TestMemoryIsBoundedAndSparesSignIns(t *testing.T) {
 		in := w.instance(tokencache.Config{MaxBytes: maxBytes})
 		account := in.signIn(nil).Account
 		busy := in.obo.For(w.assertion(entratest.TokenOptions{}))
-		first := must(t, busy, w.mail)
+		first := mustToken(t, busy, w.mail)
 		for range 100 {
-			must(t, in.obo.For(w.assertion(entratest.TokenOptions{})), w.mail)
-			require.Equal(t, first, must(t, busy, w.mail), "a token in use stays")
+			mustToken(t, in.obo.For(w.assertion(entratest.TokenOptions{})), w.mail)
+			require.Equal(t, first, mustToken(t, busy, w.mail), "a token in use stays")
 			require.LessOrEqual(t, in.cache.Stats().Bytes, int64(maxBytes))
 		}
 		assert.Greater(t, in.cache.Stats().Evictions, int64(50))
@@ -322,7 +323,7 @@ func TestMemoryIsBoundedAndSparesSignIns(t *testing.T) {
 
 		time.Sleep(2 * time.Hour)
 		for range 5 {
-			must(t, in.obo.For(w.assertion(entratest.TokenOptions{})), w.mail)
+			mustToken(t, in.obo.For(w.assertion(entratest.TokenOptions{})), w.mail)
 		}
 		assert.Equal(t, 6, in.cache.Stats().Owners, "expired records go without being asked for")
 	})
@@ -332,7 +333,7 @@ func TestAHitAllocatesAtMostOnce(t *testing.T) {
 	w := newWorld(t, entratest.Config{})
 	in := w.onStore()
 	account, assertion := in.signIn(nil).Account, w.assertion(entratest.TokenOptions{})
-	must(t, in.obo.For(assertion), w.mail)
+	mustToken(t, in.obo.For(assertion), w.mail)
 	// The list of scopes is made for each call, as callers write it.
 	mail, orders := w.mail.Scopes[0], w.orders.Scopes[0]
 	assert.LessOrEqual(t, testing.AllocsPerRun(100, func() { _, _ = in.obo.For(assertion).Token(ctx, entra.Request{Scopes: []string{mail}}) }), 1.0)
@@ -365,7 +366,7 @@ func TestARefreshTokenInDailyUseOutlives90Days(t *testing.T) {
 		w := newWorld(t, entratest.Config{Lifetimes: entratest.Lifetimes{RefreshToken: 1000 * 24 * time.Hour}})
 		in := w.inMemory()
 		account := in.signIn(nil).Account
-		w.fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Edit: func(reply map[string]any) { delete(reply, "refresh_token") }})
+		w.fake.EditTokenReplies(flowtest.Object{"refresh_token": nil})
 		for day := 1; day <= 100; day++ {
 			time.Sleep(24 * time.Hour)
 			_, err := in.users.For(account).Token(ctx, w.orders)

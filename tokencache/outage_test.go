@@ -27,7 +27,7 @@ func TestCallsGoOnAndRotationIsKeptWithTheStore(t *testing.T) {
 					func() { assert.Equal(t, signIn.Token.AccessToken, in.token(signIn.Account, w.orders)) },
 					func() { in.token(signIn.Account, w.mail) },
 					func() { in.token(signIn.Account, forced(w.mail)) },
-					func() { must(t, in.obo.For(w.assertion(entratest.TokenOptions{})), w.mail) },
+					func() { mustToken(t, in.obo.For(w.assertion(entratest.TokenOptions{})), w.mail) },
 					func() { newcomer = in.signIn(w.addUser()) },
 				} {
 					assert.LessOrEqual(t, elapsed(call), 2*time.Second)
@@ -56,7 +56,7 @@ func TestAHungStoreDelaysOneCallNotEach(t *testing.T) {
 		w.store.set(hung)
 		assert.Equal(t, 2*time.Second, elapsed(func() {
 			for range 20 {
-				must(t, in.obo.For(w.assertion(entratest.TokenOptions{})), w.mail)
+				mustToken(t, in.obo.For(w.assertion(entratest.TokenOptions{})), w.mail)
 			}
 		}))
 	})
@@ -80,7 +80,7 @@ func TestPendingWritesSurvivePressureOnMemory(t *testing.T) {
 		w.store.set(down)
 		in.token(account, w.mail)
 		for range 30 {
-			must(t, in.obo.For(w.assertion(entratest.TokenOptions{})), w.mail)
+			mustToken(t, in.obo.For(w.assertion(entratest.TokenOptions{})), w.mail)
 		}
 		w.store.set(healthy)
 		require.NoError(t, in.cache.Flush(ctx))

@@ -72,7 +72,7 @@ func TestAQueueOfFailingRefreshesKeepsItsLease(t *testing.T) {
 		callers.Go(func() { b.token(account, w.mail) })
 		callers.Wait()
 		uses := map[string]int{}
-		for _, r := range w.fake.Requests(entratest.TokenEndpoint) {
+		for _, r := range w.fake.TokenRequests() {
 			if !hasClaims(r) {
 				uses[r.Form.Get("refresh_token")]++
 			}

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/tokencache"
 )
 
@@ -98,7 +99,7 @@ func TestTheCallerMayWipeItsKeyAfterNew(t *testing.T) {
 }
 
 func TestAJSONLogHoldsNoKey(t *testing.T) {
-	var log logBuffer
+	var log flowtest.Log
 	slog.New(slog.NewJSONHandler(&log, nil)).Info("start", "config", tokencache.Config{Keys: [][]byte{keyA}})
 	assert.Contains(t, log.String(), "Keys: 1")
 	assert.NotContains(t, log.String(), base64.StdEncoding.EncodeToString(keyA))

@@ -13,6 +13,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/tokencache"
 )
 
@@ -61,10 +62,10 @@ func TestAReplyWithoutARefreshTokenKeepsTheOldOne(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(t, entratest.Config{})
 		signIn := w.onStore().signIn(nil)
-		w.fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Edit: func(reply map[string]any) { delete(reply, "refresh_token") }})
+		w.fake.EditTokenReplies(flowtest.Object{"refresh_token": nil})
 		w.onStore().token(signIn.Account, w.mail)
 		w.onStore().token(signIn.Account, forced(w.mail))
-		assert.Equal(t, signIn.RefreshToken, w.fake.Requests(entratest.TokenEndpoint)[1].Form.Get("refresh_token"))
+		assert.Equal(t, signIn.RefreshToken, w.fake.TokenRequests()[1].Form.Get("refresh_token"))
 	})
 }
 
@@ -76,7 +77,7 @@ func TestInstancesShareOneRequestHoweverSlow(t *testing.T) {
 		for range 4 {
 			in := w.onStore()
 			callers.Go(func() { in.token(account, w.mail) })
-			callers.Go(func() { must(t, in.obo.For(assertion), w.mail) })
+			callers.Go(func() { mustToken(t, in.obo.For(assertion), w.mail) })
 		}
 		callers.Wait()
 		assert.Equal(t, 2, w.requests())
@@ -207,7 +208,7 @@ func TestASignOutReachesEveryInstanceWithinAMinute(t *testing.T) {
 func TestRecordsExpireFromTheStore(t *testing.T) {
 	inWorld(t, func(t *testing.T, w *world) {
 		in := w.onStore()
-		must(t, in.obo.For(w.assertion(entratest.TokenOptions{Lifetime: 10 * time.Minute})), w.mail)
+		mustToken(t, in.obo.For(w.assertion(entratest.TokenOptions{Lifetime: 10 * time.Minute})), w.mail)
 		assert.Equal(t, 10*time.Minute, w.store.lastTTL)
 		in.signIn(nil)
 		assert.Equal(t, 90*24*time.Hour, w.store.lastTTL)

@@ -104,9 +104,9 @@ func TestTheStoreAddsAtMostStoreTimeoutToACall(t *testing.T) {
 					time.Sleep(2 * time.Minute) // so that every copy needs a new read
 					assert.LessOrEqual(t, elapsed(call), storeTimeout, what)
 				}
-				check("a miss", func() { must(t, source, w.mail) })
-				check("a hit", func() { must(t, source, w.mail) })
-				check("a forced refresh", func() { must(t, source, forced(w.mail)) })
+				check("a miss", func() { mustToken(t, source, w.mail) })
+				check("a hit", func() { mustToken(t, source, w.mail) })
+				check("a forced refresh", func() { mustToken(t, source, forced(w.mail)) })
 				var cold entra.Source
 				check("a page on a new instance", func() { cold, _ = o.open(ctx, w.onStore()) })
 				if cold != nil { // a site shows no page while it cannot read the session
@@ -220,7 +220,7 @@ func TestAnOldCopyWaitsForItsRead(t *testing.T) {
 				_, err := source.Token(limited, w.orders)
 				assert.ErrorIs(t, err, context.DeadlineExceeded)
 			}))
-			assert.Equal(t, 900*time.Millisecond, elapsed(func() { must(t, source, w.orders) }), "the rest of the same read")
+			assert.Equal(t, 900*time.Millisecond, elapsed(func() { mustToken(t, source, w.orders) }), "the rest of the same read")
 			assert.Equal(t, 1, w.store.takeTraffic().reads)
 		})
 	}

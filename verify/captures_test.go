@@ -2,8 +2,6 @@ package verify_test
 
 import (
 	"encoding/json"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -13,22 +11,14 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/verify"
 )
-
-func capture(t *testing.T, name string) string {
-	t.Helper()
-	dir := os.Getenv("ENTRA_CAPTURES")
-	if dir == "" {
-		t.Skip("ENTRA_CAPTURES is not set")
-	}
-	return string(must(os.ReadFile(filepath.Join(dir, name))))
-}
 
 // recorded serves a recorded discovery document, and keys where it says.
 func recorded(t *testing.T, address, name, keys string) (site pages, keysAt string) {
 	t.Helper()
-	body := capture(t, "discovery/"+name+".json")
+	body := flowtest.Capture(t, "discovery/"+name+".json")
 	var doc struct {
 		Keys string `json:"jwks_uri"`
 	}
@@ -58,7 +48,7 @@ func TestRecordedDiscovery(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			site, _ := recorded(t, row.address, name, text(object{"keys": []object{ownJWK(nil)}}))
-			v := newVerifier(site.app(must(entra.ParseAuthority(row.address))))
+			v := newVerifier(site.app(flowtest.Must(entra.ParseAuthority(row.address))))
 			claims := access(row.issuer, object{"tid": row.tenant, "acr": row.policy})
 			if strings.HasSuffix(name, "v1") {
 				claims["ver"] = "1.0"
@@ -84,7 +74,7 @@ func TestMicrosoftSignedTokens(t *testing.T) {
 		"b2c-id-docs-2015": {"b2c-2016", "", "", "90c0fe63-bcf2-44d5-8fb7-b8bbc0b29dc6", "", "2015-09-15T23:00:00Z", b2cTenant, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
-			token, keys := capture(t, "jwt/"+name+".jwt"), capture(t, "jwks/"+row.keys+".json")
+			token, keys := flowtest.Capture(t, "jwt/"+name+".jwt"), flowtest.Capture(t, "jwks/"+row.keys+".json")
 			at := entra.B2C("fabrikam", "B2C_1_sign_in_stock")
 			site := publishing(at.String()+"/v2.0", login+b2cTenant+"/v2.0/")
 			if site[keysURL] = keys; row.discovery != "" {
@@ -98,7 +88,7 @@ func TestMicrosoftSignedTokens(t *testing.T) {
 				_, err := v.IDToken(t.Context(), token, row.nonce)
 				expect(t, err, "not valid until")
 
-				time.Sleep(time.Until(must(time.Parse(time.RFC3339, row.valid))))
+				time.Sleep(time.Until(flowtest.Must(time.Parse(time.RFC3339, row.valid))))
 				id, err := v.IDToken(t.Context(), token, row.nonce)
 				require.NoError(t, err)
 				assert.Equal(t, []string{row.tenant, row.objectID, row.client}, []string{id.TenantID, id.ObjectID, id.ClientID})
@@ -116,7 +106,7 @@ func TestMicrosoftSignedTokens(t *testing.T) {
 
 // With no token of these keys to hand, the reason for refusal shows which are known.
 func TestRecordedRollover(t *testing.T) {
-	before, after := capture(t, "jwks/entra-common-v2-2024.json"), capture(t, "jwks/entra-common-v2-2024-10.json")
+	before, after := flowtest.Capture(t, "jwks/entra-common-v2-2024.json"), flowtest.Capture(t, "jwks/entra-common-v2-2024-10.json")
 	naming := func(set string) string {
 		var doc struct{ Keys []struct{ Kid string } }
 		require.NoError(t, json.Unmarshal([]byte(set), &doc))
@@ -133,14 +123,14 @@ func TestRecordedRollover(t *testing.T) {
 // As above, the reason for refusal shows whether the key is known.
 func TestARecordedKeyOfAnotherCloud(t *testing.T) {
 	var set struct{ Keys []object }
-	require.NoError(t, json.Unmarshal([]byte(capture(t, "jwks/entra-common-v2-other-cloud-key.json")), &set))
+	require.NoError(t, json.Unmarshal([]byte(flowtest.Capture(t, "jwks/entra-common-v2-other-cloud-key.json")), &set))
 	keys := text(object{"keys": append(set.Keys, ownJWK(nil))})
 	for name, row := range map[string]struct{ host, reason string }{
 		"entra-common-v2": {login, "its key is not"},
 		"usgov-common-v2": {"https://login.microsoftonline.us/", "signature"},
 	} {
 		site, _ := recorded(t, row.host+"common/v2.0"+wellKnown, name, keys)
-		v := newVerifier(site.app(must(entra.ParseAuthority(row.host + "common"))))
+		v := newVerifier(site.app(flowtest.Must(entra.ParseAuthority(row.host + "common"))))
 		claims := access(row.host+tenantA+"/v2.0", object{"tid": tenantA})
 		expect(t, check(t, v, sign(nil, claims)), "")
 		expect(t, check(t, v, unsigned(set.Keys[0]["kid"].(string), claims)), row.reason)
@@ -149,7 +139,7 @@ func TestARecordedKeyOfAnotherCloud(t *testing.T) {
 
 func TestARecordedAccessTokenOfACustomPolicy(t *testing.T) {
 	var claims object
-	require.NoError(t, json.Unmarshal([]byte(capture(t, "jwt/b2c-custom-policy-access-claims.json")), &claims))
+	require.NoError(t, json.Unmarshal([]byte(flowtest.Capture(t, "jwt/b2c-custom-policy-access-claims.json")), &claims))
 	const tenantID = "a68572e3-63ce-4bc1-acdc-b64943502e9d"
 	at := entra.B2C(tenantID, "B2C_1A_signin").At("login.veracity.com")
 	app := publishing(at.String()+"/v2.0", claims["iss"].(string), ownJWK(nil)).app(at)
@@ -159,7 +149,7 @@ func TestARecordedAccessTokenOfACustomPolicy(t *testing.T) {
 		token := sign(nil, claims)
 		expect(t, check(t, newVerifier(app), token), "does not name its policy")
 
-		v := must(verify.New(app, verify.Config{InsecureAllowNoPolicyInAccessTokens: true}))
+		v := flowtest.Must(verify.New(app, verify.Config{InsecureAllowNoPolicyInAccessTokens: true}))
 		id, err := v.AccessToken(t.Context(), token)
 		require.NoError(t, err)
 		key, _ := id.UserKey()

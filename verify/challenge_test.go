@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/obo"
 	"github.com/entra/entra/verify"
 )
@@ -120,8 +121,8 @@ func TestAHandlerCanStillStreamAndHijack(t *testing.T) {
 	recorded := serve(v.Middleware(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		assert.NotImplements(t, (*http.Hijacker)(nil), w)
 		assert.ErrorIs(t, w.(http.Pusher).Push("/", nil), http.ErrNotSupported)
-		must(io.WriteString(w, "a"))
-		must(w.(io.ReaderFrom).ReadFrom(strings.NewReader("b")))
+		flowtest.Must(io.WriteString(w, "a"))
+		flowtest.Must(w.(io.ReaderFrom).ReadFrom(strings.NewReader("b")))
 		w.(http.Flusher).Flush()
 	})), token)
 	assert.True(t, recorded.Flushed)
@@ -137,7 +138,7 @@ func TestAHandlerCanStillStreamAndHijack(t *testing.T) {
 		}
 	})))
 	defer server.Close()
-	request := must(http.NewRequestWithContext(t.Context(), http.MethodGet, server.URL, nil))
+	request := flowtest.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, server.URL, nil))
 	request.Header.Set("Authorization", token)
 	response, err := server.Client().Do(request)
 	require.NoError(t, err)

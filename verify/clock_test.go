@@ -14,6 +14,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/devicecode"
 	"github.com/entra/entra/implicit"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/ropc"
 )
 
@@ -45,7 +46,7 @@ func TestAWrongClockSignsInAndRenews(t *testing.T) {
 		site := &signingIn{service: workforce, ahead: ahead, mint: func(now time.Time) string { return workforce.idToken(nil, issuedAt(now, "")) }}
 		t.Run(fmt.Sprintf("a device code, %s ahead", ahead), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				client := must(devicecode.New(site.app(), devicecode.Config{
+				client := flowtest.Must(devicecode.New(site.app(), devicecode.Config{
 					Scopes: apiScopes, Show: func(context.Context, devicecode.Code) error { return nil },
 				}))
 				_, err := client.SignIn(t.Context(), entra.Request{})
@@ -55,7 +56,7 @@ func TestAWrongClockSignsInAndRenews(t *testing.T) {
 		})
 		t.Run(fmt.Sprintf("a password, %s ahead", ahead), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				client := must(ropc.New(site.app(), ropc.Config{Scopes: apiScopes}))
+				client := flowtest.Must(ropc.New(site.app(), ropc.Config{Scopes: apiScopes}))
 				in, err := client.SignIn(t.Context(), "user", "password", entra.Request{})
 				require.NoError(t, err)
 				renews(t, client.For(in.Account))
@@ -99,8 +100,8 @@ func TestOtherTokensAreJudgedByThisMachinesClock(t *testing.T) {
 	_, err := v.IDToken(t.Context(), workforce.idToken(nil, issuedAt(now, "n")), "n")
 	expect(t, err, "not valid until")
 
-	client := must(implicit.New(site.app(), implicit.Config{RedirectURI: redirectURI}))
-	attempt := must(client.Begin(t.Context(), entra.SignInOptions{}))
+	client := flowtest.Must(implicit.New(site.app(), implicit.Config{RedirectURI: redirectURI}))
+	attempt := flowtest.Must(client.Begin(t.Context(), entra.SignInOptions{}))
 	reply := url.Values{"state": {attempt.State}, "id_token": {workforce.idToken(nil, issuedAt(now, nonceOf(attempt)))}}
 	_, err = client.Complete(t.Context(), attempt, reply)
 	expect(t, err, "not valid until")

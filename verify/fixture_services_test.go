@@ -11,6 +11,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 // service is one kind of authority, which publishes ownKey.
@@ -99,8 +100,8 @@ func (s *signingIn) RoundTrip(r *http.Request) (*http.Response, error) {
 // signIn runs the code flow, whose ID token has the given claims, and an hour
 // to live on the service's clock.
 func (s *signingIn) signIn(ctx context.Context, header, changes object) (*authcode.Client, entra.SignIn, error) {
-	client := must(authcode.New(s.app(), authcode.Config{RedirectURI: redirectURI, Scopes: apiScopes}))
-	attempt := must(client.Begin(ctx, entra.SignInOptions{}))
+	client := flowtest.Must(authcode.New(s.app(), authcode.Config{RedirectURI: redirectURI, Scopes: apiScopes}))
+	attempt := flowtest.Must(client.Begin(ctx, entra.SignInOptions{}))
 	s.mint = func(now time.Time) string {
 		claims := issuedAt(now, nonceOf(attempt))
 		maps.Copy(claims, changes)
@@ -118,4 +119,4 @@ func issuedAt(now time.Time, nonce string) object {
 	return object{"iat": now.Unix(), "nbf": now.Unix(), "exp": now.Add(time.Hour).Unix(), "nonce": nonce}
 }
 
-func nonceOf(attempt entra.Attempt) string { return must(url.Parse(attempt.URL)).Query().Get("nonce") }
+func nonceOf(attempt entra.Attempt) string { return flowtest.Query(attempt.URL).Get("nonce") }

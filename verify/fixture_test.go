@@ -20,6 +20,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/verify"
 )
 
@@ -41,17 +42,9 @@ const (
 
 var encode = base64.RawURLEncoding.EncodeToString
 
-// must is for set-up, which fails only if the test itself is wrong.
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
+func newVerifier(app entra.App) *verify.Verifier {
+	return flowtest.Must(verify.New(app, verify.Config{}))
 }
-
-func newFake() *entratest.Server { return must(entratest.New(entratest.Config{})) }
-
-func newVerifier(app entra.App) *verify.Verifier { return must(verify.New(app, verify.Config{})) }
 
 func check(t *testing.T, v *verify.Verifier, token string) error {
 	t.Helper()
@@ -102,7 +95,7 @@ func publishing(base, issuer string, keys ...object) pages {
 	}
 }
 
-func text(o object) string { return string(must(json.Marshal(o))) }
+func text(o object) string { return string(flowtest.Must(json.Marshal(o))) }
 
 // with lays changes over o, where nil removes a member.
 func with(o, changes object) object {
@@ -112,7 +105,7 @@ func with(o, changes object) object {
 	return o
 }
 
-var ownKey = sync.OnceValue(func() *rsa.PrivateKey { return must(rsa.GenerateKey(rand.Reader, 2048)) })
+var ownKey = sync.OnceValue(func() *rsa.PrivateKey { return flowtest.Must(rsa.GenerateKey(rand.Reader, 2048)) })
 
 func ownJWK(changes object) object {
 	return with(object{"kty": "RSA", "kid": "own", "e": "AQAB", "n": encode(ownKey().N.Bytes())}, changes)
@@ -126,14 +119,14 @@ func signWith(header, claims object, signer func(input []byte) []byte) string {
 func sign(header, claims object) string {
 	return signWith(header, claims, func(input []byte) []byte {
 		sum := sha256.Sum256(input)
-		return must(rsa.SignPKCS1v15(nil, ownKey(), crypto.SHA256, sum[:]))
+		return flowtest.Must(rsa.SignPKCS1v15(nil, ownKey(), crypto.SHA256, sum[:]))
 	})
 }
 
 func signPSS(header, claims object) string {
 	return signWith(with(object{"alg": "PS256"}, header), claims, func(input []byte) []byte {
 		sum := sha256.Sum256(input)
-		return must(rsa.SignPSS(rand.Reader, ownKey(), crypto.SHA256, sum[:], &rsa.PSSOptions{SaltLength: rsa.PSSSaltLengthEqualsHash}))
+		return flowtest.Must(rsa.SignPSS(rand.Reader, ownKey(), crypto.SHA256, sum[:], &rsa.PSSOptions{SaltLength: rsa.PSSSaltLengthEqualsHash}))
 	})
 }
 

@@ -8,7 +8,6 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"errors"
-	"log/slog"
 	"net/url"
 	"strings"
 	"testing"
@@ -18,6 +17,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/verify"
 )
 
@@ -57,7 +57,7 @@ func TestMultiTenantIssuer(t *testing.T) {
 }
 
 func TestAllowTenantIsAskedOnEveryRequestAboutGenuineTokensOnly(t *testing.T) {
-	fake := newFake()
+	fake := flowtest.NewFake()
 	var asked []string
 	allowed, failure := true, error(nil)
 	app := fake.App()
@@ -66,15 +66,15 @@ func TestAllowTenantIsAskedOnEveryRequestAboutGenuineTokensOnly(t *testing.T) {
 		asked = append(asked, id)
 		return allowed, failure
 	}
-	v, token := newVerifier(app), must(fake.AccessToken(options{}))
-	expect(t, check(t, v, must(fake.AccessToken(options{Forged: true}))), "signature")
+	v, token := newVerifier(app), flowtest.Must(fake.AccessToken(options{}))
+	expect(t, check(t, v, flowtest.Must(fake.AccessToken(options{Forged: true}))), "signature")
 	expect(t, check(t, v, token), "")
 	assert.Equal(t, []string{fake.Tenant().ID()}, asked)
 
 	allowed = false
 	expect(t, check(t, v, token), "AllowTenant")
 	assert.ErrorIs(t, check(t, v, token), entra.ErrDenied)
-	_, err := v.IDToken(t.Context(), must(fake.IDToken(options{})), "")
+	_, err := v.IDToken(t.Context(), flowtest.Must(fake.IDToken(options{})), "")
 	expect(t, err, "AllowTenant")
 
 	allowed, failure = true, errors.New("the database is down")
@@ -85,8 +85,8 @@ func TestAllowTenantIsAskedOnEveryRequestAboutGenuineTokensOnly(t *testing.T) {
 }
 
 func TestV1AndV2Issuers(t *testing.T) {
-	fake := newFake()
-	caller, other := must(fake.Tenant().AddApp(entratest.AppConfig{})), must(fake.AddTenant(entratest.TenantConfig{}))
+	fake := flowtest.NewFake()
+	caller, other := flowtest.Must(fake.Tenant().AddApp(entratest.AppConfig{})), flowtest.Must(fake.AddTenant(entratest.TenantConfig{}))
 	for _, tenant := range []string{fake.Tenant().ID(), fake.Tenant().Domain(), "common"} {
 		app := fake.App()
 		if app.Authority = fake.Authority(tenant); tenant == "common" {
@@ -94,49 +94,49 @@ func TestV1AndV2Issuers(t *testing.T) {
 		}
 		v := newVerifier(app)
 		for v1, host := range map[bool]string{true: "sts.windows.net", false: "login.microsoftonline.com"} {
-			id := must(v.AccessToken(t.Context(), must(fake.AccessToken(options{Client: caller, V1: v1}))))
+			id := flowtest.Must(v.AccessToken(t.Context(), flowtest.Must(fake.AccessToken(options{Client: caller, V1: v1}))))
 			assert.Contains(t, id.Issuer, host)
 			assert.Equal(t, []string{caller.ClientID(), fake.User().ID(), fake.User().Username()}, []string{id.ClientID, id.ObjectID, id.Username})
-			expect(t, check(t, v, must(fake.AccessToken(options{Tenant: other, V1: v1}))), "tenant")
+			expect(t, check(t, v, flowtest.Must(fake.AccessToken(options{Tenant: other, V1: v1}))), "tenant")
 		}
 	}
 }
 
 func TestEachCloudTakesItsOwnTokens(t *testing.T) {
 	issuers := map[entra.Cloud]string{entra.Public: login, entra.USGovernment: "https://login.microsoftonline.us/", entra.China: "https://login.partner.microsoftonline.cn/"}
-	fake := newFake()
+	fake := flowtest.NewFake()
 	for cloud := range issuers {
 		app := fake.App()
 		app.Authority = app.Authority.In(cloud)
 		v := newVerifier(app)
 		for from, issuer := range issuers {
-			err := check(t, v, must(fake.AccessToken(options{Claims: object{"iss": issuer + fake.Tenant().ID() + "/v2.0"}})))
+			err := check(t, v, flowtest.Must(fake.AccessToken(options{Claims: object{"iss": issuer + fake.Tenant().ID() + "/v2.0"}})))
 			expect(t, err, map[bool]string{false: "its issuer is"}[from == cloud])
 		}
 	}
 }
 
 func TestExternalID(t *testing.T) {
-	fake := newFake()
-	tenant := must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.ExternalID, Name: "shop", CustomDomain: "id.shop.example"}))
+	fake := flowtest.NewFake()
+	tenant := flowtest.Must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.ExternalID, Name: "shop", CustomDomain: "id.shop.example"}))
 	for _, at := range []entra.Authority{entra.ExternalID("shop"), entra.ExternalID(tenant.ID()), tenant.Authority()} {
 		app := tenant.App()
 		app.Authority = at
 		v := newVerifier(app)
-		id := must(v.AccessToken(t.Context(), must(fake.AccessToken(options{Tenant: tenant}))))
+		id := flowtest.Must(v.AccessToken(t.Context(), flowtest.Must(fake.AccessToken(options{Tenant: tenant}))))
 		assert.Equal(t, "https://"+tenant.ID()+".ciamlogin.com/"+tenant.ID()+"/v2.0", id.Issuer)
-		must(v.IDToken(t.Context(), must(fake.IDToken(options{Tenant: tenant})), ""))
-		expect(t, check(t, v, must(fake.AccessToken(options{API: tenant.Registration(), Tenant: fake.Tenant()}))), "tenant")
+		flowtest.Must(v.IDToken(t.Context(), flowtest.Must(fake.IDToken(options{Tenant: tenant})), ""))
+		expect(t, check(t, v, flowtest.Must(fake.AccessToken(options{API: tenant.Registration(), Tenant: fake.Tenant()}))), "tenant")
 	}
 }
 
 func TestB2CPolicies(t *testing.T) {
-	fake := newFake()
-	tenant := must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.B2C, Name: "shop", Policies: []entratest.Policy{
+	fake := flowtest.NewFake()
+	tenant := flowtest.Must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.B2C, Name: "shop", Policies: []entratest.Policy{
 		{Name: "B2C_1_in"}, {Name: "B2C_1_Old", Claim: entratest.ACRClaim}, {Name: "B2C_1_tfp", TFPIssuer: true}, {Name: "B2C_1_weak"},
 		{Name: "B2C_1A_custom"}, {Name: "B2C_1A_mute", Claim: entratest.NoPolicyClaim},
 	}}))
-	neighbour := must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.B2C}))
+	neighbour := flowtest.Must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.B2C}))
 	listed := []string{"b2c_1_IN, B2C_1_Old", "B2C_1_tfp\n", "B2C_1A_custom", "B2C_1A_mute"}
 	for name, row := range map[string]struct {
 		policies []string
@@ -164,7 +164,7 @@ func TestB2CPolicies(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			app := tenant.App()
 			app.InsecureAllowNoPolicy, row.API = row.optIn, tenant.Registration()
-			id, err := must(verify.New(app, verify.Config{Policies: row.policies})).AccessToken(t.Context(), must(fake.AccessToken(row.options)))
+			id, err := flowtest.Must(verify.New(app, verify.Config{Policies: row.policies})).AccessToken(t.Context(), flowtest.Must(fake.AccessToken(row.options)))
 			if expect(t, err, row.reason); err == nil {
 				assert.Equal(t, tenant.ID(), id.TenantID)
 				assert.False(t, id.IsApp())
@@ -174,8 +174,8 @@ func TestB2CPolicies(t *testing.T) {
 }
 
 func TestB2CDiscovery(t *testing.T) {
-	fake := newFake()
-	tenant := must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.B2C, Name: "shop"}))
+	fake := flowtest.NewFake()
+	tenant := flowtest.Must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.B2C, Name: "shop"}))
 	const host = "https://shop.b2clogin.com/"
 	for pasted, discovery := range map[string]string{
 		"shop.onmicrosoft.com/B2C_1_signin":                       "shop.onmicrosoft.com/B2C_1_signin/v2.0" + wellKnown,
@@ -185,31 +185,31 @@ func TestB2CDiscovery(t *testing.T) {
 	} {
 		fake.ClearRequests()
 		app := tenant.App()
-		app.Authority = must(entra.ParseAuthority(host + pasted))
+		app.Authority = flowtest.Must(entra.ParseAuthority(host + pasted))
 		v := newVerifier(app)
-		id := must(v.AccessToken(t.Context(), must(fake.AccessToken(options{Tenant: tenant}))))
+		id := flowtest.Must(v.AccessToken(t.Context(), flowtest.Must(fake.AccessToken(options{Tenant: tenant}))))
 		assert.Equal(t, []string{host + tenant.ID() + "/v2.0/", entratest.SignInPolicy}, []string{id.Issuer, id.Policy})
 		assert.Equal(t, host+discovery, fake.Requests(entratest.DiscoveryEndpoint)[0].URL)
-		expect(t, check(t, v, must(fake.AccessToken(options{Tenant: tenant, Claims: object{"iss": strings.TrimSuffix(id.Issuer, "/")}}))), "its issuer is")
+		expect(t, check(t, v, flowtest.Must(fake.AccessToken(options{Tenant: tenant, Claims: object{"iss": strings.TrimSuffix(id.Issuer, "/")}}))), "its issuer is")
 	}
 }
 
 func TestB2CCustomDomain(t *testing.T) {
-	fake := newFake()
-	tenant := must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.B2C, Name: "shop", CustomDomain: "id.shop.example"}))
+	fake := flowtest.NewFake()
+	tenant := flowtest.Must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.B2C, Name: "shop", CustomDomain: "id.shop.example"}))
 	from := func(host string) string {
-		return must(fake.AccessToken(options{Tenant: tenant, Claims: object{"iss": "https://" + host + "/" + tenant.ID() + "/v2.0/"}}))
+		return flowtest.Must(fake.AccessToken(options{Tenant: tenant, Claims: object{"iss": "https://" + host + "/" + tenant.ID() + "/v2.0/"}}))
 	}
 	branded := newVerifier(tenant.App())
 	expect(t, check(t, branded, from("id.shop.example")), "")
 	expect(t, check(t, branded, from("shop.b2clogin.com")), "its issuer is")
-	var log strings.Builder
+	var log flowtest.Log
 	app := tenant.App()
-	app.Logger = slog.New(slog.NewTextHandler(&log, nil))
-	both := must(verify.New(app, verify.Config{Hosts: []string{" Shop.b2clogin.com/"}}))
-	expect(t, check(t, both, must(fake.AccessToken(options{Tenant: tenant, Forged: true}))), "signature")
+	app.Logger = log.Logger()
+	both := flowtest.Must(verify.New(app, verify.Config{Hosts: []string{" Shop.b2clogin.com/"}}))
+	expect(t, check(t, both, flowtest.Must(fake.AccessToken(options{Tenant: tenant, Forged: true}))), "signature")
 	for _, request := range fake.Requests(entratest.AnyEndpoint) {
-		assert.Equal(t, "id.shop.example", must(url.Parse(request.URL)).Host)
+		assert.Equal(t, "id.shop.example", flowtest.Must(url.Parse(request.URL)).Host)
 	}
 
 	expect(t, check(t, both, from("id.shop.example")), "")
@@ -221,8 +221,8 @@ func TestB2CCustomDomain(t *testing.T) {
 
 func TestOIDC(t *testing.T) {
 	const issuer = "https://op.example/realm"
-	ec := must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
-	point, ed := must(ec.PublicKey.Bytes()), ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
+	ec := flowtest.Must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
+	point, ed := flowtest.Must(ec.PublicKey.Bytes()), ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
 	v := newVerifier(publishing(issuer, issuer, ownJWK(nil), ownJWK(object{"kid": "pinned", "alg": "RS256"}), ownJWK(object{"kid": "enc", "use": "enc"}),
 		object{"kty": "EC", "kid": "ec", "crv": "P-256", "x": encode(point[1:33]), "y": encode(point[33:])},
 		object{"kty": "OKP", "kid": "ed", "crv": "Ed25519", "x": encode(ed[32:])},

@@ -21,13 +21,14 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/verify"
 )
 
 func keyID(token string) string {
 	encoded, _, _ := strings.Cut(token, ".")
 	var header struct{ Kid string }
-	must(0, json.Unmarshal(must(base64.RawURLEncoding.DecodeString(encoded)), &header))
+	flowtest.Must(0, json.Unmarshal(flowtest.Must(base64.RawURLEncoding.DecodeString(encoded)), &header))
 	return header.Kid
 }
 
@@ -38,9 +39,9 @@ func unsigned(kid string, claims object) string {
 
 func TestKeyRollover(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		fake := newFake()
+		fake := flowtest.NewFake()
 		v := newVerifier(fake.App())
-		mint := func() string { return must(fake.AccessToken(options{Lifetime: 100 * time.Hour})) }
+		mint := func() string { return flowtest.Must(fake.AccessToken(options{Lifetime: 100 * time.Hour})) }
 		first, firstKey := mint(), fake.SigningKey()
 		fake.SignWith(fake.PublishKey())
 		expect(t, check(t, v, mint()), "")
@@ -78,8 +79,8 @@ func TestKeyRollover(t *testing.T) {
 
 func TestARememberedTokenEndsWithinAnHourOfItsKey(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		fake := newFake()
-		v, token := newVerifier(fake.App()), must(fake.AccessToken(options{Lifetime: 24 * time.Hour}))
+		fake := flowtest.NewFake()
+		v, token := newVerifier(fake.App()), flowtest.Must(fake.AccessToken(options{Lifetime: 24 * time.Hour}))
 		expect(t, check(t, v, token), "")
 		fake.WithdrawKey(fake.RotateKeys())
 		time.Sleep(time.Hour)
@@ -99,11 +100,11 @@ func TestAKeyWithNoIDRollsOver(t *testing.T) {
 }
 
 func TestCustomSigningKeys(t *testing.T) {
-	fake := newFake()
-	api := must(fake.Tenant().AddApp(entratest.AppConfig{CustomSigningKey: true, Scopes: []string{"read"}}))
+	fake := flowtest.NewFake()
+	api := flowtest.Must(fake.Tenant().AddApp(entratest.AppConfig{CustomSigningKey: true, Scopes: []string{"read"}}))
 	app := api.App()
 	for _, v1 := range []bool{false, true} {
-		token := must(fake.AccessToken(options{API: api, V1: v1}))
+		token := flowtest.Must(fake.AccessToken(options{API: api, V1: v1}))
 		app.CustomSigningKeys = false
 		expect(t, check(t, newVerifier(app), token), "CustomSigningKeys")
 		app.CustomSigningKeys = true
@@ -126,8 +127,8 @@ func TestWithNoKeysAnOutageIsUnavailableAndPasses(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				fake := newFake()
-				v, token := newVerifier(fake.App()), must(fake.AccessToken(options{}))
+				fake := flowtest.NewFake()
+				v, token := newVerifier(fake.App()), flowtest.Must(fake.AccessToken(options{}))
 				fake.Break(fault)
 				for range 120 {
 					err := check(t, v, token)
@@ -146,8 +147,8 @@ func TestWithNoKeysAnOutageIsUnavailableAndPasses(t *testing.T) {
 
 func TestCallersShareOneFetchAndWaitLittleForARefresh(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		fake := newFake()
-		v, token := newVerifier(fake.App()), must(fake.AccessToken(options{Lifetime: 24 * time.Hour}))
+		fake := flowtest.NewFake()
+		v, token := newVerifier(fake.App()), flowtest.Must(fake.AccessToken(options{Lifetime: 24 * time.Hour}))
 		fake.Break(entratest.Fault{Endpoint: entratest.KeysEndpoint, Delay: 10 * time.Second})
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
@@ -170,16 +171,9 @@ func TestCallersShareOneFetchAndWaitLittleForARefresh(t *testing.T) {
 	})
 }
 
-func liveHeap() int64 {
-	var stats runtime.MemStats
-	runtime.GC()
-	runtime.ReadMemStats(&stats)
-	return int64(stats.HeapAlloc)
-}
-
 func TestStrangersTokensGrowNeitherMemoryNorRequests(t *testing.T) {
-	fake := newFake()
-	b2c := must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.B2C}))
+	fake := flowtest.NewFake()
+	b2c := flowtest.Must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.B2C}))
 	common := fake.App()
 	common.Authority, common.AllowTenant = fake.Authority("common"), entra.AnyTenant
 	for name, row := range map[string]struct {
@@ -195,14 +189,14 @@ func TestStrangersTokensGrowNeitherMemoryNorRequests(t *testing.T) {
 			v, before := newVerifier(row.app), int64(0)
 			for i := range 2000 {
 				if i == 10 {
-					before = liveHeap()
+					before = flowtest.LiveHeap()
 				}
 				tenant, version := fmt.Sprintf("%08d", i)+tenantA[8:], []string{"1.0", "2.0"}[i%2]
 				issuer := []string{"https://sts.windows.net/" + tenant + "/", login + tenant + "/v2.0"}[i%2]
 				claims := access(issuer, object{"aud": row.app.ClientID, "tid": tenant, "ver": version, "tfp": tenant})
 				require.ErrorIs(t, check(t, v, unsigned(tenant, claims)), entra.ErrInvalidToken)
 			}
-			assert.Less(t, liveHeap()-before, int64(200<<10))
+			assert.Less(t, flowtest.LiveHeap()-before, int64(200<<10))
 			assert.Equal(t, row.requests, fake.Count(entratest.AnyEndpoint))
 			runtime.KeepAlive(v)
 		})
@@ -223,15 +217,15 @@ func TestRememberedTokensKeepToMaxBytes(t *testing.T) {
 		"many roles":   {"roles": slices.Repeat([]string{"r"}, 600)},
 	} {
 		t.Run(name, func(t *testing.T) {
-			v := must(verify.New(app, verify.Config{MaxBytes: budget}))
+			v := flowtest.Must(verify.New(app, verify.Config{MaxBytes: budget}))
 			token := mint(0, extra)
 			expect(t, check(t, v, token), "")
 			assert.Less(t, testing.AllocsPerRun(10, func() { _, _ = v.AccessToken(t.Context(), token) }), 3.0, "it is not verified twice")
-			before := liveHeap()
+			before := flowtest.LiveHeap()
 			for i := range 400 {
 				expect(t, check(t, v, mint(i, extra)), "")
 			}
-			assert.Less(t, liveHeap()-before, int64(budget))
+			assert.Less(t, flowtest.LiveHeap()-before, int64(budget))
 			runtime.KeepAlive(v)
 		})
 	}
@@ -241,42 +235,42 @@ func TestRememberedTokensKeepToMaxBytes(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			const forAccessTokens = 3 << 20
-			v := must(verify.New(app, verify.Config{MaxBytes: 4 << 20}))
+			v := flowtest.Must(verify.New(app, verify.Config{MaxBytes: 4 << 20}))
 			expect(t, check(t, v, mint(0, nil)), "")
-			before := liveHeap()
+			before := flowtest.LiveHeap()
 			for i := range 100 {
 				expect(t, check(t, v, mint(i, extra)), "")
 			}
-			assert.Less(t, liveHeap()-before, int64(forAccessTokens))
+			assert.Less(t, flowtest.LiveHeap()-before, int64(forAccessTokens))
 			runtime.KeepAlive(v)
 		})
 	}
 	t.Run("the default is 64 MiB", func(t *testing.T) {
-		v, before := newVerifier(app), liveHeap()
+		v, before := newVerifier(app), flowtest.LiveHeap()
 		for i := range 170 { // over 70 MiB, as text and decoded
 			expect(t, check(t, v, mint(i, object{"pad": strings.Repeat("a", 190<<10)})), "")
 		}
-		assert.InDelta(t, 42<<20, liveHeap()-before, 6<<20, "access tokens have three quarters of it")
+		assert.InDelta(t, 42<<20, flowtest.LiveHeap()-before, 6<<20, "access tokens have three quarters of it")
 		runtime.KeepAlive(v)
 	})
 	t.Run("ID tokens, cut from large pages", func(t *testing.T) {
-		v, before := must(verify.New(app, verify.Config{MaxBytes: budget})), liveHeap()
+		v, before := flowtest.Must(verify.New(app, verify.Config{MaxBytes: budget})), flowtest.LiveHeap()
 		for i := range 400 {
 			claims := access(issuer, object{"azp": nil, "scp": nil, "jti": i})
 			token := signWith(object{"alg": "EdDSA"}, claims, func(in []byte) []byte { return ed25519.Sign(key, in) })
 			page := token + strings.Repeat(" ", 16<<10)
-			must(v.IDToken(t.Context(), page[:len(token)], ""))
+			flowtest.Must(v.IDToken(t.Context(), page[:len(token)], ""))
 		}
-		assert.Less(t, liveHeap()-before, int64(budget))
+		assert.Less(t, flowtest.LiveHeap()-before, int64(budget))
 		runtime.KeepAlive(v)
 	})
 }
 
 func TestThrottlingOfKeysReachesTheCaller(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		fake := newFake()
+		fake := flowtest.NewFake()
 		fake.Break(entratest.Fault{Endpoint: entratest.KeysEndpoint, Times: 1, Status: http.StatusTooManyRequests, Header: http.Header{"Retry-After": {"60"}}})
-		h, token := newVerifier(fake.App()).Middleware(hello), "Bearer "+must(fake.AccessToken(options{}))
+		h, token := newVerifier(fake.App()).Middleware(hello), "Bearer "+flowtest.Must(fake.AccessToken(options{}))
 		for _, left := range []string{"60", "30"} {
 			w := serve(h, token)
 			assert.Equal(t, http.StatusServiceUnavailable, w.Code)
@@ -297,7 +291,7 @@ func TestTheKeysOfAThousandPoliciesAreKept(t *testing.T) {
 			policies[i] = fmt.Sprint("B2C_1_", i)
 			maps.Copy(site, publishing(strings.Replace(b2c.base, "B2C_1_in", policies[i], 1), b2c.issuer, ownJWK(nil)))
 		}
-		v := must(verify.New(site.app(b2c.authority), verify.Config{Policies: policies}))
+		v := flowtest.Must(verify.New(site.app(b2c.authority), verify.Config{Policies: policies}))
 		forged := func(policy string) string { return unsigned("own", access(b2c.issuer, object{"tfp": policy})) }
 		for _, policy := range policies {
 			expect(t, check(t, v, forged(policy)), kept)

@@ -1,8 +1,6 @@
 package verify_test
 
 import (
-	"log/slog"
-	"strings"
 	"testing"
 	"time"
 
@@ -10,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/verify"
 )
 
@@ -87,7 +86,7 @@ func TestATokenIssuedInTheFutureIsRefused(t *testing.T) {
 	} {
 		for serviceName, at := range services {
 			t.Run(name+" at "+serviceName, func(t *testing.T) {
-				v, claims := must(verify.New(at.app(), verify.Config{Leeway: -1})), object{"iat": row.iat}
+				v, claims := flowtest.Must(verify.New(at.app(), verify.Config{Leeway: -1})), object{"iat": row.iat}
 				expect(t, check(t, v, at.accessToken(claims)), row.reason)
 				_, err := v.IDToken(t.Context(), at.idToken(nil, claims), "")
 				expect(t, err, row.reason)
@@ -128,14 +127,14 @@ func TestOthersClaimsOfTheSameName(t *testing.T) {
 		})
 	}
 	t.Run("an access token's appid still names its caller", func(t *testing.T) {
-		id := must(newVerifier(provider.app()).AccessToken(t.Context(), provider.accessToken(object{"azp": nil, "appid": "shop"})))
+		id := flowtest.Must(newVerifier(provider.app()).AccessToken(t.Context(), provider.accessToken(object{"azp": nil, "appid": "shop"})))
 		assert.Equal(t, "shop", id.ClientID)
 	})
 }
 
 func TestAnEmailMayBeAList(t *testing.T) {
 	for name, at := range services {
-		id := must(newVerifier(at.app()).AccessToken(t.Context(), at.accessToken(object{"email": []string{"a@shop.example", "b@shop.example"}})))
+		id := flowtest.Must(newVerifier(at.app()).AccessToken(t.Context(), at.accessToken(object{"email": []string{"a@shop.example", "b@shop.example"}})))
 		assert.Equal(t, "a@shop.example", id.Email, name)
 	}
 }
@@ -146,7 +145,7 @@ func TestTheSwitchForAccessTokensWithNoPolicy(t *testing.T) {
 	expect(t, strict, "tfp")
 	expect(t, strict, "Config.InsecureAllowNoPolicyInAccessTokens")
 
-	v := must(verify.New(b2c.app(), verify.Config{InsecureAllowNoPolicyInAccessTokens: true}))
+	v := flowtest.Must(verify.New(b2c.app(), verify.Config{InsecureAllowNoPolicyInAccessTokens: true}))
 	expect(t, check(t, v, b2c.accessToken(none)), "")
 	expect(t, check(t, v, b2c.accessToken(object{"tfp": "B2C_1_other"})), "its policy")
 	expect(t, check(t, v, b2c.idToken(nil, none)), "not an ID token")
@@ -167,10 +166,10 @@ func TestTheLogExplainsAWrongAudience(t *testing.T) {
 	}
 	for _, tt := range tests {
 		t.Run(tt.name, func(t *testing.T) {
-			var log strings.Builder
+			var log flowtest.Log
 			app := workforce.app()
-			app.Logger = slog.New(slog.NewTextHandler(&log, nil))
-			v := must(verify.New(app, verify.Config{Audiences: []string{"api://orders"}}))
+			app.Logger = log.Logger()
+			v := flowtest.Must(verify.New(app, verify.Config{Audiences: []string{"api://orders"}}))
 			serve(v.Middleware(hello), "Bearer "+workforce.accessToken(object{"aud": tt.audience}))
 
 			assert.Contains(t, log.String(), `not \"api://orders\"`)

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/verify"
 )
 
@@ -26,8 +27,8 @@ func serve(h http.Handler, authorization ...string) *httptest.ResponseRecorder {
 }
 
 func TestMiddleware(t *testing.T) {
-	fake := newFake()
-	h, good := newVerifier(fake.App()).Middleware(hello), must(fake.AccessToken(options{}))
+	fake := flowtest.NewFake()
+	h, good := newVerifier(fake.App()).Middleware(hello), flowtest.Must(fake.AccessToken(options{}))
 	const (
 		malformed = `Bearer error="invalid_request", error_description="Send one Authorization header with one bearer token."`
 		invalid   = `Bearer error="invalid_token", error_description="The token is not valid."`
@@ -46,10 +47,10 @@ func TestMiddleware(t *testing.T) {
 		"nor does Bearer with no token":     {[]string{"Bearer "}, 401, "Bearer " + signIn},
 		"two tokens are a bad request":      {[]string{"Bearer " + good + " " + good}, 400, malformed},
 		"two headers are a bad request":     {[]string{"Bearer " + good, "Bearer " + good}, 400, malformed},
-		"an expired token is called so":     {[]string{"Bearer " + must(fake.AccessToken(options{Expired: true}))}, 401, expired + ", " + signIn},
-		"a forged one is not, even if so":   {[]string{"Bearer " + must(fake.AccessToken(options{Expired: true, Forged: true}))}, 401, invalid + ", " + signIn},
-		"other reasons are not given away":  {[]string{"Bearer " + must(fake.AccessToken(options{Claims: object{"aud": "x"}}))}, 401, invalid + ", " + signIn},
-		"an ID token does not open the API": {[]string{"Bearer " + must(fake.IDToken(options{}))}, 401, invalid + ", " + signIn},
+		"an expired token is called so":     {[]string{"Bearer " + flowtest.Must(fake.AccessToken(options{Expired: true}))}, 401, expired + ", " + signIn},
+		"a forged one is not, even if so":   {[]string{"Bearer " + flowtest.Must(fake.AccessToken(options{Expired: true, Forged: true}))}, 401, invalid + ", " + signIn},
+		"other reasons are not given away":  {[]string{"Bearer " + flowtest.Must(fake.AccessToken(options{Claims: object{"aud": "x"}}))}, 401, invalid + ", " + signIn},
+		"an ID token does not open the API": {[]string{"Bearer " + flowtest.Must(fake.IDToken(options{}))}, 401, invalid + ", " + signIn},
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := serve(h, row.headers...)
@@ -72,10 +73,10 @@ func TestMiddleware(t *testing.T) {
 }
 
 func TestRequire(t *testing.T) {
-	fake := newFake()
+	fake := flowtest.NewFake()
 	v := newVerifier(fake.App())
-	user := "Bearer " + must(fake.AccessToken(options{Claims: object{"scp": "Read Write", "roles": []string{"Big Boss"}, "acrs": []string{"c2"}}}))
-	app := "Bearer " + must(fake.AccessToken(options{AppOnly: true, Permissions: []string{"Sync"}}))
+	user := "Bearer " + flowtest.Must(fake.AccessToken(options{Claims: object{"scp": "Read Write", "roles": []string{"Big Boss"}, "acrs": []string{"c2"}}}))
+	app := "Bearer " + flowtest.Must(fake.AccessToken(options{AppOnly: true, Permissions: []string{"Sync"}}))
 	const forbidden = `Bearer error="insufficient_scope"`
 	both := func(one, other string) func(http.Handler) http.Handler {
 		return func(next http.Handler) http.Handler {

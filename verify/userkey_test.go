@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 // Users store these keys, so the expected values must never change.
@@ -51,9 +52,9 @@ func TestUserKey(t *testing.T) {
 }
 
 func TestOnlyAVerifiedIdentityHasAUserKey(t *testing.T) {
-	id := must(newVerifier(workforce.app()).AccessToken(t.Context(), workforce.accessToken(object{"oid": "o1"})))
+	id := flowtest.Must(newVerifier(workforce.app()).AccessToken(t.Context(), workforce.accessToken(object{"oid": "o1"})))
 	var readBack entra.Identity
-	require.NoError(t, json.Unmarshal(must(json.Marshal(id)), &readBack))
+	require.NoError(t, json.Unmarshal(flowtest.Must(json.Marshal(id)), &readBack))
 
 	for _, unverified := range []entra.Identity{{}, readBack} {
 		key, ok := unverified.UserKey()

@@ -17,11 +17,12 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/verify"
 )
 
 func TestAccessToken(t *testing.T) {
-	fake := newFake()
+	fake := flowtest.NewFake()
 	v, api, issuer := newVerifier(fake.App()), fake.App().ClientID, login+fake.Tenant().ID()+"/v2.0"
 	for name, row := range map[string]struct {
 		options
@@ -30,7 +31,7 @@ func TestAccessToken(t *testing.T) {
 		"a user's token passes":                      {},
 		"an app's token with a role passes":          {options{AppOnly: true}, ""},
 		"a v1 audience may end in a slash":           {options{V1: true, Claims: object{"aud": "api://" + api + "/"}}, ""},
-		"the key may be named by x5t alone":          {options{Header: object{"kid": nil, "x5t": keyID(must(fake.AccessToken(options{})))}}, ""},
+		"the key may be named by x5t alone":          {options{Header: object{"kid": nil, "x5t": keyID(flowtest.Must(fake.AccessToken(options{})))}}, ""},
 		"another key's signature is refused":         {options{Forged: true}, "signature"},
 		"an unknown key is refused":                  {options{Header: object{"kid": "other"}}, "its key is not"},
 		"an expired token is refused":                {options{Expired: true}, "expired"},
@@ -59,7 +60,7 @@ func TestAccessToken(t *testing.T) {
 		"a header that demands extension is refused": {options{Header: object{"crit": []string{"x"}}}, "extension"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			token := must(fake.AccessToken(row.options))
+			token := flowtest.Must(fake.AccessToken(row.options))
 			expect(t, check(t, v, token), row.reason)
 			expect(t, check(t, v, token), row.reason) // memory does not change the verdict
 		})
@@ -67,10 +68,10 @@ func TestAccessToken(t *testing.T) {
 }
 
 func TestIdentityIsWhatTheTokenSays(t *testing.T) {
-	fake := newFake()
+	fake := flowtest.NewFake()
 	v := newVerifier(fake.App())
-	token := must(fake.AccessToken(options{Claims: object{"scp": "a b", "roles": []string{"r"}, "groups": []string{"g"}, "shoe": 44}}))
-	id := must(v.AccessToken(t.Context(), token))
+	token := flowtest.Must(fake.AccessToken(options{Claims: object{"scp": "a b", "roles": []string{"r"}, "groups": []string{"g"}, "shoe": 44}}))
+	id := flowtest.Must(v.AccessToken(t.Context(), token))
 	assert.Equal(t, []string{fake.Tenant().ID(), fake.User().ID(), fake.User().Username(), fake.App().ClientID, token},
 		[]string{id.TenantID, id.ObjectID, id.Username, id.ClientID, id.Raw()})
 	assert.False(t, id.IsApp())
@@ -79,22 +80,22 @@ func TestIdentityIsWhatTheTokenSays(t *testing.T) {
 	assert.Equal(t, 44, custom.Shoe)
 
 	id.Scopes()[0], id.Roles()[0] = "changed", "changed"
-	id = must(v.AccessToken(t.Context(), token))
+	id = flowtest.Must(v.AccessToken(t.Context(), token))
 	groups, overage := id.Groups()
 	assert.Equal(t, [][]string{{"a", "b"}, {"r"}, {"g"}}, [][]string{id.Scopes(), id.Roles(), groups})
 	assert.False(t, overage)
 
 	for _, claims := range []object{{"hasgroups": true}, {"_claim_names": object{"groups": "src1"}}} {
-		_, overage = must(v.AccessToken(t.Context(), must(fake.AccessToken(options{Claims: claims})))).Groups()
+		_, overage = flowtest.Must(v.AccessToken(t.Context(), flowtest.Must(fake.AccessToken(options{Claims: claims})))).Groups()
 		assert.True(t, overage, claims)
 	}
 	for _, claims := range []object{nil, {"idtyp": nil}} {
-		assert.True(t, must(v.AccessToken(t.Context(), must(fake.AccessToken(options{AppOnly: true, Claims: claims})))).IsApp(), claims)
+		assert.True(t, flowtest.Must(v.AccessToken(t.Context(), flowtest.Must(fake.AccessToken(options{AppOnly: true, Claims: claims})))).IsApp(), claims)
 	}
 }
 
 func TestIDToken(t *testing.T) {
-	fake := newFake()
+	fake := flowtest.NewFake()
 	v, client := newVerifier(fake.App()), fake.App().ClientID
 	for name, row := range map[string]struct {
 		options
@@ -119,22 +120,22 @@ func TestIDToken(t *testing.T) {
 		"a token with no subject is refused":   {options{Claims: object{"sub": nil}}, "", "subject"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			id, err := v.IDToken(t.Context(), must(fake.IDToken(row.options)), row.nonce)
+			id, err := v.IDToken(t.Context(), flowtest.Must(fake.IDToken(row.options)), row.nonce)
 			expect(t, err, row.reason)
 			assert.Equal(t, err == nil, id.ClientID == client)
 		})
 	}
 	t.Run("a remembered token still needs its nonce", func(t *testing.T) {
-		token := must(fake.IDToken(options{Nonce: "n"}))
-		must(v.IDToken(t.Context(), token, "n"))
+		token := flowtest.Must(fake.IDToken(options{Nonce: "n"}))
+		flowtest.Must(v.IDToken(t.Context(), token, "n"))
 		_, err := v.IDToken(t.Context(), token, "m")
 		expect(t, err, "nonce")
 	})
 }
 
 func TestNeitherKindPassesForTheOtherEvenWhenRemembered(t *testing.T) {
-	fake := newFake()
-	b2c := must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.B2C}))
+	fake := flowtest.NewFake()
+	b2c := flowtest.Must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.B2C}))
 	for name, o := range map[string]options{
 		"a user's":              {Tenant: fake.Tenant()},
 		"an app's":              {Tenant: fake.Tenant(), AppOnly: true},
@@ -144,9 +145,9 @@ func TestNeitherKindPassesForTheOtherEvenWhenRemembered(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			v := newVerifier(o.Tenant.App())
-			accessToken, idToken := must(fake.AccessToken(o)), must(fake.IDToken(options{Tenant: o.Tenant, Claims: object{"roles": []string{"r"}}}))
-			must(v.AccessToken(t.Context(), accessToken))
-			must(v.IDToken(t.Context(), idToken, ""))
+			accessToken, idToken := flowtest.Must(fake.AccessToken(o)), flowtest.Must(fake.IDToken(options{Tenant: o.Tenant, Claims: object{"roles": []string{"r"}}}))
+			flowtest.Must(v.AccessToken(t.Context(), accessToken))
+			flowtest.Must(v.IDToken(t.Context(), idToken, ""))
 			expect(t, check(t, v, idToken), "not an ID token")
 			_, err := v.IDToken(t.Context(), accessToken, "")
 			expect(t, err, "as it")
@@ -155,8 +156,8 @@ func TestNeitherKindPassesForTheOtherEvenWhenRemembered(t *testing.T) {
 }
 
 func TestMalformedTokensAreRefusedWithoutARequest(t *testing.T) {
-	fake := newFake()
-	v, good := newVerifier(fake.App()), must(fake.AccessToken(options{}))
+	fake := flowtest.NewFake()
+	v, good := newVerifier(fake.App()), flowtest.Must(fake.AccessToken(options{}))
 	claims := access(login+fake.Tenant().ID()+"/v2.0", object{"aud": fake.App().ClientID})
 	parts := strings.Split(good, ".")
 	payload := func(json string) string { return parts[0] + "." + encode([]byte(json)) + "." + parts[2] }
@@ -174,7 +175,7 @@ func TestMalformedTokensAreRefusedWithoutARequest(t *testing.T) {
 		"two expiries":        {payload(`{"exp":1,"exp":2}`), "repeated"},
 		"a mixed audience":    {payload(`{"aud":["a",1]}`), "malformed"},
 		"33 levels of JSON":   {payload(`{"a":` + strings.Repeat("[", 32) + strings.Repeat("]", 32) + `}`), "nested"},
-		"over 256 KiB":        {must(fake.AccessToken(options{Claims: object{"pad": strings.Repeat("x", 200<<10)}})), "256 KiB"},
+		"over 256 KiB":        {flowtest.Must(fake.AccessToken(options{Claims: object{"pad": strings.Repeat("x", 200<<10)}})), "256 KiB"},
 		"alg none":            {signWith(object{"alg": "none"}, claims, func([]byte) []byte { return nil }), "algorithm"},
 		"no alg":              {sign(object{"alg": nil}, claims), "algorithm"},
 		"PS256, for Entra":    {signPSS(nil, claims), "algorithm"},
@@ -183,7 +184,7 @@ func TestMalformedTokensAreRefusedWithoutARequest(t *testing.T) {
 		t.Run(name, func(t *testing.T) { expect(t, check(t, v, row.token), row.reason) })
 	}
 	assert.Zero(t, fake.Count(entratest.AnyEndpoint))
-	expect(t, check(t, v, must(fake.AccessToken(options{Claims: object{"pad": strings.Repeat("x", 190<<10)}}))), "")
+	expect(t, check(t, v, flowtest.Must(fake.AccessToken(options{Claims: object{"pad": strings.Repeat("x", 190<<10)}}))), "")
 	expect(t, check(t, v, parts[0]+"."+parts[1]+"."), "signature")
 	expect(t, check(t, v, payload(text(claims))), "signature")
 }
@@ -199,9 +200,9 @@ func signHMAC(header, claims object) string {
 func TestLeeway(t *testing.T) {
 	for configured, leeway := range map[time.Duration]time.Duration{0: 5 * time.Minute, -time.Hour: 0, time.Minute: time.Minute, time.Hour: time.Hour} {
 		synctest.Test(t, func(t *testing.T) {
-			fake := newFake()
-			v := must(verify.New(fake.App(), verify.Config{Leeway: configured}))
-			token := must(fake.AccessToken(options{Lifetime: 2 * time.Minute, Claims: object{"nbf": time.Now().Add(leeway + time.Second).Unix()}}))
+			fake := flowtest.NewFake()
+			v := flowtest.Must(verify.New(fake.App(), verify.Config{Leeway: configured}))
+			token := flowtest.Must(fake.AccessToken(options{Lifetime: 2 * time.Minute, Claims: object{"nbf": time.Now().Add(leeway + time.Second).Unix()}}))
 			expect(t, check(t, v, token), "not valid until")
 			time.Sleep(time.Second)
 			expect(t, check(t, v, token), "")
@@ -246,8 +247,8 @@ func TestNewRefusesMistakes(t *testing.T) {
 }
 
 func TestSettings(t *testing.T) {
-	fake := newFake()
-	app, token := fake.App(), must(fake.AccessToken(options{}))
+	fake := flowtest.NewFake()
+	app, token := fake.App(), flowtest.Must(fake.AccessToken(options{}))
 	api := strings.ToUpper(app.ClientID)
 	app.ClientID, app.Authority = " "+api+"\n", entra.Tenant(strings.ToUpper(fake.Tenant().ID())+"/v2.0/\r\n")
 	for name, row := range map[string]struct {
@@ -256,24 +257,26 @@ func TestSettings(t *testing.T) {
 	}{
 		"pasted IDs work":                 {token: token},
 		"a pasted audience works":         {verify.Config{Audiences: []string{" {" + api + "}\n"}}, token, ""},
-		"a pasted URI works":              {verify.Config{Audiences: []string{"api://" + api + "/"}}, must(fake.AccessToken(options{V1: true})), ""},
+		"a pasted URI works":              {verify.Config{Audiences: []string{"api://" + api + "/"}}, flowtest.Must(fake.AccessToken(options{V1: true})), ""},
 		"audiences replace the defaults":  {verify.Config{Audiences: []string{"api://orders"}}, token, "audience"},
-		"no permission passes by opt-out": {verify.Config{InsecureAllowNoPermission: true}, must(fake.AccessToken(options{AppOnly: true, Permissions: []string{}})), ""},
-		"an ID token fails all the same":  {verify.Config{InsecureAllowNoPermission: true}, must(fake.IDToken(options{})), "not an ID token"},
+		"no permission passes by opt-out": {verify.Config{InsecureAllowNoPermission: true}, flowtest.Must(fake.AccessToken(options{AppOnly: true, Permissions: []string{}})), ""},
+		"an ID token fails all the same":  {verify.Config{InsecureAllowNoPermission: true}, flowtest.Must(fake.IDToken(options{})), "not an ID token"},
 		"a budget of a byte still works":  {verify.Config{MaxBytes: 1}, token, ""},
 	} {
-		t.Run(name, func(t *testing.T) { expect(t, check(t, must(verify.New(app, row.cfg)), row.token), row.reason) })
+		t.Run(name, func(t *testing.T) {
+			expect(t, check(t, flowtest.Must(verify.New(app, row.cfg)), row.token), row.reason)
+		})
 	}
 }
 
 func TestNoSecretIsPrintedOrLogged(t *testing.T) {
-	fake := newFake()
+	fake := flowtest.NewFake()
 	var out bytes.Buffer
 	app := fake.App()
 	app.Logger = slog.New(slog.NewJSONHandler(&out, nil))
 	v := newVerifier(app)
-	good, bad := must(fake.AccessToken(options{})), must(fake.AccessToken(options{Forged: true}))
-	id := must(v.AccessToken(t.Context(), good))
+	good, bad := flowtest.Must(fake.AccessToken(options{})), flowtest.Must(fake.AccessToken(options{Forged: true}))
+	id := flowtest.Must(v.AccessToken(t.Context(), good))
 	serve(v.Middleware(hello), "Bearer "+bad)
 	require.Contains(t, out.String(), "signature")
 	for _, value := range []any{v, *v, id, struct{ id entra.Identity }{id}, check(t, v, bad), check(t, v, bad+"!")} {

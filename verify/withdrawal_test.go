@@ -12,6 +12,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/ropc"
 )
 
@@ -37,9 +38,9 @@ func together(call func()) []time.Duration {
 func TestAWithdrawnKeyPassesNobodyAfterAnIdleTime(t *testing.T) {
 	for _, idle := range []time.Duration{2*time.Hour + time.Second, week - time.Second, week, 30 * day} {
 		synctest.Test(t, func(t *testing.T) {
-			fake := newFake()
+			fake := flowtest.NewFake()
 			v := newVerifier(fake.App())
-			remembered, unseen := must(fake.AccessToken(options{Lifetime: 99 * day})), must(fake.AccessToken(options{Lifetime: 99 * day}))
+			remembered, unseen := flowtest.Must(fake.AccessToken(options{Lifetime: 99 * day})), flowtest.Must(fake.AccessToken(options{Lifetime: 99 * day}))
 			expect(t, check(t, v, remembered), "")
 			fake.WithdrawKey(fake.RotateKeys())
 			fake.Break(entratest.Fault{Delay: time.Second})
@@ -57,11 +58,11 @@ func TestAWithdrawnKeyPassesNobodyAfterAnIdleTime(t *testing.T) {
 
 func TestWhoWaitsForStaleKeys(t *testing.T) {
 	hang := entratest.Fault{Delay: time.Hour}
-	run := func(name string, test func(t *testing.T, fake *entratest.Server, verify func(context.Context) error)) {
+	run := func(name string, test func(t *testing.T, fake *flowtest.Fake, verify func(context.Context) error)) {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				fake := newFake()
-				v, token := newVerifier(fake.App()), must(fake.AccessToken(options{Lifetime: week}))
+				fake := flowtest.NewFake()
+				v, token := newVerifier(fake.App()), flowtest.Must(fake.AccessToken(options{Lifetime: week}))
 				expect(t, check(t, v, token), "")
 				test(t, fake, func(ctx context.Context) error {
 					_, err := v.AccessToken(ctx, token)
@@ -77,7 +78,7 @@ func TestWhoWaitsForStaleKeys(t *testing.T) {
 			assert.Equal(t, want, took)
 		}
 	}
-	run("all wait five seconds for a silent service, and then nobody does", func(t *testing.T, fake *entratest.Server, verify func(context.Context) error) {
+	run("all wait five seconds for a silent service, and then nobody does", func(t *testing.T, fake *flowtest.Fake, verify func(context.Context) error) {
 		fake.Break(hang)
 		time.Sleep(3 * time.Hour)
 		allWait(t, 5*time.Second, verify)
@@ -86,7 +87,7 @@ func TestWhoWaitsForStaleKeys(t *testing.T) {
 			time.Sleep(10 * time.Second)
 		}
 	})
-	run("a failure before the keys fell due excuses nobody", func(t *testing.T, fake *entratest.Server, verify func(context.Context) error) {
+	run("a failure before the keys fell due excuses nobody", func(t *testing.T, fake *flowtest.Fake, verify func(context.Context) error) {
 		fake.Break(hang)
 		time.Sleep(3 * time.Hour)
 		allWait(t, 5*time.Second, verify)
@@ -99,7 +100,7 @@ func TestWhoWaitsForStaleKeys(t *testing.T) {
 		time.Sleep(3 * time.Hour)
 		allWait(t, 5*time.Second, verify)
 	})
-	run("a caller who hangs up does not get the old keys", func(t *testing.T, fake *entratest.Server, verify func(context.Context) error) {
+	run("a caller who hangs up does not get the old keys", func(t *testing.T, fake *flowtest.Fake, verify func(context.Context) error) {
 		fake.Break(hang)
 		time.Sleep(3 * time.Hour)
 		ctx, cancel := context.WithCancel(t.Context())
@@ -129,15 +130,15 @@ func TestTheLastKeysServeForSevenDays(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				fake := newFake()
-				v, remembered := newVerifier(fake.App()), must(fake.AccessToken(options{Lifetime: 99 * day}))
-				users := must(ropc.New(fake.App(), ropc.Config{}))
+				fake := flowtest.NewFake()
+				v, remembered := newVerifier(fake.App()), flowtest.Must(fake.AccessToken(options{Lifetime: 99 * day}))
+				users := flowtest.Must(ropc.New(fake.App(), ropc.Config{}))
 				signIn := func() error {
 					_, err := users.SignIn(t.Context(), fake.User().Username(), fake.User().Password(), entra.Request{})
 					return err
 				}
 				all := func() []error {
-					return []error{check(t, v, remembered), check(t, v, must(fake.AccessToken(options{}))), signIn()}
+					return []error{check(t, v, remembered), check(t, v, flowtest.Must(fake.AccessToken(options{}))), signIn()}
 				}
 				require.Equal(t, []error{nil, nil, nil}, all())
 				end := time.Now().Add(week)
@@ -152,7 +153,7 @@ func TestTheLastKeysServeForSevenDays(t *testing.T) {
 					require.ErrorIs(t, err, entra.ErrUnavailable)
 					require.NotErrorIs(t, err, entra.ErrInvalidToken)
 				}
-				assert.Zero(t, fake.Count(entratest.TokenEndpoint), "no password is sent in vain")
+				assert.Zero(t, fake.TokenRequestCount(), "no password is sent in vain")
 
 				fake.Restore()
 				time.Sleep(time.Minute)
@@ -164,8 +165,8 @@ func TestTheLastKeysServeForSevenDays(t *testing.T) {
 
 func TestKeysOutlastAnOutageOfDiscoveryAlone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		fake := newFake()
-		v, token := newVerifier(fake.App()), must(fake.AccessToken(options{Lifetime: 99 * day}))
+		fake := flowtest.NewFake()
+		v, token := newVerifier(fake.App()), flowtest.Must(fake.AccessToken(options{Lifetime: 99 * day}))
 		expect(t, check(t, v, token), "")
 		fake.Break(entratest.Fault{Endpoint: entratest.DiscoveryEndpoint})
 		time.Sleep(30 * day)

@@ -15,13 +15,14 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/loopback"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/tokencache"
 )
 
 func TestAPostedReplyMayHave64KiB(t *testing.T) {
 	r := newRig(t)
 	a := r.first()
-	reply := must(r.Browser().SignIn(t.Context(), a.url))
+	reply := flowtest.Must(r.Browser().SignIn(t.Context(), a.url))
 	padding := strings.Repeat("x", 64<<10-len(reply.Encode()+"&x="))
 	reply.Set("x", padding+"x")
 	_, body := send(http.MethodPost, a.redirect.String(), reply)
@@ -40,7 +41,7 @@ func TestASilentConnectionIsClosed(t *testing.T) {
 	r := newRig(t)
 	ctx, cancel := context.WithCancel(t.Context())
 	a := r.token(ctx, r.client(), entra.Request{})
-	silent := must(net.Dial("tcp", a.redirect.Host))
+	silent := flowtest.Must(net.Dial("tcp", a.redirect.Host))
 	defer silent.Close()
 	require.NoError(t, silent.SetDeadline(time.Now().Add(20*time.Second)))
 	_, err := io.ReadAll(silent)
@@ -54,17 +55,17 @@ func TestASignInThatCannotBeginFreesThePort(t *testing.T) {
 	r.cfg.RedirectURI = "http://127.0.0.1:" + freePort()
 	_, err := r.client().SignIn(t.Context(), entra.SignInOptions{Prompt: "unknown"})
 	require.ErrorIs(t, err, entra.ErrConfig)
-	must(r.finish(r.first(), r.Browser()))
+	flowtest.Must(r.finish(r.first(), r.Browser()))
 }
 
 func TestOnePolicysSignInIsNotAnothers(t *testing.T) {
 	r := newRig(t)
-	r.cfg.RedirectURI, r.cfg.Cache = "http://localhost:"+freePort(), must(tokencache.New(tokencache.Config{}))
-	tenant := must(r.AddTenant(entratest.TenantConfig{Kind: entratest.B2C, Name: "shop"}))
-	r.app = must(tenant.AddApp(entratest.AppConfig{Public: true, Consented: true, RedirectURIs: []string{r.cfg.RedirectURI}})).App()
+	r.cfg.RedirectURI, r.cfg.Cache = "http://localhost:"+freePort(), flowtest.Must(tokencache.New(tokencache.Config{}))
+	tenant := flowtest.Must(r.AddTenant(entratest.TenantConfig{Kind: entratest.B2C, Name: "shop"}))
+	r.app = flowtest.Must(tenant.AddApp(entratest.AppConfig{Public: true, Consented: true, RedirectURIs: []string{r.cfg.RedirectURI}})).App()
 	r.cfg.Scopes = []string{r.app.ClientID}
-	must(r.finish(r.first(), r.Browser()))
-	must(r.client().Silent().Token(t.Context(), entra.Request{}))
+	flowtest.Must(r.finish(r.first(), r.Browser()))
+	flowtest.Must(r.client().Silent().Token(t.Context(), entra.Request{}))
 
 	r.app.Authority = r.app.Authority.WithPolicy("B2C_1_strong")
 	_, err := r.client().Silent().Token(t.Context(), entra.Request{})

@@ -20,14 +20,8 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/loopback"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
-
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
 
 func TestMain(m *testing.M) {
 	// After refusing an oversized body, net/http lingers for half a second and then ends by itself.
@@ -36,7 +30,7 @@ func TestMain(m *testing.M) {
 
 // rig is a fake, and a client whose Open hands each address to the test.
 type rig struct {
-	*entratest.Server
+	*flowtest.Fake
 	t      *testing.T
 	app    entra.App
 	cfg    loopback.Config
@@ -44,7 +38,7 @@ type rig struct {
 }
 
 func newRig(t *testing.T) *rig {
-	r := &rig{Server: must(entratest.New(entratest.Config{})), t: t, opened: make(chan string, 100)}
+	r := &rig{Fake: flowtest.NewFake(), t: t, opened: make(chan string, 100)}
 	t.Cleanup(func() { assert.NoError(t, r.Close()) })
 	r.app = r.PublicApp()
 	r.cfg = loopback.Config{Scopes: []string{"User.Read"}, Open: func(_ context.Context, url string) error {
@@ -54,7 +48,7 @@ func newRig(t *testing.T) *rig {
 	return r
 }
 
-func (r *rig) client() *loopback.Client { return must(loopback.New(r.app, r.cfg)) }
+func (r *rig) client() *loopback.Client { return flowtest.Must(loopback.New(r.app, r.cfg)) }
 
 // attempt is a call that waits for the browser.
 type attempt struct {
@@ -72,8 +66,8 @@ func (r *rig) start(call func() error) attempt {
 	case err := <-a.done:
 		r.t.Fatalf("no browser was opened: %v", err)
 	}
-	a.query = must(url.Parse(a.url)).Query()
-	a.redirect = must(url.Parse(a.query.Get("redirect_uri")))
+	a.query = flowtest.Query(a.url)
+	a.redirect = flowtest.Must(url.Parse(a.query.Get("redirect_uri")))
 	return a
 }
 
@@ -85,7 +79,7 @@ func (r *rig) first() attempt { return r.token(r.t.Context(), r.client(), entra.
 
 // finish has a browser go through the attempt, and sees that the port is free afterwards.
 func (r *rig) finish(a attempt, b *entratest.Browser) (entratest.Page, error) {
-	page := must(b.Visit(r.t.Context(), a.url))
+	page := flowtest.Must(b.Visit(r.t.Context(), a.url))
 	return page, r.wait(a)
 }
 
@@ -98,18 +92,18 @@ func (r *rig) wait(a attempt) error {
 }
 
 func send(method, address string, form url.Values) (int, string) {
-	request := must(http.NewRequest(method, address, strings.NewReader(form.Encode())))
+	request := flowtest.Must(http.NewRequest(method, address, strings.NewReader(form.Encode())))
 	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	response, err := new(http.Transport).RoundTrip(request)
 	if err != nil {
 		panic(err)
 	}
 	defer response.Body.Close()
-	return response.StatusCode, string(must(io.ReadAll(response.Body)))
+	return response.StatusCode, string(flowtest.Must(io.ReadAll(response.Body)))
 }
 
 func freePort() string {
-	socket := must(net.Listen("tcp", "127.0.0.1:0"))
+	socket := flowtest.Must(net.Listen("tcp", "127.0.0.1:0"))
 	defer socket.Close()
 	return fmt.Sprint(socket.Addr().(*net.TCPAddr).Port)
 }
@@ -139,10 +133,10 @@ func TestFirstCallOpensTheBrowserAndLaterOnesDoNot(t *testing.T) {
 		assert.Contains(t, page.Header.Get("Content-Security-Policy"), "default-src 'none'")
 		assert.Equal(t, row.mode != entra.ResponseFormPost, strings.Contains(page.URL, "code="))
 
-		must(client.Token(t.Context(), entra.Request{}))
-		must(client.Token(t.Context(), entra.Request{Scopes: []string{"Mail.Read"}}))
+		flowtest.Must(client.Token(t.Context(), entra.Request{}))
+		flowtest.Must(client.Token(t.Context(), entra.Request{Scopes: []string{"Mail.Read"}}))
 		assert.Empty(t, r.opened)
-		must(client.SignOut(t.Context(), entra.SignOutOptions{}))
+		flowtest.Must(client.SignOut(t.Context(), entra.SignOutOptions{}))
 		_, err = client.Silent().Token(t.Context(), entra.Request{})
 		assert.ErrorIs(t, err, entra.ErrInteractionRequired)
 	}
@@ -170,7 +164,7 @@ func TestStrayRequestsAreIgnored(t *testing.T) {
 	r := newRig(t)
 	r.cfg.RedirectURI = "http://127.0.0.1/callback"
 	a := r.first()
-	defer must(net.Dial("tcp", a.redirect.Host)).Close() // a browser's spare connection
+	defer flowtest.Must(net.Dial("tcp", a.redirect.Host)).Close() // a browser's spare connection
 	state := a.query.Get("state")
 	for _, path := range []string{"/favicon.ico", "/", "/callback", "/callback?code=x&state=wrong", "/callback?error=access_denied", "/other?code=x&state=" + state} {
 		status, body := send(http.MethodGet, "http://"+a.redirect.Host+path, nil)
@@ -181,7 +175,7 @@ func TestStrayRequestsAreIgnored(t *testing.T) {
 	send(http.MethodHead, a.redirect.String()+"?code=x&state="+state, nil)
 	_, err := r.finish(a, r.Browser())
 	require.NoError(t, err)
-	assert.Equal(t, 1, r.Count(entratest.TokenEndpoint))
+	assert.Equal(t, 1, r.TokenRequestCount())
 }
 
 func TestLocalhostIsBothLoopbackAddresses(t *testing.T) {
@@ -196,17 +190,17 @@ func TestLocalhostIsBothLoopbackAddresses(t *testing.T) {
 		_, body := send(http.MethodGet, "http://"+host+":"+a.redirect.Port(), nil)
 		assert.Contains(t, body, "Still waiting")
 	}
-	must(r.finish(a, r.Browser()))
+	flowtest.Must(r.finish(a, r.Browser()))
 
 	r.cfg.RedirectURI = fmt.Sprint("http://localhost:", squatter.Addr().(*net.TCPAddr).Port)
 	_, err = r.client().Token(t.Context(), entra.Request{})
 	require.ErrorIs(t, err, entra.ErrUnavailable)
 	assert.Empty(t, r.opened)
-	require.NoError(t, must(net.Listen("tcp", fmt.Sprint("127.0.0.1:", squatter.Addr().(*net.TCPAddr).Port))).Close(), "the other address is freed")
+	require.NoError(t, flowtest.Must(net.Listen("tcp", fmt.Sprint("127.0.0.1:", squatter.Addr().(*net.TCPAddr).Port))).Close(), "the other address is freed")
 }
 
 func TestBusyPortIsAnError(t *testing.T) {
-	squatter := must(net.Listen("tcp", "127.0.0.1:0"))
+	squatter := flowtest.Must(net.Listen("tcp", "127.0.0.1:0"))
 	defer squatter.Close()
 	r := newRig(t)
 	r.cfg.RedirectURI = "http://" + squatter.Addr().String()
@@ -227,7 +221,7 @@ func TestPageTellsTheTruth(t *testing.T) {
 	require.ErrorIs(t, err, entra.ErrUnavailable)
 	assert.Contains(t, page.Body, "Sign-in failed")
 	assert.NotContains(t, page.Body, "signed in")
-	assert.Equal(t, 1, r.Count(entratest.TokenEndpoint), "a code is sent once")
+	assert.Equal(t, 1, r.TokenRequestCount(), "a code is sent once")
 
 	a := r.first()
 	_, body := send(http.MethodPost, a.redirect.String(), url.Values{"state": a.query["state"], "error": {"x"}, "error_description": {"<script>alert(1)</script>"}})
@@ -260,9 +254,9 @@ func TestConcurrentCallersOpenOneTab(t *testing.T) {
 	a := r.token(t.Context(), client, entra.Request{})
 	var callers sync.WaitGroup
 	for range 20 {
-		callers.Go(func() { must(client.Token(t.Context(), entra.Request{})) })
+		callers.Go(func() { flowtest.Must(client.Token(t.Context(), entra.Request{})) })
 	}
-	must(r.finish(a, r.Browser()))
+	flowtest.Must(r.finish(a, r.Browser()))
 	callers.Wait()
 	assert.Empty(t, r.opened)
 }
@@ -270,8 +264,8 @@ func TestConcurrentCallersOpenOneTab(t *testing.T) {
 func TestStepUpKeepsTheUserAndSignInSwitches(t *testing.T) {
 	r := newRig(t)
 	client, alice, bob := r.client(), r.Browser(), r.Browser()
-	bob.User = must(r.Tenant().AddUser(entratest.UserConfig{Username: "bob"}))
-	must(r.finish(r.token(t.Context(), client, entra.Request{}), alice))
+	bob.User = flowtest.Must(r.Tenant().AddUser(entratest.UserConfig{Username: "bob"}))
+	flowtest.Must(r.finish(r.token(t.Context(), client, entra.Request{}), alice))
 
 	r.Registration().RequireMFA(true)
 	guarded := entra.Request{Scopes: []string{r.Registration().Scope(entratest.UserScope)}}
@@ -280,19 +274,19 @@ func TestStepUpKeepsTheUserAndSignInSwitches(t *testing.T) {
 	page, err := r.finish(a, bob)
 	require.ErrorContains(t, err, "another user")
 	assert.Contains(t, page.Body, "Sign-in failed")
-	must(r.finish(r.token(t.Context(), client, guarded), alice))
+	flowtest.Must(r.finish(r.token(t.Context(), client, guarded), alice))
 	assert.Equal(t, []string{"signin", "mfa"}, alice.Shown())
 
 	alice.User = bob.User // the same browser, whose session is still Alice's
-	must(r.finish(r.start(func() error { _, err := client.SignIn(t.Context(), entra.SignInOptions{}); return err }), alice))
-	assert.Equal(t, bob.User.Username(), must(client.Account(t.Context())).Username)
+	flowtest.Must(r.finish(r.start(func() error { _, err := client.SignIn(t.Context(), entra.SignInOptions{}); return err }), alice))
+	assert.Equal(t, bob.User.Username(), flowtest.Must(client.Account(t.Context())).Username)
 }
 
 func TestB2CPasswordReset(t *testing.T) {
 	r := newRig(t)
 	r.cfg.RedirectURI = "http://localhost:" + freePort()
-	tenant := must(r.AddTenant(entratest.TenantConfig{Kind: entratest.B2C, Name: "shop"}))
-	r.app = must(tenant.AddApp(entratest.AppConfig{Public: true, Consented: true, RedirectURIs: []string{r.cfg.RedirectURI}})).App()
+	tenant := flowtest.Must(r.AddTenant(entratest.TenantConfig{Kind: entratest.B2C, Name: "shop"}))
+	r.app = flowtest.Must(tenant.AddApp(entratest.AppConfig{Public: true, Consented: true, RedirectURIs: []string{r.cfg.RedirectURI}})).App()
 	r.cfg.Scopes = nil
 	client, browser, own := r.client(), r.Browser(), entra.Request{Scopes: []string{r.app.ClientID}}
 	_, err := client.Token(t.Context(), entra.Request{})
@@ -301,17 +295,17 @@ func TestB2CPasswordReset(t *testing.T) {
 	browser.Choice = entratest.ForgotPassword
 	_, err = r.finish(r.token(t.Context(), client, own), browser)
 	require.ErrorIs(t, err, entra.ErrPasswordReset)
-	must(r.finish(r.start(func() error {
+	flowtest.Must(r.finish(r.start(func() error {
 		_, err := client.SignIn(t.Context(), entra.SignInOptions{Policy: entratest.ResetPolicy})
 		return err
 	}), browser))
-	must(client.Silent().Token(t.Context(), own))
+	flowtest.Must(client.Silent().Token(t.Context(), own))
 
 	tenant.User().Revoke()
 	own.ForceRefresh = true
 	a := r.token(t.Context(), client, own)
 	assert.Contains(t, a.url, entratest.SignInPolicy, "a renewal does not reset the password again")
-	must(r.finish(a, r.Browser()))
+	flowtest.Must(r.finish(a, r.Browser()))
 }
 
 // Write makes the rig a person who reads Config.Output.
@@ -329,5 +323,5 @@ func TestWithoutABrowser(t *testing.T) {
 	assert.ErrorContains(t, err, "Config.Output")
 
 	r.cfg.Output = r
-	must(r.finish(r.first(), r.Browser()))
+	flowtest.Must(r.finish(r.first(), r.Browser()))
 }

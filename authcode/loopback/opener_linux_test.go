@@ -10,6 +10,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/entra/entra/internal/flowtest"
 )
 
 // The system's opener here is a script that prints, and then blocks as xdg-open
@@ -22,7 +24,7 @@ func TestDefaultOpenerIsQuietAndMayBlock(t *testing.T) {
 		}
 		script := "#!/bin/sh\necho noise; echo noise >&2; echo \"$1\" >\"$PATH/url\"; read -r _ <\"$PATH/exit\"\n"
 		require.NoError(t, os.WriteFile(filepath.Join(dir, "xdg-open"), []byte(script), 0o700))
-		child := exec.Command(must(os.Executable()), "-test.run=^"+t.Name()+"$", "-test.timeout=1m")
+		child := exec.Command(flowtest.Must(os.Executable()), "-test.run=^"+t.Name()+"$", "-test.timeout=1m")
 		child.Env = append(os.Environ(), "LOOPBACK_TEST_OPENER=1", "PATH="+dir)
 		output, err := child.CombinedOutput()
 		require.NoError(t, err, "%s", output)
@@ -31,8 +33,8 @@ func TestDefaultOpenerIsQuietAndMayBlock(t *testing.T) {
 	}
 	r, dir := newRig(t), os.Getenv("PATH")
 	r.cfg.Open = nil
-	go func() { r.opened <- strings.TrimSpace(string(must(os.ReadFile(filepath.Join(dir, "url"))))) }()
-	must(r.finish(r.first(), r.Browser()))
+	go func() { r.opened <- strings.TrimSpace(string(flowtest.Must(os.ReadFile(filepath.Join(dir, "url"))))) }()
+	flowtest.Must(r.finish(r.first(), r.Browser()))
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "exit"), []byte("\n"), 0))
 }
 
@@ -61,11 +63,11 @@ func TestBROWSERIsRunWhereThereIsNoXDGOpen(t *testing.T) {
 			t.Setenv("BROWSER", strings.ReplaceAll(tc.browser, "DIR", dir))
 			r.cfg.Open = nil
 			go func() {
-				ran, address, _ := strings.Cut(strings.TrimSpace(string(must(os.ReadFile(pipe)))), " https://")
+				ran, address, _ := strings.Cut(strings.TrimSpace(string(flowtest.Must(os.ReadFile(pipe)))), " https://")
 				assert.Equal(t, tc.ran, ran)
 				r.opened <- "https://" + address
 			}()
-			must(r.finish(r.first(), r.Browser()))
+			flowtest.Must(r.finish(r.first(), r.Browser()))
 		})
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/webapp"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 const strongPolicy = "B2C_1_strong"
@@ -70,7 +71,7 @@ func TestAResetDoesNotGetPastAStepUpsClaims(t *testing.T) {
 	b.Choice = entratest.ForgotPassword
 	values, err := b.SignIn(t.Context(), f.deliver(b, f.answer(b, "/pay")).location())
 	require.NoError(t, err)
-	assert.Contains(t, queryOf(t, f.deliver(b, values).location()).Get("claims"), `"c1"`)
+	assert.Contains(t, flowtest.Query(f.deliver(b, values).location()).Get("claims"), `"c1"`)
 }
 
 func TestAResetThatCannotRunIsAFailure(t *testing.T) {
@@ -92,7 +93,7 @@ func TestAResetThatCannotRunIsAFailure(t *testing.T) {
 		b := f.fake.Browser()
 		b.Choice = entratest.ForgotPassword
 		forgot := f.answer(b, "/page")
-		forgot.Set("state", queryOf(t, f.deliver(b, forgot).location()).Get("state"))
+		forgot.Set("state", flowtest.Query(f.deliver(b, forgot).location()).Get("state"))
 		assert.Equal(t, http.StatusForbidden, f.deliver(b, forgot).status)
 	})
 }
@@ -147,7 +148,7 @@ func TestAStandardProviderSignsInAndOut(t *testing.T) {
 	f := newFixture(t, func(f *fixture) { f.app.Authority = entra.OIDC(f.fake.Tenant().URL() + "/v2.0") })
 	b := f.signedIn()
 	assert.Equal(t, http.StatusOK, f.get(b, "/token?force").status)
-	query := queryOf(t, f.send(b, http.MethodPost, "/signout", nil).location())
+	query := flowtest.Query(f.send(b, http.MethodPost, "/signout", nil).location())
 	assert.Equal(t, f.user.Identity.Raw(), query.Get("id_token_hint"))
 	assert.False(t, query.Has("post_logout_redirect_uri"))
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/webapp"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 const www = "https://www.app.example"
@@ -29,7 +30,7 @@ func (f *fixture) serveAsk(opts entra.SignInOptions) {
 }
 
 func (f *fixture) codesSent() (codes []string) {
-	for _, r := range f.fake.Requests(entratest.TokenEndpoint) {
+	for _, r := range f.fake.TokenRequests() {
 		if r.Form.Has("code") {
 			codes = append(codes, r.Form.Get("code"))
 		}
@@ -145,10 +146,10 @@ func TestOnlyAFreshStateOfThisSiteRestarts(t *testing.T) {
 			v.Set("state", f.cookies(f.signedIn())[0].Value)
 		}},
 		"it is that of a restart": {change: func(f *fixture, v url.Values) {
-			v.Set("state", queryOf(f.t, f.deliver(f.fake.Browser(), v).location()).Get("state"))
+			v.Set("state", flowtest.Query(f.deliver(f.fake.Browser(), v).location()).Get("state"))
 		}},
 		"another site sealed it with the same keys": {change: func(f *fixture, _ url.Values) {
-			f.app.ClientID = f.addAPI().ClientID()
+			f.app.ClientID = flowtest.AddAPI(f.fake.Tenant()).ClientID()
 			f.start()
 		}},
 	} {
@@ -174,7 +175,7 @@ func TestTheStateIsShortAndHidesThePage(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			link := f.begin(f.fake.Browser(), row.asked)
-			assert.LessOrEqual(t, len(queryOf(t, link).Get("state")), 512)
+			assert.LessOrEqual(t, len(flowtest.Query(link).Get("state")), 512)
 			assert.NotContains(t, link, "secret")
 			assert.Equal(t, origin+row.want, f.open(f.fake.Browser(), link).URL)
 		})
@@ -205,7 +206,7 @@ func TestAStepUpThatAlwaysLosesItsCookieEnds(t *testing.T) {
 func TestACallbackThatAnswersNoSignIn(t *testing.T) {
 	const forged = "error=Your_account_is_locked&correlation_id=Call_us&error_description=AADSTS50053:+Call_us"
 	f := newFixture(t)
-	state := queryOf(t, f.begin(f.fake.Browser(), "/page")).Get("state")
+	state := flowtest.Query(f.begin(f.fake.Browser(), "/page")).Get("state")
 	for name, row := range map[string]struct {
 		query               string
 		signedOut, signedIn string // the page's title, or where the redirect leads
@@ -240,8 +241,7 @@ func TestACallbackThatAnswersNoSignIn(t *testing.T) {
 func TestAnErrorWithNoStateBringsNoClaims(t *testing.T) {
 	f := newFixture(t)
 	f.deliver(f.fake.Browser(), url.Values{"error": {"interaction_required"}, "claims": {demand("c9").Claims}})
-	var e *entra.Error
-	require.ErrorAs(t, f.lastError(), &e)
+	e := flowtest.Details(t, f.lastError())
 	assert.Empty(t, e.Claims)
 }
 
@@ -254,7 +254,7 @@ func TestOneAttemptCostsAtMostThreeCodes(t *testing.T) {
 					f.fake.Throttle(time.Second, 1000)
 				}
 				begun := f.serve(nil, http.MethodGet, "/page", nil)
-				state := queryOf(t, begun.location()).Get("state")
+				state := flowtest.Query(begun.location()).Get("state")
 				for i := range 500 {
 					got := f.serve(begun.cookies, http.MethodGet, fmt.Sprint("/callback?state=", state, "&code=junk", i), nil)
 					require.GreaterOrEqual(t, got.status, http.StatusBadRequest)

@@ -1,7 +1,6 @@
 package webapp_test
 
 import (
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"net/http"
@@ -15,6 +14,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/webapp"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/verify"
 )
 
@@ -22,16 +22,9 @@ func demand(authContext string) *entra.Error {
 	return &entra.Error{Code: "insufficient_claims", Claims: `{"access_token":{"acrs":{"essential":true,"value":"` + authContext + `"}}}`}
 }
 
-func payloadOf(token string) string {
-	_, rest, _ := strings.Cut(token, ".")
-	encoded, _, _ := strings.Cut(rest, ".")
-	payload, _ := base64.RawURLEncoding.DecodeString(encoded)
-	return string(payload)
-}
-
 // guardedPath returns a page whose token needs MFA.
 func (f *fixture) guardedPath() string {
-	api := f.addAPI()
+	api := flowtest.AddAPI(f.fake.Tenant())
 	api.RequireMFA(true)
 	return "/token?scope=" + api.Scope("Read")
 }
@@ -83,7 +76,7 @@ func TestAStepUpRefusesAnotherUser(t *testing.T) {
 func TestAnAPIsChallengeBecomesAStepUp(t *testing.T) {
 	f := newFixture(t)
 	f.fake.Tenant().RequireMFAForContext("c1")
-	api := f.addAPI()
+	api := flowtest.AddAPI(f.fake.Tenant())
 	verifier, err := verify.New(api.App(), verify.Config{})
 	require.NoError(t, err)
 	require.NoError(t, f.fake.Mount("api.example", verifier.Middleware(verify.RequireAuthContext("c1")(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})))))
@@ -108,7 +101,7 @@ func TestConsentIsAskedForWhenItIsNeeded(t *testing.T) {
 		require.NoError(t, err)
 		f.app = client.App()
 	})
-	scopes := []string{f.addAPI().Scope("Read"), f.addAPI().Scope("Read")}
+	scopes := []string{flowtest.AddAPI(f.fake.Tenant()).Scope("Read"), flowtest.AddAPI(f.fake.Tenant()).Scope("Read")}
 	f.require("/both", func(w http.ResponseWriter, r *http.Request, user webapp.User) {
 		for _, scope := range scopes {
 			if _, err := user.Token(r.Context(), entra.Request{Scopes: []string{scope}}); err != nil {
@@ -127,10 +120,10 @@ func TestConsentIsAskedForWhenItIsNeeded(t *testing.T) {
 func TestClaimsTooLongForTheCookieStillStepUp(t *testing.T) {
 	f := newFixture(t)
 	f.fake.Tenant().RequireMFAForContext("c1")
-	scope := f.addAPI().Scope("Read")
+	scope := flowtest.AddAPI(f.fake.Tenant()).Scope("Read")
 	f.require("/pay", func(w http.ResponseWriter, r *http.Request, user webapp.User) {
 		token, err := user.Token(r.Context(), entra.Request{Scopes: []string{scope}})
-		if err != nil || !strings.Contains(payloadOf(token.AccessToken), `"c1"`) {
+		if err != nil || !strings.Contains(flowtest.Payload(token.AccessToken), `"c1"`) {
 			long := demand("c1")
 			long.Claims, long.Scopes = `{"x":"`+strings.Repeat("x", 6000)+`",`+long.Claims[1:], []string{scope}
 			f.site.Challenge(w, r, long)
@@ -168,7 +161,7 @@ func TestAStepUpInAnotherTenantKeepsTheSessionsIdentity(t *testing.T) {
 
 	b := f.signedIn()
 	token := f.open(b, "/token?tenant="+tenant.ID()).Body
-	assert.Contains(t, payloadOf(token), guest.ID())
+	assert.Contains(t, flowtest.Payload(token), guest.ID())
 	assert.Equal(t, []string{"signin", "mfa"}, b.Shown())
 	assert.Equal(t, f.fake.Tenant().ID(), f.user.Identity.TenantID)
 	assert.False(t, f.user.Identity.HasRole("Admin"))

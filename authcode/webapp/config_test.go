@@ -11,6 +11,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/webapp"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestNewNamesWhatIsWrong(t *testing.T) {
@@ -62,5 +63,5 @@ func TestTheRoutesCanBeMoved(t *testing.T) {
 	assert.Equal(t, http.StatusBadRequest, f.get(b, "/oidc/logout").status)
 	got := f.send(b, http.MethodPost, "/logout", nil)
 	require.Equal(t, http.StatusSeeOther, got.status)
-	assert.Equal(t, origin+"/bye", queryOf(t, got.location()).Get("post_logout_redirect_uri"))
+	assert.Equal(t, origin+"/bye", flowtest.Query(got.location()).Get("post_logout_redirect_uri"))
 }

@@ -16,16 +16,8 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/webapp"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
-
-// without returns an authorize URL from which the user has deleted a parameter.
-func without(t *testing.T, address, parameter string) string {
-	endpoint, _, _ := strings.Cut(address, "?")
-	query := queryOf(t, address)
-	require.True(t, query.Has(parameter))
-	query.Del(parameter)
-	return endpoint + "?" + query.Encode()
-}
 
 func TestDeletingTheClaimsFromTheURLDoesNotSkipThem(t *testing.T) {
 	const acrs = `"acrs":{"essential":true,"value":"c1"}`
@@ -43,9 +35,9 @@ func TestDeletingTheClaimsFromTheURLDoesNotSkipThem(t *testing.T) {
 				f.site.SignIn(w, r, row.returnTo, entra.SignInOptions{Claims: row.claims})
 			})
 			b := f.fake.Browser()
-			assert.GreaterOrEqual(t, f.visit(b, without(t, f.begin(b, "/ask"), "claims")).StatusCode, http.StatusBadRequest)
+			assert.GreaterOrEqual(t, f.visit(b, flowtest.WithoutParameter(t, f.begin(b, "/ask"), "claims")).StatusCode, http.StatusBadRequest)
 			assert.False(t, f.works(f.cookies(b)))
-			assert.JSONEq(t, row.wantSent, f.fake.Requests(entratest.TokenEndpoint)[0].Form.Get("claims"))
+			assert.JSONEq(t, row.wantSent, f.fake.TokenRequests()[0].Form.Get("claims"))
 
 			assert.Equal(t, origin+row.wantPage, f.open(b, "/ask").URL)
 			assert.Contains(t, b.Shown(), "mfa")
@@ -75,12 +67,12 @@ func TestMaxAgeIsCheckedAndAskedForAgain(t *testing.T) {
 				b := f.signedIn()
 				session := f.cookies(b)
 				time.Sleep(3 * time.Hour)
-				page := f.visit(b, without(t, f.begin(b, "/ask"), "max_age"))
+				page := f.visit(b, flowtest.WithoutParameter(t, f.begin(b, "/ask"), "max_age"))
 				assert.Equal(t, http.StatusForbidden, page.StatusCode)
 				assert.Contains(t, page.Body, "more recent sign-in")
 				assert.ErrorContains(t, f.lastError(), "max_age of 60 seconds")
 				assert.True(t, f.works(session), "the session is the old one")
-				assert.Equal(t, "60", queryOf(t, f.begin(b, f.failures[0].RetryURL)).Get("max_age"))
+				assert.Equal(t, "60", flowtest.Query(f.begin(b, f.failures[0].RetryURL)).Get("max_age"))
 			})
 		})
 	}
@@ -110,8 +102,8 @@ func TestMaxAgeOutlastsAPasswordReset(t *testing.T) {
 			reset := f.deliver(b, f.answer(b, "/ask")).location()
 			values, err := b.SignIn(t.Context(), reset)
 			require.NoError(t, err)
-			assert.Equal(t, want, queryOf(t, reset).Get("max_age"))
-			assert.Equal(t, want, queryOf(t, f.deliver(b, values).location()).Get("max_age"))
+			assert.Equal(t, want, flowtest.Query(reset).Get("max_age"))
+			assert.Equal(t, want, flowtest.Query(f.deliver(b, values).location()).Get("max_age"))
 		})
 	}
 }
@@ -153,9 +145,9 @@ func TestALogoutMayNameTheSessionState(t *testing.T) {
 		f := newFixture(t, mode)
 		b := f.fake.Browser()
 		link := f.begin(b, "/page")
-		idToken, err := f.fake.IDToken(entratest.TokenOptions{Nonce: queryOf(t, link).Get("nonce"), Claims: map[string]any{"sid": nil}})
+		idToken, err := f.fake.IDToken(entratest.TokenOptions{Nonce: flowtest.Query(link).Get("nonce"), Claims: map[string]any{"sid": nil}})
 		require.NoError(t, err)
-		f.fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Edit: func(reply map[string]any) { reply["id_token"] = idToken }})
+		f.fake.EditTokenReplies(flowtest.Object{"id_token": idToken})
 		values, err := b.SignIn(t.Context(), link)
 		require.NoError(t, err)
 		values.Set("session_state", "X")

@@ -12,6 +12,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/webapp"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 // A browser leaves its SameSite=Lax cookies out of another site's POST, so it may
@@ -96,7 +97,7 @@ func TestAMisroutedReplyIsKnownHoweverItsStateIsEscaped(t *testing.T) {
 
 func TestAStepUpKeepsTheTokensOfASessionThatGotNoRefreshToken(t *testing.T) {
 	f, scopes := twoAPIs(t, formPost)
-	f.fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Edit: func(reply map[string]any) { delete(reply, "refresh_token") }})
+	f.fake.EditTokenReplies(flowtest.Object{"refresh_token": nil})
 	shared, b := &store{}, f.fake.Browser()
 	f.useStore(shared)
 	f.start()

@@ -18,13 +18,14 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/webapp"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestTheServicesTextStaysText(t *testing.T) {
 	f := newFixture(t, func(f *fixture) { f.cfg.OnError = nil })
 	b := f.fake.Browser()
 	values := url.Values{
-		"state":             {queryOf(t, f.begin(b, "/page")).Get("state")},
+		"state":             {flowtest.Query(f.begin(b, "/page")).Get("state")},
 		"error":             {"access_denied"},
 		"error_description": {"AADSTS50105: <script>alert(1)</script> Trace ID: t-1 Correlation ID: c-1"},
 	}
@@ -76,9 +77,9 @@ func TestAMalformedCallbackIsRefused(t *testing.T) {
 }
 
 func TestTheAppsOwnFaultIsLoggedAndNotShown(t *testing.T) {
-	var log bytes.Buffer
+	var log flowtest.Log
 	f := newFixture(t, func(f *fixture) {
-		f.app.Credential, f.app.Logger = entra.Secret("not-the-secret"), slog.New(slog.NewTextHandler(&log, nil))
+		f.app.Credential, f.app.Logger = entra.Secret("not-the-secret"), log.Logger()
 	})
 	b := f.fake.Browser()
 	values := f.answer(b, "/page")
@@ -146,7 +147,7 @@ func TestNothingPrintsAKeyOrAToken(t *testing.T) {
 func TestThePageShowsNoProseButTheServices(t *testing.T) {
 	f := newFixture(t)
 	b := f.fake.Browser()
-	got := f.deliver(b, url.Values{"state": {queryOf(t, f.begin(b, "/page")).Get("state")}, "error": {"a", "b"}})
+	got := f.deliver(b, url.Values{"state": {flowtest.Query(f.begin(b, "/page")).Get("state")}, "error": {"a", "b"}})
 	assert.ErrorContains(t, f.lastError(), "twice")
 	assert.NotContains(t, got.body, "twice")
 
@@ -161,7 +162,7 @@ func TestAnExpiredIDTokenIsAFailureAndNotAStaleReply(t *testing.T) {
 	b := f.signedIn()
 	old, err := f.fake.IDToken(entratest.TokenOptions{Claims: map[string]any{"exp": time.Now().Add(-time.Hour).Unix()}})
 	require.NoError(t, err)
-	f.fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Edit: func(reply map[string]any) { reply["id_token"] = old }})
+	f.fake.EditTokenReplies(flowtest.Object{"id_token": old})
 	assert.Equal(t, http.StatusBadRequest, f.deliver(b, f.answer(b, "/signin")).status)
 	assert.ErrorIs(t, f.lastError(), entra.ErrExpired)
 }

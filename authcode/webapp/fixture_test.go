@@ -21,6 +21,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/webapp"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/tokencache"
 	"github.com/entra/entra/tokencache/storetest"
 )
@@ -38,7 +39,7 @@ var (
 // changed settings.
 type fixture struct {
 	t    testing.TB
-	fake *entratest.Server
+	fake *flowtest.Fake
 	app  entra.App
 	cfg  webapp.Config
 	url  string
@@ -53,8 +54,7 @@ type fixture struct {
 }
 
 func newFixture(t testing.TB, changes ...func(*fixture)) *fixture {
-	fake, err := entratest.New(entratest.Config{})
-	require.NoError(t, err)
+	fake := flowtest.NewFake()
 	f := &fixture{t: t, fake: fake, app: fake.App(), url: origin}
 	f.cfg = webapp.Config{RedirectURI: entratest.RedirectURI, Scopes: []string{"User.Read"}, Keys: [][]byte{key}}
 	f.cfg.OnError = func(w http.ResponseWriter, r *http.Request, failure webapp.Failure) {
@@ -226,12 +226,6 @@ func (f *fixture) addUser(cfg entratest.UserConfig) *entratest.User {
 	return user
 }
 
-func (f *fixture) addAPI() *entratest.Registration {
-	api, err := f.fake.Tenant().AddApp(entratest.AppConfig{Scopes: []string{"Read"}, MultiTenant: true})
-	require.NoError(f.t, err)
-	return api
-}
-
 // useStore gives the site a new cache on store, as another instance would have.
 func (f *fixture) useStore(store tokencache.Store) {
 	cache, err := tokencache.New(tokencache.Config{Store: store, Keys: [][]byte{key}})
@@ -262,12 +256,6 @@ func (s *store) Swap(ctx context.Context, key string, old, next []byte, ttl time
 	}
 	s.writes.Add(1)
 	return s.Memory.Swap(ctx, key, old, next, ttl)
-}
-
-func queryOf(t testing.TB, address string) url.Values {
-	u, err := url.Parse(address)
-	require.NoError(t, err)
-	return u.Query()
 }
 
 func headerSize(cookies []*http.Cookie) int {

@@ -8,13 +8,13 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func FuzzOnlyTheSealedCookieSignsIn(f *testing.F) {
 	site := newFixture(f, formPost)
 	b := site.signedIn()
-	state := queryOf(f, site.begin(b, "/signin")).Get("state")
+	state := flowtest.Query(site.begin(b, "/signin")).Get("state")
 	var session *http.Cookie
 	for _, c := range site.cookies(b) {
 		if kindOf(c) == "" {
@@ -33,7 +33,7 @@ func FuzzOnlyTheSealedCookieSignsIn(f *testing.F) {
 			header.WriteString(session.Name + kind + "=" + value + "; ")
 		}
 		site.failures = nil
-		redeemed := site.fake.Count(entratest.TokenEndpoint)
+		redeemed := site.fake.TokenRequestCount()
 		if got := site.serve(nil, http.MethodGet, "/page", nil, "Cookie", header.String()); got.status != http.StatusFound {
 			require.Equal(t, http.StatusOK, got.status)
 			rest, whole := strings.CutPrefix(value, session.Value)
@@ -46,7 +46,7 @@ func FuzzOnlyTheSealedCookieSignsIn(f *testing.F) {
 		for _, c := range got.cookies {
 			require.NotEqual(t, session.Name, c.Name)
 		}
-		require.Equal(t, redeemed, site.fake.Count(entratest.TokenEndpoint), "a code was redeemed with no attempt")
+		require.Equal(t, redeemed, site.fake.TokenRequestCount(), "a code was redeemed with no attempt")
 	})
 }
 
@@ -61,7 +61,7 @@ func FuzzTheWayBackStaysOnThisSite(f *testing.F) {
 		require.Equal(t, http.StatusFound, begun.status)
 		require.Less(t, headerSize(begun.cookies), 2048)
 		// A stale reply goes back as a good one does, and costs no signature.
-		stale := "/callback?error=invalid_grant&state=" + queryOf(t, begun.location()).Get("state")
+		stale := "/callback?error=invalid_grant&state=" + flowtest.Query(begun.location()).Get("state")
 		back := site.serve(append(begun.cookies, session...), http.MethodGet, stale, nil).location()
 
 		require.Regexp(t, `^/([!-.0-\[\]-~][!-\[\]-~]*)?$`, back, "one slash, and nothing that a browser drops or reads as one")

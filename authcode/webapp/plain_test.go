@@ -11,7 +11,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra/authcode/webapp"
-	"github.com/entra/entra/entratest"
 )
 
 // The client here is net/http with a jar: it sends no Accept, Origin or Sec-Fetch header.
@@ -86,5 +85,5 @@ func TestASignInBegunOnOneInstanceEndsOnAnother(t *testing.T) {
 	f.start()
 	assert.Equal(t, "/token", f.deliver(b, values).location())
 	f.open(b, "/token")
-	assert.Equal(t, 1, f.fake.Count(entratest.TokenEndpoint))
+	assert.Equal(t, 1, f.fake.TokenRequestCount())
 }

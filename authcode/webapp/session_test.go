@@ -17,11 +17,12 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/webapp"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestEachBrowserGetsItsOwnUsersToken(t *testing.T) {
 	f := newFixture(t)
-	api := f.addAPI()
+	api := flowtest.AddAPI(f.fake.Tenant())
 	var wg sync.WaitGroup
 	for i := range 8 {
 		b := f.fake.Browser()
@@ -29,7 +30,7 @@ func TestEachBrowserGetsItsOwnUsersToken(t *testing.T) {
 		wg.Go(func() {
 			page, err := b.Visit(t.Context(), origin+"/token?scope="+api.Scope("Read"))
 			assert.NoError(t, err)
-			assert.Contains(t, payloadOf(page.Body), b.User.ID())
+			assert.Contains(t, flowtest.Payload(page.Body), b.User.ID())
 		})
 	}
 	wg.Wait()
@@ -46,7 +47,7 @@ func TestEditingAUserDoesNotChangeWhoseTokensItGets(t *testing.T) {
 	alice.Account = f.user.Account
 	token, err := alice.Token(t.Context(), entra.Request{})
 	require.NoError(t, err)
-	assert.Contains(t, payloadOf(token.AccessToken), f.fake.User().ID())
+	assert.Contains(t, flowtest.Payload(token.AccessToken), f.fake.User().ID())
 }
 
 func TestASessionEndsWithItsLifetime(t *testing.T) {

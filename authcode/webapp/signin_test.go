@@ -16,6 +16,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/webapp"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestAVisitorSignsInAndReturnsToThePage(t *testing.T) {
@@ -33,7 +34,7 @@ func TestAVisitorSignsInAndReturnsToThePage(t *testing.T) {
 		assert.Equal(t, "home true "+f.fake.User().Username(), f.open(b, "/").Body)
 
 		assert.NotEmpty(t, f.open(b, "/token").Body)
-		assert.Equal(t, 1, f.fake.Count(entratest.TokenEndpoint), "the sign-in's token is cached")
+		assert.Equal(t, 1, f.fake.TokenRequestCount(), "the sign-in's token is cached")
 		assert.Equal(t, 1, f.authorizations())
 	})
 }
@@ -128,8 +129,8 @@ func TestBehindAProxyOnlyTheConfiguredAddressCounts(t *testing.T) {
 	second := f.get(b, "/callback?"+values.Encode(), forwarded...)
 
 	assert.Equal(t, "/page", second.location())
-	assert.Equal(t, entratest.RedirectURI, queryOf(t, first.location()).Get("redirect_uri"))
-	assert.Equal(t, entratest.RedirectURI, f.fake.Requests(entratest.TokenEndpoint)[0].Form.Get("redirect_uri"))
+	assert.Equal(t, entratest.RedirectURI, flowtest.Query(first.location()).Get("redirect_uri"))
+	assert.Equal(t, entratest.RedirectURI, f.fake.TokenRequests()[0].Form.Get("redirect_uri"))
 	for _, c := range append(first.cookies, second.cookies...) {
 		assert.True(t, c.Secure && c.HttpOnly && strings.HasPrefix(c.Name, "__Host-"), c.Name)
 		assert.Equal(t, http.SameSiteLaxMode, c.SameSite)
@@ -198,7 +199,7 @@ func TestAReplyWorksOnlyInTheBrowserThatAskedForIt(t *testing.T) {
 		}
 		assert.Equal(t, "/page", f.deliver(alice, values).location())
 		assert.Contains(t, f.open(alice, "/page").Body, "alice")
-		assert.Zero(t, f.fake.Count(entratest.TokenEndpoint))
+		assert.Zero(t, f.fake.TokenRequestCount())
 		assert.Equal(t, "/page", f.deliver(bob, values).location())
 	})
 }

@@ -3,8 +3,6 @@ package portal_test
 import (
 	"encoding/json"
 	"net/http"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -15,27 +13,16 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
 	"github.com/entra/entra/implicit/portal"
+	"github.com/entra/entra/internal/flowtest"
 )
-
-func capture(t *testing.T, name string) string {
-	t.Helper()
-	dir := os.Getenv("ENTRA_CAPTURES")
-	if dir == "" {
-		t.Skip("ENTRA_CAPTURES is not set")
-	}
-	data, err := os.ReadFile(filepath.Join(dir, "portal", name))
-	require.NoError(t, err)
-	return string(data)
-}
 
 func TestCapturedError(t *testing.T) {
 	w := newWorld(t, entratest.PortalConfig{})
-	w.fake.Break(entratest.Fault{Status: http.StatusBadRequest, Body: capture(t, "error-unregistered-client.json")})
+	w.fake.Break(entratest.Fault{Status: http.StatusBadRequest, Body: flowtest.Capture(t, "portal/error-unregistered-client.json")})
 	_, err := w.token(w.session)
 	require.ErrorIs(t, err, entra.ErrInvalidClient)
 	require.ErrorContains(t, err, "ImplicitGrantFlow/RegisteredClientId")
-	var e *entra.Error
-	require.ErrorAs(t, err, &e)
+	e := flowtest.Details(t, err)
 	require.Equal(t, "PortalSTS0001", e.ServiceCode)
 	require.Contains(t, e.Description, "not a valid client Id")
 	require.Equal(t, "aaaa0000-bb11-2222-33cc-444444dddddd", e.CorrelationID)
@@ -45,7 +32,7 @@ func TestCapturedError(t *testing.T) {
 // No token of this key is published, so all that can be shown is that it is
 // read: an unreadable key would be ErrUnavailable.
 func TestCapturedKey(t *testing.T) {
-	key := capture(t, "publickey.pem")
+	key := flowtest.Capture(t, "portal/publickey.pem")
 	for _, body := range []string{key, "\ufeff" + strings.ReplaceAll(key, "\n", "\r\n")} {
 		w := newWorld(t, entratest.PortalConfig{})
 		w.fake.Break(entratest.Fault{Endpoint: entratest.KeysEndpoint, Body: body})
@@ -58,8 +45,8 @@ func TestCapturedKey(t *testing.T) {
 // The captured header and claims have no signature, so the fake signs them.
 func TestCapturedToken(t *testing.T) {
 	var opts entratest.TokenOptions
-	require.NoError(t, json.Unmarshal([]byte(capture(t, "token-header.json")), &opts.Header))
-	require.NoError(t, json.Unmarshal([]byte(capture(t, "token-claims.json")), &opts.Claims))
+	require.NoError(t, json.Unmarshal([]byte(flowtest.Capture(t, "portal/token-header.json")), &opts.Header))
+	require.NoError(t, json.Unmarshal([]byte(flowtest.Capture(t, "portal/token-claims.json")), &opts.Claims))
 	synctest.Test(t, func(t *testing.T) {
 		time.Sleep(time.Until(time.Date(2025, time.August, 5, 14, 15, 0, 0, time.UTC)))
 		w := newWorld(t, entratest.PortalConfig{Host: "example.powerappsportals.com"})

@@ -11,14 +11,12 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/implicit/portal"
+	"github.com/entra/entra/internal/flowtest"
 )
 
-type answer func(*http.Request) *http.Response
-
-func (a answer) RoundTrip(r *http.Request) (*http.Response, error) { return a(r), nil }
-
-func answeredBy(t *testing.T, a answer) *portal.Client {
-	client, err := portal.New(portal.Config{URL: "portal.example", ClientID: "api", HTTPClient: &http.Client{Transport: a}})
+func answeredBy(t *testing.T, answer func(*http.Request) *http.Response) *portal.Client {
+	transport := flowtest.RoundTripFunc(func(r *http.Request) (*http.Response, error) { return answer(r), nil })
+	client, err := portal.New(portal.Config{URL: "portal.example", ClientID: "api", HTTPClient: &http.Client{Transport: transport}})
 	require.NoError(t, err)
 	return client
 }

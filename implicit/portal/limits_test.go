@@ -9,14 +9,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
-func liveMiB() float64 {
-	var stats runtime.MemStats
-	runtime.GC()
-	runtime.ReadMemStats(&stats)
-	return float64(stats.HeapAlloc) / (1 << 20)
-}
+func liveMiB() float64 { return float64(flowtest.LiveHeap()) / (1 << 20) }
 
 func TestRememberedTokensStayWithin64MiB(t *testing.T) {
 	w := newWorld(t, entratest.PortalConfig{})

@@ -13,6 +13,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
 	"github.com/entra/entra/implicit/portal"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/tokencache"
 )
 
@@ -22,7 +23,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 type world struct {
 	*portal.Client
 	t       *testing.T
-	fake    *entratest.Server
+	fake    *flowtest.Fake
 	site    *entratest.Portal
 	session *http.Cookie
 }
@@ -31,8 +32,7 @@ func newWorld(t *testing.T, cfg entratest.PortalConfig) *world {
 	t.Helper()
 	w := &world{t: t}
 	var err error
-	w.fake, err = entratest.New(entratest.Config{})
-	require.NoError(t, err)
+	w.fake = flowtest.NewFake()
 	w.site, err = w.fake.AddPortal(cfg)
 	require.NoError(t, err)
 	w.session, err = w.site.SignIn(nil)

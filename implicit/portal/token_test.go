@@ -17,6 +17,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
 	"github.com/entra/entra/implicit/portal"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/tokencache"
 )
 
@@ -27,7 +28,7 @@ func TestTokenRequest(t *testing.T) {
 		_, err := w.For(w.session).Token(t.Context(), entra.Request{ForceRefresh: true})
 		require.NoError(t, err)
 
-		sent := w.fake.Requests(entratest.TokenEndpoint)
+		sent := w.fake.TokenRequests()
 		require.Len(t, sent, 2)
 		require.Equal(t, http.MethodPost, sent[0].Method)
 		require.Equal(t, w.site.URL()+"/_services/auth/token?"+sent[0].Form.Encode(), sent[0].URL)
@@ -47,7 +48,7 @@ func TestAClientIDIsOptionalByOptIn(t *testing.T) {
 	w := newWorld(t, entratest.PortalConfig{})
 	w.configure(func(cfg *portal.Config) { cfg.ClientID, cfg.RedirectURI, cfg.InsecureAllowNoAudience = "", "", true })
 	require.Equal(t, w.fake.User().ID(), w.holder(w.session))
-	require.NotContains(t, w.fake.Requests(entratest.TokenEndpoint)[0].Form, "client_id")
+	require.NotContains(t, w.fake.TokenRequests()[0].Form, "client_id")
 }
 
 func TestTokensAreCachedForTheirLife(t *testing.T) {
@@ -63,7 +64,7 @@ func TestTokensAreCachedForTheirLife(t *testing.T) {
 				})
 			}
 			callers.Wait()
-			require.Equal(t, 1, w.fake.Count(entratest.TokenEndpoint))
+			require.Equal(t, 1, w.fake.TokenRequestCount())
 
 			time.Sleep(life - time.Second)
 			token, err := w.token(w.session)
@@ -99,11 +100,11 @@ func TestSessionsAreKeyedByAllTheirCookies(t *testing.T) {
 		{[]*http.Cookie{bobs, alices}, bob},
 	} {
 		require.Equal(t, row.holder.ID(), w.holder(row.cookies...))
-		require.Equal(t, i+1, w.fake.Count(entratest.TokenEndpoint))
+		require.Equal(t, i+1, w.fake.TokenRequestCount())
 	}
 	w.fake.ClearRequests()
 	require.Equal(t, alice.ID(), w.holder(cookie("c", "d"), alices, &http.Cookie{Name: "a", Value: "b", Path: "/", HttpOnly: true}))
-	require.Zero(t, w.fake.Count(entratest.TokenEndpoint), "order and attributes do not matter")
+	require.Zero(t, w.fake.TokenRequestCount(), "order and attributes do not matter")
 }
 
 func TestASharedCacheKeepsPortalsAndClientsApart(t *testing.T) {
@@ -116,7 +117,7 @@ func TestASharedCacheKeepsPortalsAndClientsApart(t *testing.T) {
 		w.configure(func(cfg *portal.Config) { cfg.Cache = shared })
 		w.holder(w.session)
 	}
-	require.Equal(t, 1, w.fake.Count(entratest.TokenEndpoint))
+	require.Equal(t, 1, w.fake.TokenRequestCount())
 	w.configure(func(cfg *portal.Config) { cfg.Cache, cfg.URL = shared, other.URL() })
 	_, err = w.token(w.session)
 	require.ErrorIs(t, err, entra.ErrInteractionRequired)
@@ -237,8 +238,7 @@ func TestPortalErrors(t *testing.T) {
 		w.configure(row.change)
 		_, err := w.token(w.session)
 		require.ErrorIs(t, err, entra.ErrInvalidClient)
-		var e *entra.Error
-		require.ErrorAs(t, err, &e)
+		e := flowtest.Details(t, err)
 		require.Equal(t, code, e.ServiceCode)
 	}
 }
@@ -249,8 +249,7 @@ func TestThrottlingHoldsUpOneSession(t *testing.T) {
 		w.fake.Throttle(time.Minute, 1)
 		for range 2 {
 			_, err := w.token(w.session)
-			var e *entra.Error
-			require.ErrorAs(t, err, &e)
+			e := flowtest.Details(t, err)
 			require.Equal(t, time.Minute, e.RetryAfter)
 		}
 		bob, session := w.bob()
@@ -312,7 +311,7 @@ func TestAnErrorQuotesNoStateOrNonce(t *testing.T) {
 				_, err := w.token(w.session)
 				var cause *url.Error
 				require.ErrorAs(t, err, &cause)
-				sent := w.fake.Requests(entratest.TokenEndpoint)[0]
+				sent := w.fake.TokenRequests()[0]
 				for _, name := range []string{"state", "nonce"} {
 					require.Contains(t, sent.URL, sent.Form.Get(name))
 					require.NotContains(t, err.Error()+cause.Error(), sent.Form.Get(name))

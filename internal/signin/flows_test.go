@@ -19,32 +19,26 @@ import (
 	"github.com/entra/entra/devicecode"
 	"github.com/entra/entra/entratest"
 	"github.com/entra/entra/implicit"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/ropc"
 )
 
 // These tests hold every flow to the same rules, through its public API.
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
 // world is a tenant with an app that may use every flow.
 type world struct {
 	t      *testing.T
-	fake   *entratest.Server
+	fake   *flowtest.Fake
 	tenant *entratest.Tenant
 	app    entra.App
 	scopes []string
 }
 
 func newWorld(t *testing.T, kind entratest.Kind) *world {
-	fake := must(entratest.New(entratest.Config{}))
+	fake := flowtest.NewFake()
 	t.Cleanup(func() { assert.NoError(t, fake.Close()) })
-	tenant := must(fake.AddTenant(entratest.TenantConfig{Kind: kind, Name: "shop"}))
-	app := must(tenant.AddApp(entratest.AppConfig{
+	tenant := flowtest.Must(fake.AddTenant(entratest.TenantConfig{Kind: kind, Name: "shop"}))
+	app := flowtest.Must(tenant.AddApp(entratest.AppConfig{
 		Public: true, Consented: true, ImplicitIDToken: true, ImplicitAccessToken: true,
 		RedirectURIs: []string{entratest.RedirectURI, "http://localhost"},
 	})).App()
@@ -56,7 +50,7 @@ func (w *world) setClaims(claims map[string]any) {
 }
 
 func (w *world) answer(attempt entra.Attempt) url.Values {
-	return must(w.fake.Browser().SignIn(w.t.Context(), attempt.URL))
+	return flowtest.Must(w.fake.Browser().SignIn(w.t.Context(), attempt.URL))
 }
 
 // flow signs the tenant's user in with a new client, and returns that user's tokens.
@@ -97,7 +91,7 @@ func requestOf(opts entra.SignInOptions) entra.Request {
 
 func withCode(hybrid bool) func(*world, entra.SignInOptions) (entra.Source, error) {
 	return func(w *world, opts entra.SignInOptions) (entra.Source, error) {
-		c := must(authcode.New(w.app, authcode.Config{RedirectURI: entratest.RedirectURI, Scopes: w.scopes, Hybrid: hybrid}))
+		c := flowtest.Must(authcode.New(w.app, authcode.Config{RedirectURI: entratest.RedirectURI, Scopes: w.scopes, Hybrid: hybrid}))
 		attempt, err := c.Begin(w.t.Context(), opts)
 		if err != nil {
 			return nil, err
@@ -108,7 +102,7 @@ func withCode(hybrid bool) func(*world, entra.SignInOptions) (entra.Source, erro
 }
 
 func (w *world) implicit(response implicit.Response) *implicit.Client {
-	return must(implicit.New(w.app, implicit.Config{RedirectURI: entratest.RedirectURI, Scopes: w.scopes, Response: response}))
+	return flowtest.Must(implicit.New(w.app, implicit.Config{RedirectURI: entratest.RedirectURI, Scopes: w.scopes, Response: response}))
 }
 
 func withImplicit(response implicit.Response) func(*world, entra.SignInOptions) (entra.Source, error) {
@@ -124,7 +118,7 @@ func withImplicit(response implicit.Response) func(*world, entra.SignInOptions) 
 }
 
 func withLoopback(w *world, opts entra.SignInOptions) (entra.Source, error) {
-	c := must(loopback.New(w.app, loopback.Config{Scopes: w.scopes, Open: func(ctx context.Context, address string) error {
+	c := flowtest.Must(loopback.New(w.app, loopback.Config{Scopes: w.scopes, Open: func(ctx context.Context, address string) error {
 		_, err := w.fake.Browser().Visit(ctx, address)
 		return err
 	}}))
@@ -133,7 +127,7 @@ func withLoopback(w *world, opts entra.SignInOptions) (entra.Source, error) {
 }
 
 func withDeviceCode(w *world, opts entra.SignInOptions) (entra.Source, error) {
-	c := must(devicecode.New(w.app, devicecode.Config{Scopes: w.scopes, Show: func(ctx context.Context, code devicecode.Code) error {
+	c := flowtest.Must(devicecode.New(w.app, devicecode.Config{Scopes: w.scopes, Show: func(ctx context.Context, code devicecode.Code) error {
 		return w.fake.Browser().EnterCode(ctx, code.UserCode)
 	}}))
 	_, err := c.SignIn(w.t.Context(), requestOf(opts))
@@ -145,7 +139,7 @@ func withPassword(w *world, opts entra.SignInOptions) (entra.Source, error) {
 	if strings.Contains(w.tenant.URL(), entratest.SignInPolicy) {
 		app.Authority = app.Authority.WithPolicy(entratest.PasswordPolicy)
 	}
-	c := must(ropc.New(app, ropc.Config{Scopes: w.scopes}))
+	c := flowtest.Must(ropc.New(app, ropc.Config{Scopes: w.scopes}))
 	in, err := c.SignIn(w.t.Context(), user.Username(), user.Password(), requestOf(opts))
 	return c.For(in.Account), err
 }
@@ -180,14 +174,14 @@ func TestAnImplicitRenewalKeepsAB2CAccountThatGainsOrLosesItsObjectID(t *testing
 			w := newWorld(t, entratest.B2C)
 			c := w.implicit(implicit.Both)
 			w.setClaims(claims[0])
-			attempt, browser := must(c.Begin(t.Context(), entra.SignInOptions{})), w.fake.Browser()
-			first := must(c.Complete(t.Context(), attempt, must(browser.SignIn(t.Context(), attempt.URL))))
+			attempt, browser := flowtest.Must(c.Begin(t.Context(), entra.SignInOptions{})), w.fake.Browser()
+			first := flowtest.Must(c.Complete(t.Context(), attempt, flowtest.Must(browser.SignIn(t.Context(), attempt.URL))))
 
 			w.setClaims(claims[1])
-			attempt = must(c.Renew(t.Context(), entra.SignInOptions{Account: first.Account}))
-			renewed := must(c.Complete(t.Context(), attempt, must(browser.SignIn(t.Context(), attempt.URL))))
+			attempt = flowtest.Must(c.Renew(t.Context(), entra.SignInOptions{Account: first.Account}))
+			renewed := flowtest.Must(c.Complete(t.Context(), attempt, flowtest.Must(browser.SignIn(t.Context(), attempt.URL))))
 			assert.Equal(t, first.Account, renewed.Account)
-			assert.Equal(t, renewed.Token, must(c.For(first.Account).Token(t.Context(), entra.Request{})))
+			assert.Equal(t, renewed.Token, flowtest.Must(c.For(first.Account).Token(t.Context(), entra.Request{})))
 		})
 	}
 }
@@ -198,23 +192,23 @@ func TestOnlyAB2CSignOutReturnsToTheRedirectURIByDefault(t *testing.T) {
 		w, gone := newWorld(t, kind), entra.Account{ID: "gone"}
 		for name, signOut := range map[string]func(entra.SignOutOptions) (string, error){
 			"authcode": func(opts entra.SignOutOptions) (string, error) {
-				return must(authcode.New(w.app, authcode.Config{RedirectURI: redirect})).SignOut(t.Context(), gone, opts)
+				return flowtest.Must(authcode.New(w.app, authcode.Config{RedirectURI: redirect})).SignOut(t.Context(), gone, opts)
 			},
 			"implicit": func(opts entra.SignOutOptions) (string, error) {
-				return must(implicit.New(w.app, implicit.Config{RedirectURI: redirect})).SignOut(t.Context(), gone, opts)
+				return flowtest.Must(implicit.New(w.app, implicit.Config{RedirectURI: redirect})).SignOut(t.Context(), gone, opts)
 			},
 			"loopback": func(opts entra.SignOutOptions) (string, error) {
-				return must(loopback.New(w.app, loopback.Config{RedirectURI: redirect})).SignOut(t.Context(), opts)
+				return flowtest.Must(loopback.New(w.app, loopback.Config{RedirectURI: redirect})).SignOut(t.Context(), opts)
 			},
 		} {
 			usual := map[entratest.Kind]string{entratest.B2C: redirect}[kind]
-			assert.Equal(t, usual, parameter(must(signOut(entra.SignOutOptions{})), "post_logout_redirect_uri"), "%s at %s", name, service)
-			assert.Equal(t, other, parameter(must(signOut(entra.SignOutOptions{ReturnTo: other})), "post_logout_redirect_uri"), "%s at %s", name, service)
+			assert.Equal(t, usual, flowtest.Query(flowtest.Must(signOut(entra.SignOutOptions{}))).Get("post_logout_redirect_uri"), "%s at %s", name, service)
+			assert.Equal(t, other, flowtest.Query(flowtest.Must(signOut(entra.SignOutOptions{ReturnTo: other}))).Get("post_logout_redirect_uri"), "%s at %s", name, service)
 		}
 	}
 	t.Run("a flow with no redirect URI still signs out", func(t *testing.T) {
-		c := must(ropc.New(newWorld(t, entratest.B2C).app, ropc.Config{}))
-		assert.Contains(t, must(c.SignOut(t.Context(), entra.Account{ID: "gone"}, entra.SignOutOptions{})), "/logout")
+		c := flowtest.Must(ropc.New(newWorld(t, entratest.B2C).app, ropc.Config{}))
+		assert.Contains(t, flowtest.Must(c.SignOut(t.Context(), entra.Account{ID: "gone"}, entra.SignOutOptions{})), "/logout")
 	})
 }
 
@@ -222,11 +216,9 @@ func TestB2CIsSentNoPromptToCreate(t *testing.T) {
 	for service, kind := range services {
 		c := newWorld(t, kind).implicit(implicit.IDToken)
 		sent := func(prompt entra.Prompt) string {
-			return parameter(must(c.Begin(t.Context(), entra.SignInOptions{Prompt: prompt})).URL, "prompt")
+			return flowtest.Query(flowtest.Must(c.Begin(t.Context(), entra.SignInOptions{Prompt: prompt})).URL).Get("prompt")
 		}
 		assert.Equal(t, kind == entratest.B2C, sent(entra.PromptCreate) == "", service)
 		assert.Equal(t, "login", sent(entra.PromptLogin), service)
 	}
 }
-
-func parameter(address, name string) string { return must(url.Parse(address)).Query().Get(name) }

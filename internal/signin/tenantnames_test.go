@@ -14,6 +14,7 @@ import (
 	"github.com/entra/entra/clientcred"
 	"github.com/entra/entra/entratest"
 	"github.com/entra/entra/implicit"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/internal/wire"
 	"github.com/entra/entra/obo"
 )
@@ -48,7 +49,7 @@ func (w *world) names(kind entratest.Kind) []string {
 
 // servesEveryName asks for a token by each name, and again once all are cached.
 func (w *world) servesEveryName(kind entratest.Kind, tokens entra.Source) {
-	usual := must(tokens.Token(w.t.Context(), entra.Request{}))
+	usual := flowtest.Must(tokens.Token(w.t.Context(), entra.Request{}))
 	for round := range 2 {
 		w.fake.ClearRequests()
 		for _, name := range w.names(kind) {
@@ -78,26 +79,26 @@ func TestEveryNameOfTheAppsTenantWorks(t *testing.T) {
 	}
 	t.Run("Resume", func(t *testing.T) {
 		eachAuthority(t, flow{}, func(t *testing.T, w *world, kind entratest.Kind) {
-			c := must(authcode.New(w.app, authcode.Config{RedirectURI: entratest.RedirectURI, Scopes: w.scopes}))
-			attempt := must(c.Begin(t.Context(), entra.SignInOptions{}))
-			in := must(c.Complete(t.Context(), attempt, w.answer(attempt)))
+			c := flowtest.Must(authcode.New(w.app, authcode.Config{RedirectURI: entratest.RedirectURI, Scopes: w.scopes}))
+			attempt := flowtest.Must(c.Begin(t.Context(), entra.SignInOptions{}))
+			in := flowtest.Must(c.Complete(t.Context(), attempt, w.answer(attempt)))
 			for _, name := range w.names(kind) {
-				assert.Equal(t, in.Account, must(c.Resume(t.Context(), in.RefreshToken, authcode.ResumeOptions{Tenant: name})).Account, name)
+				assert.Equal(t, in.Account, flowtest.Must(c.Resume(t.Context(), in.RefreshToken, authcode.ResumeOptions{Tenant: name})).Account, name)
 			}
 		})
 	})
 	t.Run("client credentials", func(t *testing.T) {
 		eachAuthority(t, flow{}, func(_ *testing.T, w *world, kind entratest.Kind) {
-			api := must(w.tenant.AddApp(entratest.AppConfig{Scopes: []string{"Read"}}))
-			w.servesEveryName(kind, must(clientcred.New(w.confidential(), clientcred.Config{Scopes: []string{api.Scope(".default")}})))
+			api := flowtest.Must(w.tenant.AddApp(entratest.AppConfig{Scopes: []string{"Read"}}))
+			w.servesEveryName(kind, flowtest.Must(clientcred.New(w.confidential(), clientcred.Config{Scopes: []string{api.Scope(".default")}})))
 		})
 	})
 	t.Run("on behalf of", func(t *testing.T) {
 		eachAuthority(t, flow{lacks: []entratest.Kind{entratest.B2C}}, func(t *testing.T, w *world, kind entratest.Kind) {
-			c := must(obo.New(w.confidential(), obo.Config{Scopes: []string{"User.Read"}}))
-			assertion := must(w.fake.AccessToken(entratest.TokenOptions{Tenant: w.tenant}))
+			c := flowtest.Must(obo.New(w.confidential(), obo.Config{Scopes: []string{"User.Read"}}))
+			assertion := flowtest.Must(w.fake.AccessToken(entratest.TokenOptions{Tenant: w.tenant}))
 			w.servesEveryName(kind, c.For(assertion))
-			must(c.StartSession(t.Context(), "job", assertion, entra.Request{Tenant: w.tenant.Domain()}))
+			flowtest.Must(c.StartSession(t.Context(), "job", assertion, entra.Request{Tenant: w.tenant.Domain()}))
 			w.servesEveryName(kind, c.Session("job"))
 		})
 	})
@@ -111,10 +112,10 @@ func (w *world) confidential() entra.App {
 
 func TestAHitByAnyNameAllocatesNothing(t *testing.T) {
 	eachAuthority(t, flow{}, func(t *testing.T, w *world, _ entratest.Kind) {
-		tokens, ctx := must(withCode(false)(w, entra.SignInOptions{})), t.Context()
+		tokens, ctx := flowtest.Must(withCode(false)(w, entra.SignInOptions{})), t.Context()
 		for _, name := range []string{w.tenant.ID(), w.tenant.Domain()} {
 			req := entra.Request{Tenant: name}
-			assert.Zero(t, testing.AllocsPerRun(100, func() { must(tokens.Token(ctx, req)) }), name)
+			assert.Zero(t, testing.AllocsPerRun(100, func() { flowtest.Must(tokens.Token(ctx, req)) }), name)
 		}
 	})
 }
@@ -122,8 +123,8 @@ func TestAHitByAnyNameAllocatesNothing(t *testing.T) {
 func TestAnotherTenantsNameGetsNoTokenOfOurs(t *testing.T) {
 	eachAuthority(t, flow{}, func(t *testing.T, w *world, kind entratest.Kind) {
 		w.app.AllowTenant = nil
-		other := must(w.fake.AddTenant(entratest.TenantConfig{Kind: kind, Name: "other"}))
-		tokens, want := must(withImplicit(implicit.Both)(w, entra.SignInOptions{})), entra.ErrConfig
+		other := flowtest.Must(w.fake.AddTenant(entratest.TenantConfig{Kind: kind, Name: "other"}))
+		tokens, want := flowtest.Must(withImplicit(implicit.Both)(w, entra.SignInOptions{})), entra.ErrConfig
 		if kind == entratest.Workforce {
 			want = entra.ErrInteractionRequired
 		}
@@ -136,12 +137,12 @@ func TestAnotherTenantsNameGetsNoTokenOfOurs(t *testing.T) {
 
 func TestIsOwnTenant(t *testing.T) {
 	eachAuthority(t, flow{}, func(t *testing.T, w *world, kind entratest.Kind) {
-		c, other := must(wire.New("flow", w.app)), w.fake.Tenant()
+		c, other := flowtest.Must(wire.New("flow", w.app)), w.fake.Tenant()
 		for _, name := range w.names(kind) {
-			assert.True(t, must(c.IsOwnTenant(t.Context(), name)), name)
+			assert.True(t, flowtest.Must(c.IsOwnTenant(t.Context(), name)), name)
 		}
 		for _, name := range []string{other.ID(), other.Domain(), "unknown.example", "common", "consumers"} {
-			assert.False(t, must(c.IsOwnTenant(t.Context(), name)), name)
+			assert.False(t, flowtest.Must(c.IsOwnTenant(t.Context(), name)), name)
 		}
 		_, err := c.IsOwnTenant(t.Context(), "a/../b")
 		assert.ErrorIs(t, err, entra.ErrConfig)

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/internal/wire"
 )
 
@@ -34,7 +35,7 @@ func TestRecordedTokenReplies(t *testing.T) {
 			"ad020f8e-b1ba-44b2-bd69-c22be86737f5-b2c_1_signin.ba6c0d94-a8da-45b2-83ae-33871f9c2dd8"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			body := capture(t, "token/"+name+".json")
+			body := flowtest.Capture(t, "token/"+name+".json")
 			synctest.Test(t, func(t *testing.T) {
 				r, err := exchange(t, answer{body: body})
 				require.NoError(t, err)
@@ -51,12 +52,12 @@ func TestRecordedTokenReplies(t *testing.T) {
 		})
 	}
 	t.Run("b2c-no-access-token", func(t *testing.T) {
-		reply, err := exchange(t, answer{body: capture(t, "token/b2c-no-access-token.json")})
+		reply, err := exchange(t, answer{body: flowtest.Capture(t, "token/b2c-no-access-token.json")})
 		require.NoError(t, err)
 		assert.Equal(t, wire.Reply{IDToken: "REDACTED"}, reply)
 	})
 	t.Run("device-code-start", func(t *testing.T) {
-		c, _ := client(t, entra.App{}, answer{body: capture(t, "token/device-code-start.json")})
+		c, _ := client(t, entra.App{}, answer{body: flowtest.Capture(t, "token/device-code-start.json")})
 		response, err := c.Post(t.Context(), wire.DeviceCode, wire.Grant{Authority: c.Authority})
 		require.NoError(t, err)
 		fields, _ := wire.JSON(response.Body)
@@ -84,7 +85,7 @@ func TestRecordedErrors(t *testing.T) {
 		"b2c-grant-expired":           {400, 1, entra.ErrInteractionRequired, true, "AADB2C90080", "6704e0c0", "2025-10-09 13:50:38", "expired"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			body := capture(t, "error/"+name+".json")
+			body := flowtest.Capture(t, "error/"+name+".json")
 			synctest.Test(t, func(t *testing.T) {
 				c, s := client(t, entra.App{}, answer{status: row.status, body: body})
 				grant := refresh(c, "old-refresh-token")
@@ -96,7 +97,7 @@ func TestRecordedErrors(t *testing.T) {
 				assert.ErrorContains(t, err, row.inErr)
 				assert.Len(t, s.requests, row.requests)
 				assert.Equal(t, row.dead, wire.JudgeRefresh(err, true).Dead)
-				e := details(t, err)
+				e := flowtest.Details(t, err)
 				assert.Equal(t, []string{row.code, row.correlation, row.time}, []string{e.ServiceCode, e.CorrelationID[:8], e.Timestamp.Format(time.DateTime)})
 				assert.Equal(t, row.status, e.StatusCode)
 				if name == "interaction-required-claims" {
@@ -106,8 +107,8 @@ func TestRecordedErrors(t *testing.T) {
 		})
 	}
 	t.Run("throttled-429", func(t *testing.T) {
-		_, err := exchange(t, answer{status: 429, header: http.Header{"Retry-After": {"60"}}, body: capture(t, "error/throttled-429.txt")})
+		_, err := exchange(t, answer{status: 429, header: http.Header{"Retry-After": {"60"}}, body: flowtest.Capture(t, "error/throttled-429.txt")})
 		require.ErrorIs(t, err, entra.ErrUnavailable)
-		assert.Equal(t, time.Minute, details(t, err).RetryAfter)
+		assert.Equal(t, time.Minute, flowtest.Details(t, err).RetryAfter)
 	})
 }

@@ -1,7 +1,6 @@
 package wire_test
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"net/url"
@@ -11,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/internal/wire"
 )
 
@@ -46,24 +46,7 @@ func refusal(code, description string) string {
 func invalidGrant(description string) string { return refusal("invalid_grant", description) }
 
 // kindsOf names every kind that err is, so that a test sees one too many.
-func kindsOf(err error) string {
-	var names []string
-	for _, kind := range []struct {
-		name string
-		err  error
-	}{
-		{"interaction", entra.ErrInteractionRequired}, {"consent", entra.ErrConsentRequired},
-		{"canceled", entra.ErrCanceled}, {"reset", entra.ErrPasswordReset},
-		{"password", entra.ErrBadPassword}, {"denied", entra.ErrDenied},
-		{"expired", entra.ErrExpired}, {"client", entra.ErrInvalidClient},
-		{"unavailable", entra.ErrUnavailable}, {"token", entra.ErrInvalidToken},
-	} {
-		if errors.Is(err, kind.err) {
-			names = append(names, kind.name)
-		}
-	}
-	return strings.Join(names, " ")
-}
+func kindsOf(err error) string { return flowtest.Kinds(err, entra.ErrInvalidResponse, entra.ErrConfig) }
 
 func TestTheKindDependsOnTheGrant(t *testing.T) {
 	type except = map[string]string
@@ -119,10 +102,10 @@ func TestDenialsAndPassingFailuresAreTheSameForEveryGrant(t *testing.T) {
 }
 
 func TestARefusalKeepsItsFields(t *testing.T) {
-	e := details(t, refused(t, byApp, `{"error":"invalid_grant","error_description":"AADSTS501051: No role.","error_codes":[501051]}`))
+	e := flowtest.Details(t, refused(t, byApp, `{"error":"invalid_grant","error_description":"AADSTS501051: No role.","error_codes":[501051]}`))
 	assert.Equal(t, []string{"invalid_grant", "AADSTS501051", "AADSTS501051: No role."}, []string{e.Code, e.ServiceCode, e.Description})
 	assert.Equal(t, []int{501051}, e.Numbers)
-	assert.NoError(t, details(t, refused(t, byRefresh, invalidGrant(""))).Err, "there is no cause where the codes give the kind")
+	assert.NoError(t, flowtest.Details(t, refused(t, byRefresh, invalidGrant(""))).Err, "there is no cause where the codes give the kind")
 }
 
 func TestJudgeRefresh(t *testing.T) {
@@ -182,8 +165,8 @@ func TestJudgeRefresh(t *testing.T) {
 }
 
 func TestRecordedRefusalsOfARefresh(t *testing.T) {
-	frequency := refused(t, byRefresh, capture(t, "error/sign-in-frequency.json"))
+	frequency := refused(t, byRefresh, flowtest.Capture(t, "error/sign-in-frequency.json"))
 	assert.Equal(t, wire.Verdict{Lasting: true}, wire.JudgeRefresh(frequency, true))
-	notInTenant := refused(t, byRefresh, capture(t, "error/obo-user-not-in-tenant.json"))
+	notInTenant := refused(t, byRefresh, flowtest.Capture(t, "error/obo-user-not-in-tenant.json"))
 	assert.Equal(t, wire.Verdict{Lasting: true}, wire.JudgeRefresh(notInTenant, false))
 }

@@ -4,8 +4,6 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
-	"os"
-	"path/filepath"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -57,10 +55,6 @@ func (s *script) RoundTrip(r *http.Request) (*http.Response, error) {
 	return response, nil
 }
 
-type roundTripper func(*http.Request) (*http.Response, error)
-
-func (f roundTripper) RoundTrip(r *http.Request) (*http.Response, error) { return f(r) }
-
 // client fills in what app leaves out, and gives it a script for a network.
 func client(t testing.TB, app entra.App, answers ...answer) (*wire.Client, *script) {
 	t.Helper()
@@ -89,22 +83,4 @@ func exchange(t *testing.T, a answer) (wire.Reply, error) {
 	t.Helper()
 	c, _ := client(t, entra.App{}, a)
 	return c.Token(t.Context(), refresh(c, "old-refresh-token"))
-}
-
-func details(t *testing.T, err error) *entra.Error {
-	t.Helper()
-	var e *entra.Error
-	require.ErrorAs(t, err, &e)
-	return e
-}
-
-func capture(t *testing.T, name string) string {
-	t.Helper()
-	dir := os.Getenv("ENTRA_CAPTURES")
-	if dir == "" {
-		t.Skip("ENTRA_CAPTURES is not set")
-	}
-	data, err := os.ReadFile(filepath.Join(dir, name))
-	require.NoError(t, err)
-	return string(data)
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/internal/wire"
 )
 
@@ -66,7 +67,7 @@ func TestRetries(t *testing.T) {
 
 func TestAnEndlessReplyIsReadNoFurtherThanTheLimit(t *testing.T) {
 	body := strings.NewReader(strings.Repeat(" ", 2<<20))
-	c, _ := client(t, entra.App{HTTPClient: &http.Client{Transport: roundTripper(func(*http.Request) (*http.Response, error) {
+	c, _ := client(t, entra.App{HTTPClient: &http.Client{Transport: flowtest.RoundTripFunc(func(*http.Request) (*http.Response, error) {
 		return &http.Response{StatusCode: http.StatusOK, Body: io.NopCloser(body)}, nil
 	})}})
 	_, err := c.Token(t.Context(), refresh(c, "rt"))
@@ -77,7 +78,7 @@ func TestAnEndlessReplyIsReadNoFurtherThanTheLimit(t *testing.T) {
 func TestASilentServiceTimesOut(t *testing.T) {
 	for timeout, wait := range map[time.Duration]time.Duration{0: 30250 * time.Millisecond, time.Second: 2250 * time.Millisecond} {
 		synctest.Test(t, func(t *testing.T) {
-			c, _ := client(t, entra.App{HTTPClient: &http.Client{Timeout: timeout, Transport: roundTripper(func(r *http.Request) (*http.Response, error) {
+			c, _ := client(t, entra.App{HTTPClient: &http.Client{Timeout: timeout, Transport: flowtest.RoundTripFunc(func(r *http.Request) (*http.Response, error) {
 				<-r.Context().Done()
 				return nil, r.Context().Err()
 			})}})
@@ -100,14 +101,14 @@ func TestThrottling(t *testing.T) {
 				c, s := client(t, entra.App{}, answer{status: status, header: http.Header{"Retry-After": {header}}, body: "Slow down"}, answer{body: good})
 				_, err := c.Token(t.Context(), refresh(c, "alice"))
 				require.ErrorIs(t, err, entra.ErrUnavailable)
-				assert.Equal(t, wait, details(t, err).RetryAfter)
+				assert.Equal(t, wait, flowtest.Details(t, err).RetryAfter)
 
 				time.Sleep(wait - time.Second)
 				again := refresh(c, "alice")
 				again.Scopes = []string{"A", "openid"}
 				_, err = c.Token(t.Context(), again)
 				require.ErrorIs(t, err, entra.ErrUnavailable)
-				assert.Equal(t, time.Second, details(t, err).RetryAfter)
+				assert.Equal(t, time.Second, flowtest.Details(t, err).RetryAfter)
 				assert.Len(t, s.requests, 1)
 
 				_, err = c.Token(t.Context(), refresh(c, "bob"))
@@ -121,7 +122,7 @@ func TestThrottling(t *testing.T) {
 	t.Run("an unreadable or past Retry-After is none", func(t *testing.T) {
 		for _, header := range []string{"soon", "-5", "Sat, 01 Jan 1994 00:00:00 GMT"} {
 			_, err := exchange(t, answer{status: 429, header: http.Header{"Retry-After": {header}}})
-			assert.Zero(t, details(t, err).RetryAfter, header)
+			assert.Zero(t, flowtest.Details(t, err).RetryAfter, header)
 		}
 	})
 	t.Run("another password does not get round it", func(t *testing.T) {
@@ -174,13 +175,13 @@ func TestAQuotedRequestLeaksNoSecret(t *testing.T) {
 	long := strings.Repeat("assertion-", 1000)
 	for name, credential := range map[string]entra.Credential{"in the form": entra.Secret(secret), "in a header": entra.BasicSecret(secret)} {
 		t.Run(name, func(t *testing.T) {
-			c, _ := client(t, entra.App{Credential: credential, HTTPClient: &http.Client{Transport: roundTripper(func(r *http.Request) (*http.Response, error) {
+			c, _ := client(t, entra.App{Credential: credential, HTTPClient: &http.Client{Transport: flowtest.RoundTripFunc(func(r *http.Request) (*http.Response, error) {
 				quoted := fmt.Sprint(r.Header.Get("Authorization"), secret, url.QueryEscape(secret), " hunter2 alice ", long)
 				body := fmt.Sprintf(`{"error":"invalid_request","error_description":%q,"trace_id":%[1]q,"claims":%q}`, quoted, secret)
 				return (&script{answers: []answer{{status: 400, body: body}}}).RoundTrip(r)
 			})}})
 			_, err := c.Token(t.Context(), wire.Grant{Authority: c.Authority, Form: url.Values{"username": {"alice"}, "password": {"hunter2"}, "assertion": {long}}})
-			e := details(t, err)
+			e := flowtest.Details(t, err)
 			assert.Contains(t, e.Description, "alice")
 			assert.NotContains(t, e.Description, "hunter2")
 			for _, part := range []string{"s3cret", "assertion-", "MTExMTExMTEt"} {
@@ -191,7 +192,7 @@ func TestAQuotedRequestLeaksNoSecret(t *testing.T) {
 	_, err := exchange(t, answer{err: errors.New("cannot send old-refresh-token")})
 	assert.NotContains(t, err.Error(), "old-refresh-token")
 	_, err = exchange(t, answer{status: 403, body: "<html>private</html>"})
-	assert.NotContains(t, fmt.Sprintf("%#v", *details(t, err)), "private")
+	assert.NotContains(t, fmt.Sprintf("%#v", *flowtest.Details(t, err)), "private")
 }
 
 func TestQuotedHeadersAndCookiesAreHidden(t *testing.T) {
@@ -201,7 +202,7 @@ func TestQuotedHeadersAndCookiesAreHidden(t *testing.T) {
 		header.Set("Cookie", "a=session-id; b=other")
 		return nil
 	}})
-	assert.Equal(t, "[redacted] and [redacted]", details(t, err).Description)
+	assert.Equal(t, "[redacted] and [redacted]", flowtest.Details(t, err).Description)
 }
 
 type credential func(entra.TokenRequest) error

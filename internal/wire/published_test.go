@@ -1,7 +1,6 @@
 package wire_test
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"log/slog"
@@ -14,6 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/internal/wire"
 )
 
@@ -39,8 +39,8 @@ func TestFailuresAreRetriedEverMoreSlowly(t *testing.T) {
 func TestSearchesShareAFetchAndAreRationedInAnOutage(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var loads atomic.Int32
-		var log bytes.Buffer
-		v := wire.NewPublished(slog.New(slog.NewTextHandler(&log, nil)), func(context.Context) (*int32, error) {
+		var log flowtest.Log
+		v := wire.NewPublished(log.Logger(), func(context.Context) (*int32, error) {
 			version := loads.Add(1)
 			if version > 2 {
 				return nil, errDown

@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/internal/wire"
 )
 
@@ -134,7 +135,7 @@ func TestOnlyControlCharactersSpoilAToken(t *testing.T) {
 func TestAnErrorIsBounded(t *testing.T) {
 	huge := strings.Repeat("é", 10<<10)
 	_, err := exchange(t, answer{status: 400, body: fmt.Sprintf(`{"error":"x","error_description":"a%s","claims":"%[1]s","error_codes":[%s1]}`, huge, strings.Repeat("1,", 99))})
-	e := details(t, err)
+	e := flowtest.Details(t, err)
 	assert.Len(t, e.Description, 4<<10-1)
 	assert.Len(t, e.Numbers, 16)
 	assert.Empty(t, e.Claims)
