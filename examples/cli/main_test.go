@@ -8,7 +8,6 @@ import (
 	"io"
 	"log"
 	"net/http"
-	"net/http/httptest"
 	"os"
 	"regexp"
 	"strings"
@@ -19,7 +18,7 @@ import (
 	"github.com/zalando/go-keyring"
 
 	"github.com/entra/entra/entratest"
-	"github.com/entra/entra/verify"
+	"github.com/entra/entra/examples/internal/exampletest"
 )
 
 // TestMain leaves the program no browser to find.
@@ -31,26 +30,11 @@ func TestMain(m *testing.M) {
 }
 
 func start(t *testing.T) *entratest.Server {
-	fake, err := entratest.New(entratest.Config{Loopback: "127.0.0.1"})
-	require.NoError(t, err)
-	t.Cleanup(func() { assert.NoError(t, fake.Close()) })
-	for _, name := range []string{"ENTRA_AUTHORITY", "AZURE_CLIENT_SECRET", "AZURE_CLIENT_CERTIFICATE_PATH", "AZURE_FEDERATED_TOKEN_FILE"} {
-		t.Setenv(name, "")
-	}
-	t.Setenv("AZURE_AUTHORITY_HOST", fake.URL())
-	t.Setenv("AZURE_TENANT_ID", fake.Tenant().ID())
-	t.Setenv("AZURE_CLIENT_ID", fake.PublicApp().ClientID)
-
-	verifier, err := verify.New(fake.App(), verify.Config{})
-	require.NoError(t, err)
+	fake := exampletest.Start(t)
+	exampletest.SetClient(t, fake, fake.PublicApp().ClientID)
 	mux := http.NewServeMux()
-	mux.HandleFunc("/me", func(w http.ResponseWriter, r *http.Request) {
-		caller, _ := verify.FromContext(r.Context())
-		_, _ = io.WriteString(w, caller.ObjectID)
-	})
-	api := httptest.NewServer(verifier.Middleware(mux))
-	t.Cleanup(api.Close)
-	t.Setenv("API_URL", api.URL+"/me")
+	mux.HandleFunc("/me", exampletest.WriteCallerID)
+	t.Setenv("API_URL", exampletest.ServeAPI(t, fake.App(), mux)+"/me")
 	t.Setenv("API_SCOPES", "email "+fake.Registration().Scope(entratest.UserScope))
 	return fake
 }

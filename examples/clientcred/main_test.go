@@ -9,23 +9,12 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/examples/internal/exampletest"
 )
 
-func start(t *testing.T) *entratest.Server {
-	fake, err := entratest.New(entratest.Config{Loopback: "127.0.0.1"})
-	require.NoError(t, err)
-	t.Cleanup(func() { assert.NoError(t, fake.Close()) })
-	for _, name := range []string{"ENTRA_AUTHORITY", "AZURE_CLIENT_SECRET", "AZURE_CLIENT_CERTIFICATE_PATH", "AZURE_FEDERATED_TOKEN_FILE", "API_SCOPES"} {
-		t.Setenv(name, "")
-	}
-	t.Setenv("AZURE_AUTHORITY_HOST", fake.URL())
-	t.Setenv("AZURE_TENANT_ID", fake.Tenant().ID())
-	t.Setenv("AZURE_CLIENT_ID", fake.App().ClientID)
-	return fake
-}
-
 func TestRun(t *testing.T) {
-	fake := start(t)
+	fake := exampletest.Start(t)
+	exampletest.SetClient(t, fake, fake.App().ClientID)
 	var out strings.Builder
 	require.ErrorIs(t, run(t.Context(), &out), entra.ErrConfig)
 

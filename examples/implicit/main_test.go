@@ -14,6 +14,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/examples/internal/exampletest"
 )
 
 // fixture is the site, with a fake service and an API that can be made to challenge.
@@ -26,9 +27,7 @@ type fixture struct {
 }
 
 func newFixture(t *testing.T) *fixture {
-	fake, err := entratest.New(entratest.Config{Loopback: "localhost"})
-	require.NoError(t, err)
-	t.Cleanup(func() { assert.NoError(t, fake.Close()) })
+	fake := exampletest.StartWith(t, entratest.Config{Loopback: "localhost"})
 	app, err := fake.Tenant().AddApp(entratest.AppConfig{
 		Public: true, ImplicitIDToken: true, ImplicitAccessToken: true, RedirectURIs: []string{"http://127.0.0.1/callback"},
 	})
@@ -44,12 +43,10 @@ func newFixture(t *testing.T) *fixture {
 		_, _ = io.WriteString(w, "the profile")
 	}))
 	t.Cleanup(api.Close)
-	server := httptest.NewUnstartedServer(nil)
-	t.Cleanup(server.Close)
-	f.home = "http://" + server.Listener.Addr().String()
+	server, home := exampletest.NewSite(t)
+	f.home = home
 	t.Setenv("ENTRA_AUTHORITY", fake.Tenant().URL())
 	t.Setenv("AZURE_CLIENT_ID", app.ClientID())
-	t.Setenv("REDIRECT_URI", f.home+"/callback")
 	t.Setenv("API_URL", api.URL)
 	t.Setenv("API_SCOPES", "User.Read Mail.Read")
 	f.site, err = newSite()
@@ -59,8 +56,8 @@ func newFixture(t *testing.T) *fixture {
 	return f
 }
 
-// visit opens a page, and posts each reply as the relay's script would.
-func (f *fixture) visit(browser *entratest.Browser, path string) entratest.Page {
+// open opens a page, and posts each reply as the relay's script would.
+func (f *fixture) open(browser *entratest.Browser, path string) entratest.Page {
 	page, err := browser.Visit(f.t.Context(), f.home+path)
 	require.NoError(f.t, err)
 	for round := 0; strings.HasPrefix(page.URL, f.home+"/callback#"); round++ {
@@ -88,10 +85,10 @@ func (f *fixture) begin(browser *entratest.Browser) url.Values {
 func TestSite(t *testing.T) {
 	f := newFixture(t)
 	fake, browser := f.fake, f.fake.Browser()
-	visit := func(path string) entratest.Page { return f.visit(browser, path) }
+	open := func(path string) entratest.Page { return f.open(browser, path) }
 
-	require.Contains(t, visit("/").Body, "Sign in")
-	page := visit("/signin")
+	require.Contains(t, open("/").Body, "Sign in")
+	page := open("/signin")
 	require.Contains(t, page.Body, "Hello, "+fake.User().Username())
 	require.Contains(t, page.Body, "the profile")
 
@@ -99,26 +96,26 @@ func TestSite(t *testing.T) {
 
 	shown := browser.Shown()
 	f.challenge.Store(true)
-	require.Contains(t, visit("/").Body, "the profile")
+	require.Contains(t, open("/").Body, "the profile")
 	require.Equal(t, "none", fake.Requests(entratest.AuthorizeEndpoint)[1].Form.Get("prompt"))
 	require.Equal(t, shown, browser.Shown(), "a renewal shows nothing")
 
 	fake.User().Revoke()
 	f.challenge.Store(true)
-	require.Contains(t, visit("/").Body, "the profile")
+	require.Contains(t, open("/").Body, "the profile")
 	require.Equal(t, append(shown, "signin"), browser.Shown(), "a renewal that fails leads to the sign-in page")
 
 	f.insatiable.Store(true)
-	require.Equal(t, http.StatusBadGateway, visit("/").StatusCode, "an API that no renewal satisfies is an error")
+	require.Equal(t, http.StatusBadGateway, open("/").StatusCode, "an API that no renewal satisfies is an error")
 	f.insatiable.Store(false)
 
-	require.Equal(t, http.StatusBadRequest, visit("/callback#state=forged&id_token=forged").StatusCode)
-	require.Contains(t, visit("/").Body, "Hello", "a forged reply signs nobody out")
+	require.Equal(t, http.StatusBadRequest, open("/callback#state=forged&id_token=forged").StatusCode)
+	require.Contains(t, open("/").Body, "Hello", "a forged reply signs nobody out")
 
 	_, err := browser.Submit(t.Context(), f.home+"/signout", nil)
 	require.NoError(t, err)
 	require.Equal(t, 1, fake.Count(entratest.LogoutEndpoint))
-	require.NotContains(t, visit("/").Body, "Hello")
+	require.NotContains(t, open("/").Body, "Hello")
 }
 
 func TestAnonymousSignInsKeepNobodyOut(t *testing.T) {
@@ -131,7 +128,7 @@ func TestAnonymousSignInsKeepNobodyOut(t *testing.T) {
 		require.Equal(t, http.StatusSeeOther, w.Code)
 	}
 	assert.Contains(t, f.post(early, reply).Body, "Hello", "a sign-in that was under way ends well")
-	assert.Contains(t, f.visit(f.fake.Browser(), "/signin").Body, "Hello", "so does a new one")
+	assert.Contains(t, f.open(f.fake.Browser(), "/signin").Body, "Hello", "so does a new one")
 }
 
 func TestAUserWithTooManySessionsLosesOnlyTheirOwn(t *testing.T) {
@@ -139,7 +136,7 @@ func TestAUserWithTooManySessionsLosesOnlyTheirOwn(t *testing.T) {
 	signIn := func(user *entratest.User) *entratest.Browser {
 		browser := f.fake.Browser()
 		browser.User = user
-		require.Contains(t, f.visit(browser, "/signin").Body, "Hello, "+user.Username())
+		require.Contains(t, f.open(browser, "/signin").Body, "Hello, "+user.Username())
 		return browser
 	}
 	bob, err := f.fake.Tenant().AddUser(entratest.UserConfig{Username: "bob"})
@@ -148,9 +145,9 @@ func TestAUserWithTooManySessionsLosesOnlyTheirOwn(t *testing.T) {
 	for range sessionsPerUser - 1 {
 		signIn(f.fake.User())
 	}
-	assert.NotContains(t, f.visit(oldest, "/").Body, "Hello")
-	assert.Contains(t, f.visit(second, "/").Body, "Hello")
-	assert.Contains(t, f.visit(other, "/").Body, "Hello")
+	assert.NotContains(t, f.open(oldest, "/").Body, "Hello")
+	assert.Contains(t, f.open(second, "/").Body, "Hello")
+	assert.Contains(t, f.open(other, "/").Body, "Hello")
 }
 
 func TestAReplyCountsOnlyWithItsOwnAttempt(t *testing.T) {
@@ -167,10 +164,10 @@ func TestAReplyCountsOnlyWithItsOwnAttempt(t *testing.T) {
 	})
 	t.Run("a canceled sign-in leaves the session alone", func(t *testing.T) {
 		browser := f.fake.Browser()
-		require.Contains(t, f.visit(browser, "/signin").Body, "Hello")
+		require.Contains(t, f.open(browser, "/signin").Body, "Hello")
 		canceled := url.Values{"error": {"access_denied"}, "state": f.begin(browser)["state"]}
 		assert.Equal(t, http.StatusBadRequest, f.post(browser, canceled).StatusCode)
-		assert.Contains(t, f.visit(browser, "/").Body, "Hello")
+		assert.Contains(t, f.open(browser, "/").Body, "Hello")
 	})
 	t.Run("an edited cookie is no attempt", func(t *testing.T) {
 		browser := f.fake.Browser()

@@ -11,34 +11,28 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/examples/internal/exampletest"
 	"github.com/entra/entra/verify"
 )
 
 func TestMiddleTier(t *testing.T) {
-	fake, err := entratest.New(entratest.Config{Loopback: "127.0.0.1"})
-	require.NoError(t, err)
-	defer fake.Close()
+	fake := exampletest.Start(t)
 	api, err := fake.Tenant().AddApp(entratest.AppConfig{Scopes: []string{"Read"}})
 	require.NoError(t, err)
 	blocked, err := fake.Tenant().AddUser(entratest.UserConfig{Username: "bob"})
 	require.NoError(t, err)
-	verifier, err := verify.New(api.App(), verify.Config{})
-	require.NoError(t, err)
-	downstream := httptest.NewServer(verifier.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	downstreamURL := exampletest.ServeAPI(t, api.App(), http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		user, _ := verify.FromContext(r.Context())
 		if user.ObjectID == blocked.ID() {
 			w.WriteHeader(http.StatusNotFound)
 		}
 		fmt.Fprintf(w, "%q", user.Username)
-	})))
-	defer downstream.Close()
+	}))
 
-	for name, value := range map[string]string{
-		"ENTRA_AUTHORITY": fake.Tenant().URL(), "AZURE_CLIENT_ID": fake.App().ClientID, "AZURE_CLIENT_SECRET": fake.Registration().Secret(),
-		"REQUIRED_SCOPE": entratest.UserScope, "DOWNSTREAM_SCOPE": api.Scope("Read"), "DOWNSTREAM_URL": downstream.URL,
-	} {
-		t.Setenv(name, value)
-	}
+	exampletest.SetConfidentialClient(t, fake.Tenant())
+	t.Setenv("REQUIRED_SCOPE", entratest.UserScope)
+	t.Setenv("DOWNSTREAM_SCOPE", api.Scope("Read"))
+	t.Setenv("DOWNSTREAM_URL", downstreamURL)
 	handler, err := newHandler()
 	require.NoError(t, err)
 	call := func(opts entratest.TokenOptions) *httptest.ResponseRecorder {

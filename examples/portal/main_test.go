@@ -11,12 +11,11 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/examples/internal/exampletest"
 )
 
 func TestServeAndCall(t *testing.T) {
-	fake, err := entratest.New(entratest.Config{Loopback: "127.0.0.1"})
-	require.NoError(t, err)
-	defer fake.Close()
+	fake := exampletest.Start(t)
 	site, err := fake.AddPortal(entratest.PortalConfig{})
 	require.NoError(t, err)
 	session, err := site.SignIn(nil)
