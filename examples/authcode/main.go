@@ -34,7 +34,7 @@ func run(ctx context.Context, in *bufio.Reader, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	app.Logger = slog.Default() // hears of failures that no call returns
+	app.Logger = slog.Default() // logs the failures that no call returns
 	client, err := authcode.New(app, authcode.Config{RedirectURI: os.Getenv("REDIRECT_URI"), Scopes: []string{os.Getenv("API_SCOPES")}})
 	if err != nil {
 		return err
@@ -65,7 +65,7 @@ func run(ctx context.Context, in *bufio.Reader, out io.Writer) error {
 	}
 	fmt.Fprintf(out, "Signed in as user %s.\n", userKey)
 
-	// Ask before each use: the token comes from the cache, and is renewed in time.
+	// Call Token before each use. The token comes from the cache, and is renewed before it expires.
 	token, err := client.For(user.Account).Token(ctx, entra.Request{})
 	if err != nil {
 		return err

@@ -39,7 +39,7 @@ func run(ctx context.Context, in *bufio.Reader, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	app.Logger = slog.Default() // hears of failures that no call returns
+	app.Logger = slog.Default() // logs the failures that no call returns
 	// The client ID is the scope of the app's own API. With no scope, B2C gives no access token.
 	client, err := authcode.New(app, authcode.Config{RedirectURI: os.Getenv("REDIRECT_URI"), Scopes: []string{app.ClientID}})
 	if err != nil {

@@ -45,17 +45,18 @@ func run(ctx context.Context, args []string, out, messages io.Writer) (err error
 	if err != nil {
 		return err
 	}
-	app.Logger = slog.Default() // hears of failures that no call returns
+	app.Logger = slog.Default() // logs the failures that no call returns
 	cache, err := filestore.Desktop("entra-example")
 	if err != nil {
 		if logout {
 			return err
 		}
+		// A nil cache works too: the tokens then stay in memory.
 		log.New(messages, "", 0).Println("This sign-in will not be remembered:", err)
 	}
 	defer func() {
-		// After Ctrl-C too, so that a new refresh token is not lost. A second Ctrl-C
-		// would not end the wait, so it has a deadline.
+		// Flush even after Ctrl-C, so that a new refresh token is not lost. A second
+		// Ctrl-C would not end this wait, so it has a deadline.
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 30*time.Second)
 		defer cancel()
 		err = errors.Join(err, cache.Flush(ctx))
@@ -74,8 +75,8 @@ func run(ctx context.Context, args []string, out, messages io.Writer) (err error
 		return err
 	}
 
-	// The browser opens only if it must. A request may so wait for the person,
-	// which a Timeout would cut short: Ctrl-C ends it.
+	// A request waits while the user signs in with the browser, if that is needed.
+	// So the HTTP client has no Timeout, and Ctrl-C ends the wait.
 	return get(ctx, entra.HTTPClient(user), cmp.Or(os.Getenv("API_URL"), "https://graph.microsoft.com/v1.0/me"), out)
 }
 

@@ -29,7 +29,7 @@ func run(ctx context.Context, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	app.Logger = slog.Default() // hears of failures that no call returns
+	app.Logger = slog.Default() // logs the failures that no call returns
 	scope := cmp.Or(os.Getenv("API_SCOPES"), "https://graph.microsoft.com/.default")
 	client, err := clientcred.New(app, clientcred.Config{Scopes: []string{scope}})
 	if err != nil {

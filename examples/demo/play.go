@@ -13,8 +13,8 @@ import (
 	"github.com/entra/entra/entratest"
 )
 
-// story is the app, with the fake's browser in the user's seat. Each step
-// checks what it then reports.
+// story is the app, in which the fake's browser plays the user. Each step
+// checks that what it reports has happened.
 type story struct {
 	*world
 	client    *authcode.Client
@@ -26,12 +26,16 @@ type story struct {
 func (w *world) play(ctx context.Context, out io.Writer) error {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
-	client, err := authcode.New(w.fake.PublicApp(), authcode.Config{RedirectURI: "http://localhost/callback", Scopes: []string{w.middleScope}})
+	client, err := authcode.New(w.fake.PublicApp(), authcode.Config{
+		RedirectURI: "http://localhost/callback",
+		Scopes:      []string{w.middleScope},
+	})
 	if err != nil {
 		return err
 	}
 	s := &story{world: w, client: client, browser: w.fake.Browser()}
-	for i, step := range []func(context.Context) (string, error){s.signIn, s.call, s.callAgain, s.meetChallenge, s.stepUp, s.callPayroll} {
+	steps := []func(context.Context) (string, error){s.signIn, s.call, s.callAgain, s.receiveChallenge, s.stepUp, s.callPayroll}
+	for i, step := range steps {
 		w.fake.ClearRequests()
 		line, err := step(ctx)
 		if err != nil {
@@ -61,10 +65,14 @@ func (s *story) throughBrowser(ctx context.Context, opts entra.SignInOptions) er
 // fetch calls the middle tier, and checks whose record came back.
 func (s *story) fetch(ctx context.Context, record string) (string, error) {
 	answer, err := get(ctx, s.client.For(s.account), s.middleURL+"/"+record)
-	if want := record + " of " + s.account.Username; err == nil && answer != want {
-		err = fmt.Errorf("the answer was %q, not %q", answer, want)
+	if err != nil {
+		return "", err
 	}
-	return answer, err
+	want := record + " of " + s.account.Username
+	if answer != want {
+		return "", fmt.Errorf("the answer was %q, not %q", answer, want)
+	}
+	return answer, nil
 }
 
 func (s *story) expectTokenRequests(want int) error {
@@ -81,28 +89,40 @@ func (s *story) signIn(ctx context.Context) (string, error) {
 
 func (s *story) call(ctx context.Context) (string, error) {
 	answer, err := s.fetch(ctx, "orders")
-	return fmt.Sprintf("The middle tier verified the token, exchanged it and got %q from the downstream API.", answer), errors.Join(err, s.expectTokenRequests(1))
+	if err != nil {
+		return "", err
+	}
+	line := fmt.Sprintf("The middle tier verified the token, exchanged it and got %q from the downstream API.", answer)
+	return line, s.expectTokenRequests(1)
 }
 
 func (s *story) callAgain(ctx context.Context) (string, error) {
-	_, err := s.fetch(ctx, "orders")
-	return "A second call sent no token request: both tokens came from the cache.", errors.Join(err, s.expectTokenRequests(0))
+	if _, err := s.fetch(ctx, "orders"); err != nil {
+		return "", err
+	}
+	return "A second call sent no token request: both tokens came from the cache.", s.expectTokenRequests(0)
 }
 
-func (s *story) meetChallenge(ctx context.Context) (string, error) {
+func (s *story) receiveChallenge(ctx context.Context) (string, error) {
 	_, err := s.fetch(ctx, "payroll")
-	if !errors.Is(err, entra.ErrInteractionRequired) || !errors.As(err, &s.challenge) || s.challenge.Claims == "" {
+	challenge, ok := errors.AsType[*entra.Error](err)
+	hasClaims := ok && challenge.Claims != ""
+	if !hasClaims || !errors.Is(err, entra.ErrInteractionRequired) {
 		return "", errors.Join(errors.New("payroll did not bring a claims challenge"), err)
 	}
+	s.challenge = challenge
 	return fmt.Sprintf("Payroll needs MFA: the downstream API's challenge travelled back to the app (%s).", s.challenge.ServiceCode), nil
 }
 
 func (s *story) stepUp(ctx context.Context) (string, error) {
 	err := s.throughBrowser(ctx, entra.SignInOptions{Account: s.account, Claims: s.challenge.Claims})
-	if err == nil && !slices.Contains(s.browser.Shown(), "mfa") {
-		err = errors.New("the service did not ask for MFA")
+	if err != nil {
+		return "", err
 	}
-	return s.account.Username + " stepped up with MFA.", err
+	if !slices.Contains(s.browser.Shown(), "mfa") {
+		return "", errors.New("the service did not ask for MFA")
+	}
+	return s.account.Username + " stepped up with MFA.", nil
 }
 
 func (s *story) callPayroll(ctx context.Context) (string, error) {

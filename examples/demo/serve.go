@@ -37,13 +37,20 @@ func (w *world) serve(ctx context.Context, out io.Writer, port int) error {
 }
 
 func (w *world) site(address string) (http.Handler, error) {
-	registration, err := w.fake.Tenant().AddApp(entratest.AppConfig{Name: "Demo app", RedirectURIs: []string{address + "/callback", address + "/"}})
+	registration, err := w.fake.Tenant().AddApp(entratest.AppConfig{
+		Name:         "Demo app",
+		RedirectURIs: []string{address + "/callback", address + "/"},
+	})
 	if err != nil {
 		return nil, err
 	}
 	key := make([]byte, 32) // a real site keeps its key in a secret store
 	_, _ = rand.Read(key)
-	site, err := webapp.New(loggingApp(registration), webapp.Config{RedirectURI: address + "/callback", Scopes: []string{w.middleScope}, Keys: [][]byte{key}})
+	site, err := webapp.New(loggingApp(registration), webapp.Config{
+		RedirectURI: address + "/callback",
+		Scopes:      []string{w.middleScope},
+		Keys:        [][]byte{key},
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -48,7 +48,9 @@ func (w *world) startAPIs() error {
 	}
 	w.middleScope = middle.Scope(userScope)
 
-	recordsURL, err := w.start("127.0.0.1", 0, func(string) (http.Handler, error) { return downstreamAPI(loggingApp(records)) })
+	recordsURL, err := w.start("127.0.0.1", 0, func(string) (http.Handler, error) {
+		return downstreamAPI(loggingApp(records))
+	})
 	if err != nil {
 		return err
 	}
@@ -65,19 +67,20 @@ func loggingApp(registration *entratest.Registration) entra.App {
 	return app
 }
 
-// start serves a handler, which may need to know its own address, on loopback.
-func (w *world) start(name string, port int, handler func(address string) (http.Handler, error)) (string, error) {
+// start serves a handler on loopback, and returns its address under the given
+// host name. newHandler gets that address too, because a site must know its own.
+func (w *world) start(host string, port int, newHandler func(address string) (http.Handler, error)) (string, error) {
 	listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port))
 	if err != nil {
 		return "", err
 	}
 	w.running = append(w.running, listener)
-	address := fmt.Sprintf("http://%s:%d", name, listener.Addr().(*net.TCPAddr).Port)
-	h, err := handler(address)
+	address := fmt.Sprintf("http://%s:%d", host, listener.Addr().(*net.TCPAddr).Port)
+	handler, err := newHandler(address)
 	if err != nil {
 		return "", err
 	}
-	server := &http.Server{Handler: h, ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: 2 * time.Minute}
+	server := &http.Server{Handler: handler, ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: 2 * time.Minute}
 	w.running = append(w.running, server)
 	go func() { _ = server.Serve(listener) }() // until close
 	return address, nil

@@ -29,7 +29,7 @@ func run(ctx context.Context, out, messages io.Writer) error {
 	if err != nil {
 		return err
 	}
-	app.Logger = slog.Default() // hears of failures that no call returns
+	app.Logger = slog.Default() // logs the failures that no call returns
 	client, err := devicecode.New(app, devicecode.Config{
 		Scopes: []string{cmp.Or(os.Getenv("API_SCOPES"), "User.Read")},
 		Show: func(_ context.Context, code devicecode.Code) error {

@@ -47,8 +47,12 @@ func main() {
 		log.Fatal(err)
 	}
 	server := &http.Server{
-		Addr: cmp.Or(os.Getenv("LISTEN_ADDR"), "localhost:8080"), Handler: handler,
-		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 30 * time.Second, WriteTimeout: time.Minute, IdleTimeout: 2 * time.Minute,
+		Addr:              cmp.Or(os.Getenv("LISTEN_ADDR"), "localhost:8080"),
+		Handler:           handler,
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       30 * time.Second,
+		WriteTimeout:      time.Minute,
+		IdleTimeout:       2 * time.Minute,
 	}
 	log.Print("listening on ", server.Addr)
 	log.Fatal(server.ListenAndServe())
@@ -66,7 +70,7 @@ func newSite() (http.Handler, error) {
 	if err != nil {
 		return nil, err
 	}
-	app.Logger = slog.Default() // hears of failures that no call returns
+	app.Logger = slog.Default() // logs the failures that no call returns
 	redirectURI := cmp.Or(os.Getenv("REDIRECT_URI"), "http://localhost:8080/callback")
 	redirect, err := url.Parse(redirectURI)
 	if err != nil || redirect.Path != "/callback" {
@@ -105,34 +109,41 @@ var page = template.Must(template.New("").Parse(`<!DOCTYPE html><title>Example</
 <form method="post" action="/signout"><button>Sign out</button></form>
 {{else}}<a href="/signin">Sign in</a>{{end}}`))
 
+// view is what the home page shows. It is zero if nobody is signed in.
+type view struct {
+	Account entra.Account
+	Reply   string
+}
+
 func (s *site) home(w http.ResponseWriter, r *http.Request) {
-	var view struct {
-		Account entra.Account
-		Reply   string
+	current := s.sessions.get(r)
+	if current == nil {
+		show(w, view{})
+		return
 	}
-	var err error
-	var justRenewed bool
-	if current := s.sessions.get(r); current != nil {
-		view.Account = current.account
-		justRenewed = current.justRenewed.Swap(false)
-		view.Reply, err = s.callAPI(r.Context(), view.Account)
-	}
-	if claims, needed := needsBrowser(err); needed && !justRenewed {
-		renewal, err := s.client.Renew(r.Context(), entra.SignInOptions{Account: view.Account, Claims: claims})
-		s.send(w, r, attempt{Attempt: renewal, Renewing: view.Account, Silent: true}, err)
+	justRenewed := current.justRenewed.Swap(false)
+	reply, err := s.callAPI(r.Context(), current.account)
+	claims, needed := needsBrowser(err)
+	if needed && !justRenewed {
+		s.renew(w, r, current.account, claims)
 		return
 	}
 	if err != nil {
 		fail(w, http.StatusBadGateway, err)
 		return
 	}
+	show(w, view{Account: current.account, Reply: reply})
+}
+
+func show(w http.ResponseWriter, v view) {
 	w.Header().Set("Cache-Control", "no-store")
-	if err := page.Execute(w, view); err != nil {
+	if err := page.Execute(w, v); err != nil {
 		log.Print(err)
 	}
 }
 
-// needsBrowser reports whether a trip to the service may cure err, and the claims to ask for.
+// needsBrowser reports whether sending the browser to the service may cure err.
+// It also returns the claims to ask for there.
 func needsBrowser(err error) (claims string, needed bool) {
 	e, ok := errors.AsType[*entra.Error](err)
 	if !ok || !errors.Is(e, entra.ErrInteractionRequired) {
@@ -158,74 +169,99 @@ func (s *site) callAPI(ctx context.Context, account entra.Account) (string, erro
 }
 
 func (s *site) signIn(w http.ResponseWriter, r *http.Request) {
-	begun, err := s.client.Begin(r.Context(), entra.SignInOptions{})
-	s.send(w, r, attempt{Attempt: begun}, err)
+	s.begin(w, r, entra.SignInOptions{})
 }
 
-// send keeps an attempt for this browser, and sends the browser on its way.
-func (s *site) send(w http.ResponseWriter, r *http.Request, a attempt, err error) {
-	if err == nil {
-		err = s.attempts.put(w, a)
-	}
+// begin sends the browser to the sign-in page.
+func (s *site) begin(w http.ResponseWriter, r *http.Request, opts entra.SignInOptions) {
+	begun, err := s.client.Begin(r.Context(), opts)
 	if err != nil {
 		fail(w, http.StatusServiceUnavailable, err)
 		return
 	}
+	s.redirect(w, r, attempt{Attempt: begun, Renewing: opts.Account})
+}
+
+// renew sends the browser for a new token, without showing the user a page.
+func (s *site) renew(w http.ResponseWriter, r *http.Request, account entra.Account, claims string) {
+	begun, err := s.client.Renew(r.Context(), entra.SignInOptions{Account: account, Claims: claims})
+	if err != nil {
+		fail(w, http.StatusServiceUnavailable, err)
+		return
+	}
+	s.redirect(w, r, attempt{Attempt: begun, Renewing: account, Silent: true})
+}
+
+// redirect keeps an attempt for this browser, and sends the browser to the service.
+func (s *site) redirect(w http.ResponseWriter, r *http.Request, begun attempt) {
+	if err := s.attempts.put(w, begun); err != nil {
+		fail(w, http.StatusServiceUnavailable, err)
+		return
+	}
 	w.Header().Set("Cache-Control", "no-store") // the address and the cookie are this browser's alone
-	http.Redirect(w, r, a.URL, http.StatusSeeOther)
+	http.Redirect(w, r, begun.URL, http.StatusSeeOther)
 }
 
 func (s *site) callback(w http.ResponseWriter, r *http.Request) {
-	a, ok := s.attempts.get(r)
-	if !ok || a.State != r.PostForm.Get("state") {
+	begun, ok := s.attempts.get(r)
+	if !ok || begun.State != r.PostForm.Get("state") {
 		// Anyone can link to this page, so such a reply ends no attempt and no session.
 		fail(w, http.StatusBadRequest, errors.New("the reply does not answer this browser's attempt"))
 		return
 	}
-	in, err := s.client.Complete(r.Context(), a.Attempt, r.PostForm)
-	if claims, needed := needsBrowser(err); needed && a.Silent {
-		// Silence was not enough.
-		again, err := s.client.Begin(r.Context(), entra.SignInOptions{Account: a.Renewing, Claims: claims})
-		s.send(w, r, attempt{Attempt: again, Renewing: a.Renewing}, err)
+	user, err := s.client.Complete(r.Context(), begun.Attempt, r.PostForm)
+	claims, needed := needsBrowser(err)
+	if needed && begun.Silent {
+		// The service cannot renew the token without the user, so show them the sign-in page.
+		s.begin(w, r, entra.SignInOptions{Account: begun.Renewing, Claims: claims})
 		return
 	}
 	s.attempts.remove(w)
-	if err == nil {
-		err = s.admit(w, r, in, a)
-	}
 	if err != nil {
-		if a.Renewing.ID != "" {
-			s.sessions.end(r) // a renewal failed, which the home page would only try again
-		}
-		fail(w, http.StatusBadRequest, err)
+		s.failAttempt(w, r, begun, err)
+		return
+	}
+	if err := s.startSession(w, r, user, begun); err != nil {
+		s.failAttempt(w, r, begun, err)
 		return
 	}
 	http.Redirect(w, r, "/", http.StatusSeeOther)
 }
 
-func (s *site) admit(w http.ResponseWriter, r *http.Request, in entra.SignIn, a attempt) error {
-	if in.Token.AccessToken == "" {
+// failAttempt shows the error page. After a failed renewal it also ends the
+// session, because the home page would only try the same renewal again.
+func (s *site) failAttempt(w http.ResponseWriter, r *http.Request, begun attempt, err error) {
+	if begun.isRenewal() {
+		s.sessions.end(r)
+	}
+	fail(w, http.StatusBadRequest, err)
+}
+
+// startSession replaces the browser's session with one for the user who has just signed in.
+func (s *site) startSession(w http.ResponseWriter, r *http.Request, user entra.SignIn, begun attempt) error {
+	if user.Token.AccessToken == "" {
 		return errors.New("the sign-in brought no access token: check API_SCOPES")
 	}
 	// Store the user's data under this key. A Username can change, or pass to someone else.
-	userKey, ok := in.Identity.UserKey()
+	userKey, ok := user.Identity.UserKey()
 	if !ok {
 		return errors.New("the ID token names no user")
 	}
-	next := &session{userKey: userKey, account: in.Account}
-	next.justRenewed.Store(a.Renewing.ID != "")
+	next := &session{userKey: userKey, account: user.Account}
+	next.justRenewed.Store(begun.isRenewal())
 	s.sessions.end(r)
 	s.sessions.start(w, next)
 	return nil
 }
 
 func (s *site) signOut(w http.ResponseWriter, r *http.Request) {
-	var logoutURL string
-	var err error
-	if current := s.sessions.get(r); current != nil {
-		s.sessions.end(r)
-		logoutURL, err = s.client.SignOut(r.Context(), current.account, entra.SignOutOptions{})
+	current := s.sessions.get(r)
+	if current == nil {
+		http.Redirect(w, r, "/", http.StatusSeeOther)
+		return
 	}
+	s.sessions.end(r)
+	logoutURL, err := s.client.SignOut(r.Context(), current.account, entra.SignOutOptions{})
 	if err != nil {
 		fail(w, http.StatusServiceUnavailable, err)
 		return
@@ -240,19 +276,28 @@ func fail(w http.ResponseWriter, status int, err error) {
 
 func newCookie(name string, life time.Duration, secure bool) http.Cookie {
 	if secure {
-		name = "__Host-" + name // which no other host can set
+		name = "__Host-" + name // no other host can set a cookie with this prefix
 	}
-	return http.Cookie{Name: name, Path: "/", MaxAge: int(life.Seconds()), HttpOnly: true, Secure: secure, SameSite: http.SameSiteLaxMode}
+	return http.Cookie{
+		Name:     name,
+		Path:     "/",
+		MaxAge:   int(life.Seconds()),
+		HttpOnly: true,
+		Secure:   secure,
+		SameSite: http.SameSiteLaxMode,
+	}
 }
 
 type attempt struct {
 	entra.Attempt
 	Renewing entra.Account // zero for a first sign-in
-	Silent   bool
+	Silent   bool          // the service was told to show no page
 }
 
-// attempts keeps each browser's attempt in a cookie that it can neither read nor
-// edit. Anyone can begin a sign-in, so strangers could fill a store on the server.
+func (a attempt) isRenewal() bool { return a.Renewing.ID != "" }
+
+// attempts keeps each browser's attempt in a cookie that the browser can neither read
+// nor edit. A store on the server could be filled, because anyone can begin a sign-in.
 type attempts struct {
 	cookie http.Cookie
 	aead   cipher.AEAD
@@ -272,11 +317,11 @@ func newAttempts(cookie http.Cookie) (*attempts, error) {
 	return &attempts{cookie, aead}, nil
 }
 
-func (s *attempts) put(w http.ResponseWriter, a attempt) error {
-	const largestCookie = 4096 // browsers drop a larger one without a word
+func (s *attempts) put(w http.ResponseWriter, begun attempt) error {
+	const largestCookie = 4096 // browsers drop a larger one silently
 
-	a.URL = "" // Complete does not need it
-	plain, err := json.Marshal(a)
+	begun.URL = "" // Complete does not need it
+	plain, err := json.Marshal(begun)
 	if err != nil {
 		return err
 	}
@@ -289,7 +334,7 @@ func (s *attempts) put(w http.ResponseWriter, a attempt) error {
 	return nil
 }
 
-func (s *attempts) get(r *http.Request) (a attempt, ok bool) {
+func (s *attempts) get(r *http.Request) (begun attempt, ok bool) {
 	cookie, err := r.Cookie(s.cookie.Name)
 	if err != nil {
 		return attempt{}, false
@@ -302,8 +347,8 @@ func (s *attempts) get(r *http.Request) (a attempt, ok bool) {
 	if err != nil {
 		return attempt{}, false
 	}
-	err = json.Unmarshal(plain, &a)
-	return a, err == nil
+	err = json.Unmarshal(plain, &begun)
+	return begun, err == nil
 }
 
 func (s *attempts) remove(w http.ResponseWriter) {

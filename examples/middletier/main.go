@@ -30,15 +30,20 @@ func main() {
 		log.Fatal(err)
 	}
 	server := &http.Server{
-		Addr: cmp.Or(os.Getenv("LISTEN_ADDR"), "localhost:8080"), Handler: handler,
-		ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: 2 * time.Minute,
+		Addr:         cmp.Or(os.Getenv("LISTEN_ADDR"), "localhost:8080"),
+		Handler:      handler,
+		ReadTimeout:  10 * time.Second,
+		WriteTimeout: time.Minute,
+		IdleTimeout:  2 * time.Minute,
 	}
 	log.Print("listening on ", server.Addr)
 	log.Fatal(server.ListenAndServe())
 }
 
 func newHandler() (http.Handler, error) {
-	required, scope, address := os.Getenv("REQUIRED_SCOPE"), os.Getenv("DOWNSTREAM_SCOPE"), os.Getenv("DOWNSTREAM_URL")
+	required := os.Getenv("REQUIRED_SCOPE")
+	scope := os.Getenv("DOWNSTREAM_SCOPE")
+	address := os.Getenv("DOWNSTREAM_URL")
 	if required == "" || scope == "" || address == "" {
 		return nil, errors.New("set REQUIRED_SCOPE, DOWNSTREAM_SCOPE and DOWNSTREAM_URL")
 	}
@@ -46,7 +51,7 @@ func newHandler() (http.Handler, error) {
 	if err != nil {
 		return nil, err
 	}
-	app.Logger = slog.Default() // hears why a caller's token was refused
+	app.Logger = slog.Default() // logs why a caller's token was refused
 	verifier, err := verify.New(app, verify.Config{})
 	if err != nil {
 		return nil, err
@@ -86,14 +91,14 @@ func relay(w http.ResponseWriter, r *http.Request, client *http.Client, address 
 		return err
 	}
 	defer resp.Body.Close()
-	// A challenge that the caller can meet came as an error. Any other 401 is about
-	// this app's token, so it is not passed on.
+	// client.Do has already returned a claims challenge as an error. Any other 401 is
+	// about this app's token, not the caller's, so it is not passed on.
 	if resp.StatusCode != http.StatusOK {
 		return fmt.Errorf("%w: the downstream API answered %s", entra.ErrInvalidResponse, resp.Status)
 	}
 	w.Header().Set("Content-Type", "application/json")
 	if _, err := io.Copy(w, resp.Body); err != nil {
-		log.Print(err) // too late for another status
+		log.Print(err) // the status has been sent already
 	}
 	return nil
 }

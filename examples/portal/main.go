@@ -39,8 +39,11 @@ func main() {
 	switch strings.Join(os.Args[1:], " ") {
 	case "serve":
 		server := &http.Server{
-			Addr: cmp.Or(os.Getenv("LISTEN_ADDR"), "localhost:8080"), Handler: api(client),
-			ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: 2 * time.Minute,
+			Addr:         cmp.Or(os.Getenv("LISTEN_ADDR"), "localhost:8080"),
+			Handler:      api(client),
+			ReadTimeout:  10 * time.Second,
+			WriteTimeout: time.Minute,
+			IdleTimeout:  2 * time.Minute,
 		}
 		log.Print("listening on ", server.Addr)
 		err = server.ListenAndServe()
@@ -62,7 +65,8 @@ func api(client *portal.Client) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /me", func(w http.ResponseWriter, r *http.Request) {
 		visitor, _ := verify.FromContext(r.Context()) // always there behind Middleware
-		// The token grants nothing. Decide by this key what the visitor may see.
+		// A portal's token says who the visitor is, and carries no permissions.
+		// Decide by this key what they may see.
 		userKey, ok := visitor.UserKey()
 		if !ok {
 			http.Error(w, "The token names no user.", http.StatusForbidden)

@@ -30,12 +30,12 @@ func run(ctx context.Context, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	app.Logger = slog.Default() // hears of failures that no call returns
+	app.Logger = slog.Default() // logs the failures that no call returns
 	client, err := ropc.New(app, ropc.Config{Scopes: []string{cmp.Or(os.Getenv("API_SCOPES"), "User.Read")}})
 	if err != nil {
 		return err
 	}
-	in, err := client.SignIn(ctx, os.Getenv("AZURE_USERNAME"), os.Getenv("AZURE_PASSWORD"), entra.Request{})
+	user, err := client.SignIn(ctx, os.Getenv("AZURE_USERNAME"), os.Getenv("AZURE_PASSWORD"), entra.Request{})
 	if errors.Is(err, entra.ErrInteractionRequired) {
 		return fmt.Errorf("a password is not enough, so sign in with a browser: %w", err)
 	}
@@ -44,11 +44,11 @@ func run(ctx context.Context, out io.Writer) error {
 	}
 
 	// From here on the password is not needed. entra.HTTPClient(source) calls an API.
-	source := client.For(in.Account)
+	source := client.For(user.Account)
 	token, err := source.Token(ctx, entra.Request{})
 	if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(out, "%s has a token for %s\n", in.Account.Username, token.Scope)
+	_, err = fmt.Fprintf(out, "%s has a token for %s\n", user.Account.Username, token.Scope)
 	return err
 }

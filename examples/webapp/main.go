@@ -37,8 +37,12 @@ func main() {
 		log.Fatal(err)
 	}
 	server := &http.Server{
-		Addr: cmp.Or(os.Getenv("LISTEN_ADDR"), "localhost:8080"), Handler: handler,
-		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 30 * time.Second, WriteTimeout: time.Minute, IdleTimeout: 2 * time.Minute,
+		Addr:              cmp.Or(os.Getenv("LISTEN_ADDR"), "localhost:8080"),
+		Handler:           handler,
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       30 * time.Second,
+		WriteTimeout:      time.Minute,
+		IdleTimeout:       2 * time.Minute,
 	}
 	log.Print("listening on ", server.Addr)
 	log.Fatal(server.ListenAndServe())
@@ -49,7 +53,7 @@ func newHandler() (http.Handler, error) {
 	if err != nil {
 		return nil, err
 	}
-	app.Logger = slog.Default() // hears why a visitor was shown the error page
+	app.Logger = slog.Default() // logs why a visitor was shown the error page
 	key, err := base64.StdEncoding.DecodeString(os.Getenv("COOKIE_KEY"))
 	if err != nil || len(key) != 32 {
 		return nil, fmt.Errorf("COOKIE_KEY is not 32 bytes in base64: set it to the output of %q", "openssl rand -base64 32")
@@ -89,7 +93,7 @@ func home(w http.ResponseWriter, r *http.Request) {
 
 func callAPI(site *webapp.Site, apiURL string) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		user, _ := webapp.FromContext(r.Context()) // Require has seen to it
+		user, _ := webapp.FromContext(r.Context()) // always there behind Require
 		// Store and log by this key. A Username can change, or pass to someone else.
 		userKey, ok := user.Identity.UserKey()
 		if !ok {
