@@ -191,7 +191,7 @@ func TestTenantFilters(t *testing.T) {
 	}
 	got, err := entra.OnlyTenants()(t.Context(), authorityGUID)
 	require.NoError(t, err)
-	assert.False(t, got, "an empty list admits nobody")
+	assert.False(t, got, "an empty list allows nobody")
 	got, err = entra.AnyTenant(t.Context(), authorityGUID)
 	require.NoError(t, err)
 	assert.True(t, got)

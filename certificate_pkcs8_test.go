@@ -48,11 +48,11 @@ func certEditedKey(t *testing.T, name string, edit func(kdfParameters) kdfParame
 // certKeyWithLength adds the keyLength that OpenSSL leaves out. It is the last of the numbers.
 func certKeyWithLength(t *testing.T, name string, length int) string {
 	return certEditedKey(t, name, func(params kdfParameters) kdfParameters {
-		at := len(params)
-		if params[at-1].Tag != asn1.TagInteger {
-			at--
+		index := len(params)
+		if params[index-1].Tag != asn1.TagInteger {
+			index--
 		}
-		return slices.Insert(params, at, certASN1(t, length))
+		return slices.Insert(params, index, certASN1(t, length))
 	})
 }
 

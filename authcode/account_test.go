@@ -98,7 +98,7 @@ func TestAStepUpRefusesAnyoneElse(t *testing.T) {
 	for name, w := range map[string]*world{"Entra": workforce(t), "B2C": b2c(t, entratest.TenantConfig{}), "a standard provider": standard(t)} {
 		t.Run("at "+name, func(t *testing.T) {
 			bob := w.user("bob")
-			bobs := at(t, w.fake, w.tenant, w.cfg.Scopes...)
+			bobs := newWorld(t, w.fake, w.tenant, w.cfg.Scopes...)
 			bobs.app = w.app
 			bobsAccount := bobs.rebuild().signIn(bob, options{}).Account
 			alice := w.signIn(nil, options{})

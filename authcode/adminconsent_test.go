@@ -84,7 +84,7 @@ func TestAdminConsentWhereThereIsNone(t *testing.T) {
 	plain := workforce(t)
 	for name, w := range map[string]*world{
 		"B2C": b2c(t, entratest.TenantConfig{}), "a standard provider": standard(t),
-		"personal accounts": workforce(t).through("consumers"), "no scopes": at(t, plain.fake, plain.tenant),
+		"personal accounts": workforce(t).through("consumers"), "no scopes": newWorld(t, plain.fake, plain.tenant),
 	} {
 		_, err := w.client.BeginAdminConsent(t.Context(), authcode.AdminConsentOptions{})
 		assert.ErrorIs(t, err, entra.ErrConfig, name)

@@ -30,7 +30,7 @@ const (
 func fixed(t *testing.T, cfg entratest.TenantConfig) (*world, *entratest.User) {
 	fake := flowtest.NewFake()
 	cfg.Name, cfg.ID = "shop", fixedTenant
-	w := at(t, fake, flowtest.Must(fake.AddTenant(cfg)), fixedClient)
+	w := newWorld(t, fake, flowtest.Must(fake.AddTenant(cfg)), fixedClient)
 	w.app = flowtest.Must(w.tenant.AddApp(entratest.AppConfig{ClientID: fixedClient, Consented: true, RedirectURIs: []string{entratest.RedirectURI}})).App()
 	if cfg.Kind != entratest.B2C {
 		w.cfg.Scopes = []string{"User.Read"}
@@ -104,9 +104,9 @@ func TestAnAttemptLastsAnHour(t *testing.T) {
 func TestAnAttemptBelongsToItsClient(t *testing.T) {
 	w := workforce(t)
 	attempt, reply := w.browse(nil, options{})
-	otherApp := at(t, w.fake, w.tenant)
+	otherApp := newWorld(t, w.fake, w.tenant)
 	otherApp.app = w.fake.PublicApp()
-	for name, other := range map[string]*world{"authority": at(t, w.fake, w.otherTenant()), "client ID": otherApp.rebuild()} {
+	for name, other := range map[string]*world{"authority": newWorld(t, w.fake, w.otherTenant()), "client ID": otherApp.rebuild()} {
 		_, err := other.complete(attempt, reply)
 		assert.ErrorIs(t, err, entra.ErrConfig, "another %s", name)
 	}

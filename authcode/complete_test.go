@@ -49,7 +49,7 @@ func TestSignIn(t *testing.T) {
 func TestExternalIDAndStandardProviders(t *testing.T) {
 	fake := flowtest.NewFake()
 	external := flowtest.Must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.ExternalID, Name: "club"}))
-	for name, w := range map[string]*world{"External ID": at(t, fake, external, "User.Read"), "a standard provider": standard(t)} {
+	for name, w := range map[string]*world{"External ID": newWorld(t, fake, external, "User.Read"), "a standard provider": standard(t)} {
 		t.Run(name+" signs in and refreshes", func(t *testing.T) {
 			in := w.signIn(nil, options{})
 			assert.Equal(t, w.tenant.User().ID(), flowtest.Claims(w.token(in.Account, forced).AccessToken)["oid"])
@@ -194,10 +194,10 @@ func TestABadTokenReplyLeavesTheCacheAsItWas(t *testing.T) {
 
 func TestAnotherAttemptsCodeIsRefused(t *testing.T) {
 	w := workforce(t)
-	mine, reply := w.browse(nil, options{})
+	own, reply := w.browse(nil, options{})
 	_, other := w.browse(w.user("bob"), options{})
 	reply.Set("code", other.Get("code"))
-	_, err := w.complete(mine, reply)
+	_, err := w.complete(own, reply)
 	assert.Equal(t, "AADSTS501481", flowtest.Failure(t, err, entra.ErrInteractionRequired).ServiceCode)
 }
 

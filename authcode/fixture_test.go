@@ -35,14 +35,14 @@ type world struct {
 
 func workforce(t testing.TB) *world {
 	fake := flowtest.NewFake()
-	return at(t, fake, fake.Tenant(), "User.Read")
+	return newWorld(t, fake, fake.Tenant(), "User.Read")
 }
 
 func b2c(t testing.TB, cfg entratest.TenantConfig) *world {
 	fake := flowtest.NewFake()
 	cfg.Kind, cfg.Name = entratest.B2C, "shop"
 	tenant := flowtest.Must(fake.AddTenant(cfg))
-	return at(t, fake, tenant, tenant.App().ClientID)
+	return newWorld(t, fake, tenant, tenant.App().ClientID)
 }
 
 // standard treats the fake as any provider that is found by discovery.
@@ -52,7 +52,7 @@ func standard(t testing.TB) *world {
 	return w.rebuild()
 }
 
-func at(t testing.TB, fake *flowtest.Fake, tenant *entratest.Tenant, scopes ...string) *world {
+func newWorld(t testing.TB, fake *flowtest.Fake, tenant *entratest.Tenant, scopes ...string) *world {
 	w := &world{t: t, fake: fake, tenant: tenant, app: tenant.App(), cfg: authcode.Config{RedirectURI: entratest.RedirectURI, Scopes: scopes}}
 	return w.rebuild()
 }

@@ -19,7 +19,7 @@ import (
 func TestRefreshRotates(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		fake := flowtest.NewFakeWith(entratest.Config{SingleUseRefreshTokens: true})
-		w := at(t, fake, fake.Tenant(), "User.Read")
+		w := newWorld(t, fake, fake.Tenant(), "User.Read")
 		in := w.signIn(nil, options{})
 		for range 3 {
 			time.Sleep(2 * time.Hour)

@@ -28,7 +28,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 var graph = clientcred.Config{Scopes: []string{"https://graph.microsoft.com/.default"}}
 
-func at(app entra.App, authority entra.Authority) entra.App {
+func withAuthority(app entra.App, authority entra.Authority) entra.App {
 	app.Authority = authority
 	return app
 }
@@ -57,7 +57,7 @@ func TestEachServiceAndCredential(t *testing.T) {
 
 func TestRefusedBeforeSending(t *testing.T) {
 	fake := flowtest.NewFake()
-	for name, app := range map[string]entra.App{"a public client": fake.PublicApp(), "consumers": at(fake.App(), fake.Authority("consumers"))} {
+	for name, app := range map[string]entra.App{"a public client": fake.PublicApp(), "consumers": withAuthority(fake.App(), fake.Authority("consumers"))} {
 		_, err := clientcred.New(app, graph)
 		assert.ErrorIs(t, err, entra.ErrConfig, name)
 	}
@@ -70,7 +70,7 @@ func TestRefusedBeforeSending(t *testing.T) {
 	}
 	_, err := own.Token(t.Context(), entra.Request{})
 	require.ErrorIs(t, err, entra.ErrConfig)
-	many := flowtest.Must(clientcred.New(at(fake.App(), fake.Authority("organizations")), graph))
+	many := flowtest.Must(clientcred.New(withAuthority(fake.App(), fake.Authority("organizations")), graph))
 	for _, tenant := range []string{"", " ", "common", "organizations", "consumers", fake.Consumers().ID(), "a/b"} {
 		_, err := many.Token(t.Context(), entra.Request{Tenant: tenant})
 		assert.ErrorIs(t, err, entra.ErrConfig, tenant)
@@ -91,7 +91,7 @@ func TestNilIsAnError(t *testing.T) {
 func TestStandardProviderTakesAnyScopeOrNone(t *testing.T) {
 	fake := flowtest.NewFake()
 	fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Body: `{"access_token":"x","expires_in":3600}`})
-	client := flowtest.Must(clientcred.New(at(fake.App(), entra.OIDC(fake.Tenant().URL()+"/v2.0")), clientcred.Config{}))
+	client := flowtest.Must(clientcred.New(withAuthority(fake.App(), entra.OIDC(fake.Tenant().URL()+"/v2.0")), clientcred.Config{}))
 	for _, scopes := range [][]string{nil, {"read", "write"}, nil, {"write read"}} {
 		flowtest.Must(client.Token(t.Context(), entra.Request{Scopes: scopes}))
 	}
@@ -130,7 +130,7 @@ func TestB2CPoliciesShareACacheButNoToken(t *testing.T) {
 	tenant := flowtest.Must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.B2C, Name: "shop"}))
 	cfg := clientcred.Config{Scopes: []string{tenant.Registration().Scope(".default")}, Cache: flowtest.Must(tokencache.New(tokencache.Config{}))}
 	for _, policy := range []string{entratest.SignInPolicy, entratest.ProfilePolicy, entratest.SignInPolicy} {
-		client := flowtest.Must(clientcred.New(at(tenant.App(), tenant.Authority().WithPolicy(policy)), cfg))
+		client := flowtest.Must(clientcred.New(withAuthority(tenant.App(), tenant.Authority().WithPolicy(policy)), cfg))
 		assert.Contains(t, flowtest.Payload(flowtest.Must(client.Token(t.Context(), entra.Request{})).AccessToken), policy)
 	}
 	assert.Equal(t, 2, fake.TokenRequestCount())

@@ -20,7 +20,7 @@ func TestANewInstanceServesTheStoresDueTokenWhileTheServiceHangs(t *testing.T) {
 			w.service.follow(script{delay: time.Hour})
 			assert.NoError(t, atOnce(3, func(int) error {
 				began := time.Now()
-				token, err := o.ask(ctx, w.onStore(), w.mail)
+				token, err := o.tryToken(ctx, w.onStore(), w.mail)
 				assert.Equal(t, valid, token)
 				assert.LessOrEqual(t, time.Since(began), 2*time.Second)
 				return err
@@ -40,7 +40,7 @@ func TestCallersOfAnOwnerThatMemoryLacksShareOneRead(t *testing.T) {
 			w.service.takeRequests()
 			requests := []entra.Request{w.orders, w.mail}
 			assert.NoError(t, atOnce(1000, func(i int) error {
-				_, err := o.ask(ctx, in, requests[i%2])
+				_, err := o.tryToken(ctx, in, requests[i%2])
 				return err
 			}))
 			assert.Equal(t, 1, w.store.takeTraffic().reads)

@@ -96,7 +96,7 @@ func (w *world) unsignedAssertion(life time.Duration) string {
 	return encode([]byte(`{"alg":"RS256"}`)) + "." + encode([]byte(claims)) + ".AAAA"
 }
 
-func (o owner) ask(ctx context.Context, in *instance, req entra.Request) (string, error) {
+func (o owner) tryToken(ctx context.Context, in *instance, req entra.Request) (string, error) {
 	source, err := o.open(ctx, in)
 	if err != nil {
 		return "", err
@@ -117,7 +117,7 @@ func (o owner) token(in *instance, req entra.Request) string {
 
 // failure returns the error of a request for the owner's first token, if any.
 func (o owner) failure(in *instance) error {
-	_, err := o.ask(ctx, in, in.orders)
+	_, err := o.tryToken(ctx, in, in.orders)
 	return err
 }
 
@@ -152,15 +152,15 @@ func (in *instance) startSite(lifetime time.Duration) {
 	in.site = site
 }
 
-// visit is how a site answered one request.
-type visit struct {
+// siteReply is how a site answered one request.
+type siteReply struct {
 	*httptest.ResponseRecorder
 	user    *webapp.User // if a page was shown
 	failure error
 }
 
-func (in *instance) serve(ctx context.Context, method, target string, cookies []*http.Cookie) visit {
-	v := visit{ResponseRecorder: httptest.NewRecorder()}
+func (in *instance) serve(ctx context.Context, method, target string, cookies []*http.Cookie) siteReply {
+	v := siteReply{ResponseRecorder: httptest.NewRecorder()}
 	req, err := http.NewRequestWithContext(context.WithValue(ctx, failureKey{}, &v.failure), method, siteURL.String()+target, nil)
 	require.NoError(in.t, err)
 	for _, cookie := range cookies {
@@ -185,7 +185,7 @@ func (w *world) newBrowser() browser {
 	return b
 }
 
-func (b browser) send(in *instance, method, target string) visit {
+func (b browser) send(in *instance, method, target string) siteReply {
 	v := in.serve(ctx, method, target, b.Cookies(siteURL))
 	b.SetCookies(siteURL, (&http.Response{Header: v.Header()}).Cookies())
 	return v

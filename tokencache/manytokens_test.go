@@ -73,7 +73,7 @@ func TestTokensBeyondARecordsLimitStayInMemory(t *testing.T) {
 			o.token(other, forced(w.orders)) // needs the latest refresh token
 			require.NoError(t, o.signOut(other))
 			time.Sleep(time.Minute)
-			_, err := o.ask(ctx, in, test.request(1000))
+			_, err := o.tryToken(ctx, in, test.request(1000))
 			assert.ErrorIs(t, err, entra.ErrInteractionRequired)
 		})
 	}
@@ -121,11 +121,11 @@ func TestACachedTokenNeedsNoDiscoveryForAllowTenant(t *testing.T) {
 			assert.Zero(t, w.service.takeRequests())
 
 			refused = tenantIDOf(byDomain(7).Tenant)
-			_, err := o.ask(ctx, in, byDomain(7))
+			_, err := o.tryToken(ctx, in, byDomain(7))
 			assert.ErrorIs(t, err, entra.ErrDenied, "the filter still hears of the tenant asked for")
 			if kind.name != apps.name {
 				refused = w.fake.Tenant().ID()
-				_, err = o.ask(ctx, in, byDomain(7))
+				_, err = o.tryToken(ctx, in, byDomain(7))
 				assert.ErrorContains(t, err, refused, "and of the user's own")
 			}
 		})

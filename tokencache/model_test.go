@@ -63,8 +63,8 @@ func (m *model) doubtAll() {
 	}
 }
 
-// ask checks what must hold of any token, whatever has gone wrong.
-func (m *model) ask(t *rapid.T, source entra.Source, p *person) error {
+// tryToken checks what must hold of any token, whatever has gone wrong.
+func (m *model) tryToken(t *rapid.T, source entra.Source, p *person) error {
 	api, tenant := pick(t, "api"), pick(t, "tenant")
 	token, err := source.Token(ctx, entra.Request{
 		Scopes: []string{m.apis[api].Scope("read")}, Tenant: []string{"", m.tenants[1]}[tenant], ForceRefresh: rapid.IntRange(0, 4).Draw(t, "force") == 4,
@@ -84,7 +84,7 @@ func (m *model) actions() map[string]func(*rapid.T) {
 	}
 	token := func(t *rapid.T) {
 		in, p := who(t)
-		err := m.ask(t, in.users.For(p.account), p)
+		err := m.tryToken(t, in.users.For(p.account), p)
 		switch {
 		case p.doubt:
 		case p.signedIn && !m.serviceDown:
@@ -97,7 +97,7 @@ func (m *model) actions() map[string]func(*rapid.T) {
 		"token": token, "token again": token, "token once more": token,
 		"exchange": func(t *rapid.T) {
 			in, p := who(t)
-			err := m.ask(t, in.obo.For(p.assertion), p)
+			err := m.tryToken(t, in.obo.For(p.assertion), p)
 			if claimsOf(t, p.assertion).Exp <= time.Now().Unix() {
 				require.True(t, err == nil || errors.Is(err, entra.ErrExpired) || m.serviceDown, err)
 				p.assertion = m.assertion(entratest.TokenOptions{User: p.users[0]})

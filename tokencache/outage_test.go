@@ -90,17 +90,17 @@ func TestPendingWritesSurvivePressureOnMemory(t *testing.T) {
 
 func TestAnOutageIsNotASignOut(t *testing.T) {
 	inWorld(t, func(t *testing.T, w *world) {
-		stale, rotator := w.onStore(), w.onStore()
-		account := stale.signIn(nil).Account
+		outdated, rotator := w.onStore(), w.onStore()
+		account := outdated.signIn(nil).Account
 		rotator.token(account, w.mail)
 		w.store.set(down)
-		for name, in := range map[string]*instance{"no copy": w.onStore(), "a spent refresh token": stale} {
+		for name, in := range map[string]*instance{"no copy": w.onStore(), "a spent refresh token": outdated} {
 			err := in.failure(account, w.mail)
 			assert.ErrorIs(t, err, entra.ErrUnavailable, name)
 			assert.NotErrorIs(t, err, entra.ErrInteractionRequired, name)
 		}
 		w.store.set(healthy)
-		stale.token(account, forced(w.mail))
+		outdated.token(account, forced(w.mail))
 	})
 }
 

@@ -42,7 +42,7 @@ func TestTimeInAQueueDoesNotCountAgainstARefresh(t *testing.T) {
 				w.service.follow(script{delay: test.reply})
 				w.service.takeRequests()
 				assert.NoError(t, atOnce(test.calls, func(i int) error {
-					_, err := o.ask(ctx, instances[i%len(instances)], test.request(i))
+					_, err := o.tryToken(ctx, instances[i%len(instances)], test.request(i))
 					return err
 				}))
 				assert.Equal(t, test.calls, w.service.takeRequests(), "no refresh token is sent twice")
@@ -84,14 +84,14 @@ func TestAQueueOfFailingRefreshesKeepsItsLease(t *testing.T) {
 	})
 }
 
-// stuckOnce is a transport whose next request hangs for an hour.
-type stuckOnce struct {
+// hangsOnce is a transport whose next request hangs for an hour.
+type hangsOnce struct {
 	http.RoundTripper
-	stuck atomic.Bool
+	hangNext atomic.Bool
 }
 
-func (s *stuckOnce) RoundTrip(r *http.Request) (*http.Response, error) {
-	if s.stuck.CompareAndSwap(true, false) {
+func (s *hangsOnce) RoundTrip(r *http.Request) (*http.Response, error) {
+	if s.hangNext.CompareAndSwap(true, false) {
 		time.Sleep(time.Hour) // deaf to its context
 	}
 	return s.RoundTripper.RoundTrip(r)
@@ -100,13 +100,13 @@ func (s *stuckOnce) RoundTrip(r *http.Request) (*http.Response, error) {
 func TestARequestDeafToItsContextDoesNotBlockTheOwner(t *testing.T) {
 	inWorld(t, func(t *testing.T, w *world) {
 		app := w.fake.App()
-		transport := &stuckOnce{RoundTripper: app.HTTPClient.Transport}
+		transport := &hangsOnce{RoundTripper: app.HTTPClient.Transport}
 		app.HTTPClient = &http.Client{Transport: transport}
 		cache, err := tokencache.New(tokencache.Config{})
 		require.NoError(t, err)
 		in := w.instanceOf(app, cache)
 		account := in.signIn(nil).Account
-		transport.stuck.Store(true)
+		transport.hangNext.Store(true)
 		short, cancel := context.WithTimeout(ctx, time.Second)
 		defer cancel()
 		_, err = in.users.For(account).Token(short, w.mail)

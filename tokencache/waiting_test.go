@@ -26,7 +26,7 @@ func hit(in *instance, o owner) error {
 	limited, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	var err error
-	if waited := elapsed(func() { _, err = o.ask(limited, in, in.orders) }); waited > 0 {
+	if waited := elapsed(func() { _, err = o.tryToken(limited, in, in.orders) }); waited > 0 {
 		return errors.Join(err, fmt.Errorf("the call waited for %s", waited))
 	}
 	return err
@@ -65,7 +65,7 @@ func TestADueTokenIsServedInTimeWhileTheStoreHangs(t *testing.T) {
 			w.store.set(hung)
 			limited, cancel := context.WithTimeout(ctx, time.Second)
 			defer cancel()
-			_, err := o.ask(limited, in, w.orders)
+			_, err := o.tryToken(limited, in, w.orders)
 			assert.NoError(t, err)
 		})
 	}
@@ -79,7 +79,7 @@ func TestADeadRefreshTokenDoesNotSendEachCallToTheStore(t *testing.T) {
 			valid := o.token(in, w.mail)
 			time.Sleep(56 * time.Minute)
 			w.service.follow(script{revoked: true})
-			_, err := o.ask(ctx, in, forced(w.mail))
+			_, err := o.tryToken(ctx, in, forced(w.mail))
 			require.ErrorIs(t, err, entra.ErrInteractionRequired)
 
 			w.store.takeTraffic()

@@ -75,13 +75,13 @@ func TestMicrosoftSignedTokens(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			token, keys := flowtest.Capture(t, "jwt/"+name+".jwt"), flowtest.Capture(t, "jwks/"+row.keys+".json")
-			at := entra.B2C("fabrikam", "B2C_1_sign_in_stock")
-			site := publishing(at.String()+"/v2.0", login+b2cTenant+"/v2.0/")
+			spec := entra.B2C("fabrikam", "B2C_1_sign_in_stock")
+			site := publishing(spec.String()+"/v2.0", login+b2cTenant+"/v2.0/")
 			if site[keysURL] = keys; row.discovery != "" {
-				at = entra.Tenant("common")
+				spec = entra.Tenant("common")
 				site, _ = recorded(t, login+"common"+row.below+wellKnown, row.discovery, keys)
 			}
-			app := site.app(at)
+			app := site.app(spec)
 			app.ClientID = row.client
 			synctest.Test(t, func(t *testing.T) {
 				v := newVerifier(app)
@@ -141,8 +141,8 @@ func TestARecordedAccessTokenOfACustomPolicy(t *testing.T) {
 	var claims object
 	require.NoError(t, json.Unmarshal([]byte(flowtest.Capture(t, "jwt/b2c-custom-policy-access-claims.json")), &claims))
 	const tenantID = "a68572e3-63ce-4bc1-acdc-b64943502e9d"
-	at := entra.B2C(tenantID, "B2C_1A_signin").At("login.veracity.com")
-	app := publishing(at.String()+"/v2.0", claims["iss"].(string), ownJWK(nil)).app(at)
+	spec := entra.B2C(tenantID, "B2C_1A_signin").At("login.veracity.com")
+	app := publishing(spec.String()+"/v2.0", claims["iss"].(string), ownJWK(nil)).app(spec)
 	app.ClientID = claims["aud"].(string)
 	synctest.Test(t, func(t *testing.T) {
 		time.Sleep(time.Until(time.Unix(int64(claims["iat"].(float64)), 0)))

@@ -62,14 +62,14 @@ func TestEvery401SaysWhereToSignIn(t *testing.T) {
 		"one with its own details": challenging("Negotiate", `bearer error="invalid_token"`),
 	}
 	for serviceName, row := range map[string]struct {
-		at         service
+		svc        service
 		realm, uri string
 	}{
 		"Entra":       {workforce, tenantA, login + tenantA + authorize},
 		"External ID": {externalID, "shop.onmicrosoft.com", "https://shop.ciamlogin.com/shop.onmicrosoft.com" + authorize},
 		"B2C":         {b2c, "shop.onmicrosoft.com", "https://shop.b2clogin.com/shop.onmicrosoft.com/B2C_1_in" + authorize},
 	} {
-		v, token := newVerifier(row.at.app()), "Bearer "+row.at.accessToken(nil)
+		v, token := newVerifier(row.svc.app()), "Bearer "+row.svc.accessToken(nil)
 		t.Run("no good token at "+serviceName, func(t *testing.T) {
 			for _, authorization := range []string{"", "Bearer", "Basic a", "Bearer junk"} {
 				names(t, serve(v.Middleware(hello), authorization), row.realm, row.uri)

@@ -34,10 +34,10 @@ func renews(t *testing.T, source entra.Source) {
 
 func TestAWrongClockSignsInAndRenews(t *testing.T) {
 	for _, ahead := range []time.Duration{40 * time.Minute, -40 * time.Minute, -3 * time.Hour, day, -day} {
-		for name, at := range services {
+		for name, svc := range services {
 			t.Run(fmt.Sprintf("the code flow at %s, %s ahead", name, ahead), func(t *testing.T) {
 				synctest.Test(t, func(t *testing.T) {
-					client, in, err := (&signingIn{service: at, ahead: ahead}).signIn(t.Context(), nil, nil)
+					client, in, err := (&signingIn{service: svc, ahead: ahead}).signIn(t.Context(), nil, nil)
 					require.NoError(t, err)
 					renews(t, client.For(in.Account))
 				})

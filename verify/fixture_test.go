@@ -81,8 +81,8 @@ func (p pages) RoundTrip(r *http.Request) (*http.Response, error) {
 	return w.Result(), nil
 }
 
-func (p pages) app(at entra.Authority) entra.App {
-	return entra.App{Authority: at, ClientID: clientID, AllowTenant: entra.AnyTenant, HTTPClient: &http.Client{Transport: p}}
+func (p pages) app(spec entra.Authority) entra.App {
+	return entra.App{Authority: spec, ClientID: clientID, AllowTenant: entra.AnyTenant, HTTPClient: &http.Client{Transport: p}}
 }
 
 const keysURL = "https://keys.example/jwks"

@@ -119,9 +119,9 @@ func TestEachCloudTakesItsOwnTokens(t *testing.T) {
 func TestExternalID(t *testing.T) {
 	fake := flowtest.NewFake()
 	tenant := flowtest.Must(fake.AddTenant(entratest.TenantConfig{Kind: entratest.ExternalID, Name: "shop", CustomDomain: "id.shop.example"}))
-	for _, at := range []entra.Authority{entra.ExternalID("shop"), entra.ExternalID(tenant.ID()), tenant.Authority()} {
+	for _, spec := range []entra.Authority{entra.ExternalID("shop"), entra.ExternalID(tenant.ID()), tenant.Authority()} {
 		app := tenant.App()
-		app.Authority = at
+		app.Authority = spec
 		v := newVerifier(app)
 		id := flowtest.Must(v.AccessToken(t.Context(), flowtest.Must(fake.AccessToken(options{Tenant: tenant}))))
 		assert.Equal(t, "https://"+tenant.ID()+".ciamlogin.com/"+tenant.ID()+"/v2.0", id.Issuer)

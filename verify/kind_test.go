@@ -26,7 +26,7 @@ func TestATokenIsOfOneKindAtMost(t *testing.T) {
 	logout := object{"events": object{"http://schemas.openid.net/event/backchannel-logout": object{}}}
 	tests := []struct {
 		name           string
-		at             service
+		svc            service
 		header, claims object
 		want           passes
 	}{
@@ -57,10 +57,10 @@ func TestATokenIsOfOneKindAtMost(t *testing.T) {
 	}
 	for _, tt := range tests {
 		t.Run(tt.name, func(t *testing.T) {
-			v, token := newVerifier(tt.at.app()), tt.at.idToken(tt.header, tt.claims)
+			v, token := newVerifier(tt.svc.app()), tt.svc.idToken(tt.header, tt.claims)
 			_, asAccessToken := v.AccessToken(t.Context(), token)
 			_, asIDToken := v.IDToken(t.Context(), token, "")
-			_, _, inSignIn := (&signingIn{service: tt.at}).signIn(t.Context(), tt.header, tt.claims)
+			_, _, inSignIn := (&signingIn{service: tt.svc}).signIn(t.Context(), tt.header, tt.claims)
 
 			assert.Equal(t, tt.want, passes{asAccessToken == nil, asIDToken == nil, inSignIn == nil})
 			for _, err := range []error{asAccessToken, asIDToken, inSignIn} {
@@ -84,13 +84,13 @@ func TestATokenIssuedInTheFutureIsRefused(t *testing.T) {
 		"a minute ahead passes":          {in(time.Minute), ""},
 		"none passes":                    {nil, ""},
 	} {
-		for serviceName, at := range services {
+		for serviceName, svc := range services {
 			t.Run(name+" at "+serviceName, func(t *testing.T) {
-				v, claims := flowtest.Must(verify.New(at.app(), verify.Config{Leeway: -1})), object{"iat": row.iat}
-				expect(t, check(t, v, at.accessToken(claims)), row.reason)
-				_, err := v.IDToken(t.Context(), at.idToken(nil, claims), "")
+				v, claims := flowtest.Must(verify.New(svc.app(), verify.Config{Leeway: -1})), object{"iat": row.iat}
+				expect(t, check(t, v, svc.accessToken(claims)), row.reason)
+				_, err := v.IDToken(t.Context(), svc.idToken(nil, claims), "")
 				expect(t, err, row.reason)
-				_, _, err = (&signingIn{service: at}).signIn(t.Context(), nil, claims)
+				_, _, err = (&signingIn{service: svc}).signIn(t.Context(), nil, claims)
 				expect(t, err, row.reason)
 			})
 		}
@@ -98,13 +98,13 @@ func TestATokenIssuedInTheFutureIsRefused(t *testing.T) {
 }
 
 func TestAnEmptyScopeIsNoScope(t *testing.T) {
-	for _, at := range []service{workforce, externalID} {
+	for _, svc := range []service{workforce, externalID} {
 		for _, scp := range []any{"", "/", " / ", []string{}, []string{"/"}} {
-			v, agent := newVerifier(at.app()), object{"scp": scp, "oid": "agent", "sub": "agent"}
-			expect(t, check(t, v, at.accessToken(agent)), "no scope and no role")
-			expect(t, check(t, v, at.accessToken(with(agent, object{"roles": " "}))), "no scope and no role")
+			v, agent := newVerifier(svc.app()), object{"scp": scp, "oid": "agent", "sub": "agent"}
+			expect(t, check(t, v, svc.accessToken(agent)), "no scope and no role")
+			expect(t, check(t, v, svc.accessToken(with(agent, object{"roles": " "}))), "no scope and no role")
 
-			id, err := v.AccessToken(t.Context(), at.accessToken(with(agent, object{"roles": "Sync"})))
+			id, err := v.AccessToken(t.Context(), svc.accessToken(with(agent, object{"roles": "Sync"})))
 			require.NoError(t, err)
 			assert.True(t, id.IsApp(), "scp %q", scp)
 			assert.Empty(t, id.Scopes())
@@ -133,8 +133,8 @@ func TestOthersClaimsOfTheSameName(t *testing.T) {
 }
 
 func TestAnEmailMayBeAList(t *testing.T) {
-	for name, at := range services {
-		id := flowtest.Must(newVerifier(at.app()).AccessToken(t.Context(), at.accessToken(object{"email": []string{"a@shop.example", "b@shop.example"}})))
+	for name, svc := range services {
+		id := flowtest.Must(newVerifier(svc.app()).AccessToken(t.Context(), svc.accessToken(object{"email": []string{"a@shop.example", "b@shop.example"}})))
 		assert.Equal(t, "a@shop.example", id.Email, name)
 	}
 }

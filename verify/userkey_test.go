@@ -16,7 +16,7 @@ func TestUserKey(t *testing.T) {
 	const sentence = "Not supported currently. Use oid claim."
 	tests := []struct {
 		name   string
-		at     service
+		svc    service
 		claims object
 		want   string
 	}{
@@ -39,7 +39,7 @@ func TestUserKey(t *testing.T) {
 	}
 	for _, tt := range tests {
 		t.Run(tt.name, func(t *testing.T) {
-			id, err := newVerifier(tt.at.app()).AccessToken(t.Context(), tt.at.accessToken(tt.claims))
+			id, err := newVerifier(tt.svc.app()).AccessToken(t.Context(), tt.svc.accessToken(tt.claims))
 			require.NoError(t, err)
 			key, ok := id.UserKey()
 			assert.Equal(t, tt.want, key)

@@ -218,14 +218,14 @@ func TestLeeway(t *testing.T) {
 func TestNewRefusesMistakes(t *testing.T) {
 	tenant, b2c := entra.Tenant(tenantA), entra.B2C("contoso", "B2C_1_a")
 	for name, row := range map[string]struct {
-		at    entra.Authority
+		spec  entra.Authority
 		cfg   verify.Config
 		cause string
 	}{
 		"no authority":                 {cause: "Authority"},
-		"common with no filter":        {at: entra.Tenant("common"), cause: "AllowTenant"},
-		"organizations with no filter": {at: entra.Tenant("organizations"), cause: "AllowTenant"},
-		"plain http":                   {at: tenant.At("http://login.example"), cause: "https"},
+		"common with no filter":        {spec: entra.Tenant("common"), cause: "AllowTenant"},
+		"organizations with no filter": {spec: entra.Tenant("organizations"), cause: "AllowTenant"},
+		"plain http":                   {spec: tenant.At("http://login.example"), cause: "https"},
 		"a leeway over an hour":        {tenant, verify.Config{Leeway: time.Hour + 1}, "Leeway"},
 		"a negative budget":            {tenant, verify.Config{MaxBytes: -1}, "MaxBytes"},
 		"an empty audience":            {tenant, verify.Config{Audiences: []string{" // "}}, "Audiences"},
@@ -234,7 +234,7 @@ func TestNewRefusesMistakes(t *testing.T) {
 		"a host over plain http":       {b2c, verify.Config{Hosts: []string{"http://a.example"}}, "Hosts"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			_, err := verify.New(entra.App{Authority: row.at, ClientID: clientID}, row.cfg)
+			_, err := verify.New(entra.App{Authority: row.spec, ClientID: clientID}, row.cfg)
 			require.ErrorIs(t, err, entra.ErrConfig)
 			assert.ErrorContains(t, err, row.cause)
 		})

@@ -56,7 +56,7 @@ func TestAWithdrawnKeyPassesNobodyAfterAnIdleTime(t *testing.T) {
 	}
 }
 
-func TestWhoWaitsForStaleKeys(t *testing.T) {
+func TestWhoWaitsForOverdueKeys(t *testing.T) {
 	hang := entratest.Fault{Delay: time.Hour}
 	run := func(name string, test func(t *testing.T, fake *flowtest.Fake, verify func(context.Context) error)) {
 		t.Run(name, func(t *testing.T) {
@@ -176,26 +176,26 @@ func TestKeysOutlastAnOutageOfDiscoveryAlone(t *testing.T) {
 
 func TestTheMetadataNamesTheCloudOfAnUnknownHost(t *testing.T) {
 	const host = "https://login.cloud.example/" + tenantA + "/v2.0"
-	at := service{authority: entra.Tenant(tenantA).At("login.cloud.example"), base: host, issuer: host}
+	svc := service{authority: entra.Tenant(tenantA).At("login.cloud.example"), base: host, issuer: host}
 	for keyCloud, reason := range map[string]string{"cloud.example": "", "microsoftonline.com": "its key is not"} {
-		site := publishing(at.base, at.issuer, ownJWK(object{"cloud_instance_name": keyCloud}), ownJWK(object{"kid": "other"}))
-		site[at.base+wellKnown] = text(object{"issuer": at.issuer, "jwks_uri": keysURL, "cloud_instance_name": "cloud.example"})
-		expect(t, check(t, newVerifier(site.app(at.authority)), at.accessToken(nil)), reason)
+		site := publishing(svc.base, svc.issuer, ownJWK(object{"cloud_instance_name": keyCloud}), ownJWK(object{"kid": "other"}))
+		site[svc.base+wellKnown] = text(object{"issuer": svc.issuer, "jwks_uri": keysURL, "cloud_instance_name": "cloud.example"})
+		expect(t, check(t, newVerifier(site.app(svc.authority)), svc.accessToken(nil)), reason)
 	}
 }
 
 func TestAKeyKeepsToItsCloud(t *testing.T) {
-	at := func(authority entra.Authority, issuerHost string) service {
+	serviceAt := func(authority entra.Authority, issuerHost string) service {
 		return service{authority: authority, base: authority.String() + "/v2.0", issuer: "https://" + issuerHost + "/" + tenantA + "/v2.0"}
 	}
-	government := at(entra.Tenant(tenantA).In(entra.USGovernment), "login.microsoftonline.us")
-	china := at(entra.Tenant(tenantA).In(entra.China), "login.partner.microsoftonline.cn")
-	proxied := at(entra.Tenant(tenantA).At("proxy.example"), "login.microsoftonline.com")
-	unknown := at(entra.Tenant(tenantA).At("login.cloud.example"), "login.cloud.example")
+	government := serviceAt(entra.Tenant(tenantA).In(entra.USGovernment), "login.microsoftonline.us")
+	china := serviceAt(entra.Tenant(tenantA).In(entra.China), "login.partner.microsoftonline.cn")
+	proxied := serviceAt(entra.Tenant(tenantA).At("proxy.example"), "login.microsoftonline.com")
+	unknown := serviceAt(entra.Tenant(tenantA).At("login.cloud.example"), "login.cloud.example")
 	const leftOut = "its key is not"
 	tests := []struct {
 		name          string
-		at            service
+		svc           service
 		cloud, reason string
 	}{
 		{"the public cloud takes its own", workforce, "microsoftonline.com", ""},
@@ -211,8 +211,8 @@ func TestAKeyKeepsToItsCloud(t *testing.T) {
 	}
 	for _, tt := range tests {
 		t.Run(tt.name, func(t *testing.T) {
-			site := publishing(tt.at.base, tt.at.issuer, ownJWK(object{"cloud_instance_name": tt.cloud}), ownJWK(object{"kid": "other"}))
-			expect(t, check(t, newVerifier(site.app(tt.at.authority)), tt.at.accessToken(nil)), tt.reason)
+			site := publishing(tt.svc.base, tt.svc.issuer, ownJWK(object{"cloud_instance_name": tt.cloud}), ownJWK(object{"kid": "other"}))
+			expect(t, check(t, newVerifier(site.app(tt.svc.authority)), tt.svc.accessToken(nil)), tt.reason)
 		})
 	}
 }

@@ -79,7 +79,7 @@ func TestAResetThatCannotRunIsAFailure(t *testing.T) {
 		f := newFixture(t, b2c, func(f *fixture) { f.cfg.ResetPolicy = "" })
 		b := f.fake.Browser()
 		b.Choice = entratest.ForgotPassword
-		assert.Equal(t, http.StatusForbidden, f.visit(b, "/page").StatusCode)
+		assert.Equal(t, http.StatusForbidden, f.browse(b, "/page").StatusCode)
 		assert.ErrorIs(t, f.lastError(), entra.ErrPasswordReset)
 	})
 	t.Run("the reset policy is the authority's", func(t *testing.T) {
@@ -106,7 +106,7 @@ func TestAProfileEditRenewsTheIdentityAndKeepsTheAccount(t *testing.T) {
 		before, old := f.user.Account, f.cookies(b)
 
 		b.Choice = entratest.Cancel
-		assert.Equal(t, http.StatusForbidden, f.visit(b, "/profile").StatusCode)
+		assert.Equal(t, http.StatusForbidden, f.browse(b, "/profile").StatusCode)
 		assert.ErrorIs(t, f.lastError(), entra.ErrCanceled)
 		assert.NotErrorIs(t, f.lastError(), entra.ErrPasswordReset)
 		assert.NotErrorIs(t, f.lastError(), entra.ErrDenied)

@@ -24,8 +24,8 @@ const www = "https://www.app.example"
 // serveWWW gives the site a second host name, whose cookies never reach the callback.
 func (f *fixture) serveWWW() { require.NoError(f.t, f.fake.Mount("www.app.example", f)) }
 
-// serveAsk makes /ask begin a sign-in with opts, which returns to /page.
-func (f *fixture) serveAsk(opts entra.SignInOptions) {
+// serveSignInWith makes /ask begin a sign-in with opts, which returns to /page.
+func (f *fixture) serveSignInWith(opts entra.SignInOptions) {
 	f.mux.HandleFunc("/ask", func(w http.ResponseWriter, r *http.Request) { f.site.SignIn(w, r, "/page", opts) })
 }
 
@@ -78,7 +78,7 @@ func TestARestartTakesNothingFromAStrangerButThePage(t *testing.T) {
 		f := newFixture(t, mode)
 		stranger, victim := f.fake.Browser(), f.fake.Browser()
 		stranger.User = f.addUser(entratest.UserConfig{Username: "bob"})
-		f.serveAsk(entra.SignInOptions{LoginHint: stranger.User.Username(), DomainHint: "bob.example", Scopes: []string{"Mail.Read"}})
+		f.serveSignInWith(entra.SignInOptions{LoginHint: stranger.User.Username(), DomainHint: "bob.example", Scopes: []string{"Mail.Read"}})
 		foreign := f.answer(stranger, "/ask")
 		foreign.Set("login_hint", stranger.User.Username())
 
@@ -116,10 +116,10 @@ func TestASignInWithDemandsIsNotRestarted(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			f := newFixture(t)
 			f.serveWWW()
-			f.serveAsk(row(f))
+			f.serveSignInWith(row(f))
 			f.fake.ClearRequests()
 			b := f.fake.Browser()
-			assert.Equal(t, http.StatusBadRequest, f.visit(b, www+"/ask").StatusCode)
+			assert.Equal(t, http.StatusBadRequest, f.browse(b, www+"/ask").StatusCode)
 			assert.ErrorIs(t, f.lastError(), webapp.ErrNoAttempt)
 			assert.Equal(t, 1, f.authorizations())
 			assert.Empty(t, f.codesSent())
@@ -196,7 +196,7 @@ func TestAStepUpThatAlwaysLosesItsCookieEnds(t *testing.T) {
 			}
 			site.ServeHTTP(w, r)
 		})
-		assert.Equal(t, http.StatusBadRequest, f.visit(b, path).StatusCode)
+		assert.Equal(t, http.StatusBadRequest, f.browse(b, path).StatusCode)
 		assert.ErrorIs(t, f.lastError(), webapp.ErrNoAttempt)
 		assert.Equal(t, 1+2, f.authorizations())
 		assert.True(t, f.works(f.cookies(b)))
@@ -344,7 +344,7 @@ func TestAPrefixThatAProxyRemovesIsNamed(t *testing.T) {
 			inBothModes(t, func(t *testing.T, mode func(*fixture)) {
 				f := newFixture(t, shop, mode)
 				f.handler = proxy("/shop", "", mount(f))
-				page := f.visit(f.fake.Browser(), "/shop/cart")
+				page := f.browse(f.fake.Browser(), "/shop/cart")
 				assert.Equal(t, http.StatusInternalServerError, page.StatusCode)
 				assert.Contains(t, page.Body, "removes the prefix /shop.")
 				assert.ErrorIs(t, f.lastError(), entra.ErrConfig)
@@ -358,7 +358,7 @@ func TestAPrefixThatAProxyRemovesIsNamed(t *testing.T) {
 func TestAPathThatAProxyRewritesDoesNotLoop(t *testing.T) {
 	f := newFixture(t, shop)
 	f.handler = proxy("/shop", "/v2", f.handler)
-	assert.Equal(t, http.StatusInternalServerError, f.visit(f.fake.Browser(), "/shop/cart").StatusCode)
+	assert.Equal(t, http.StatusInternalServerError, f.browse(f.fake.Browser(), "/shop/cart").StatusCode)
 	assert.ErrorContains(t, f.lastError(), `"/v2/callback"`)
 }
 

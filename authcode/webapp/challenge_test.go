@@ -52,7 +52,7 @@ func TestACanceledStepUpLeavesTheSession(t *testing.T) {
 		f := newFixture(t, mode)
 		path, b := f.guardedPath(), f.signedIn()
 		b.Choice = entratest.CancelMFA
-		assert.Equal(t, http.StatusForbidden, f.visit(b, path).StatusCode)
+		assert.Equal(t, http.StatusForbidden, f.browse(b, path).StatusCode)
 		assert.ErrorIs(t, f.lastError(), entra.ErrCanceled)
 		assert.True(t, f.works(f.cookies(b)))
 

@@ -35,7 +35,7 @@ func TestDeletingTheClaimsFromTheURLDoesNotSkipThem(t *testing.T) {
 				f.site.SignIn(w, r, row.returnTo, entra.SignInOptions{Claims: row.claims})
 			})
 			b := f.fake.Browser()
-			assert.GreaterOrEqual(t, f.visit(b, flowtest.WithoutParameter(t, f.begin(b, "/ask"), "claims")).StatusCode, http.StatusBadRequest)
+			assert.GreaterOrEqual(t, f.browse(b, flowtest.WithoutParameter(t, f.begin(b, "/ask"), "claims")).StatusCode, http.StatusBadRequest)
 			assert.False(t, f.works(f.cookies(b)))
 			assert.JSONEq(t, row.wantSent, f.fake.TokenRequests()[0].Form.Get("claims"))
 
@@ -47,7 +47,7 @@ func TestDeletingTheClaimsFromTheURLDoesNotSkipThem(t *testing.T) {
 
 func TestEssentialClaimsThatFitNoCookieAreAnError(t *testing.T) {
 	f := newFixture(t)
-	f.serveAsk(entra.SignInOptions{Claims: demand(strings.Repeat("c", 2000)).Claims})
+	f.serveSignInWith(entra.SignInOptions{Claims: demand(strings.Repeat("c", 2000)).Claims})
 	b := f.signedIn()
 	assert.Empty(t, f.get(b, "/ask").cookies)
 	assert.ErrorIs(t, f.lastError(), entra.ErrConfig)
@@ -63,11 +63,11 @@ func TestMaxAgeIsCheckedAndAskedForAgain(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				f := newFixture(t)
-				f.serveAsk(opts)
+				f.serveSignInWith(opts)
 				b := f.signedIn()
 				session := f.cookies(b)
 				time.Sleep(3 * time.Hour)
-				page := f.visit(b, flowtest.WithoutParameter(t, f.begin(b, "/ask"), "max_age"))
+				page := f.browse(b, flowtest.WithoutParameter(t, f.begin(b, "/ask"), "max_age"))
 				assert.Equal(t, http.StatusForbidden, page.StatusCode)
 				assert.Contains(t, page.Body, "more recent sign-in")
 				assert.ErrorContains(t, f.lastError(), "max_age of 60 seconds")
@@ -78,9 +78,9 @@ func TestMaxAgeIsCheckedAndAskedForAgain(t *testing.T) {
 	}
 }
 
-func TestMaxAgeOutlastsAStaleReply(t *testing.T) {
+func TestMaxAgeOutlastsALateReply(t *testing.T) {
 	f := newFixture(t)
-	f.serveAsk(entra.SignInOptions{MaxAge: time.Minute})
+	f.serveSignInWith(entra.SignInOptions{MaxAge: time.Minute})
 	b := f.signedIn()
 	f.fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Error: "invalid_grant", Number: 70008, Times: 1})
 	assert.Equal(t, origin+"/page", f.open(b, "/ask").URL)
@@ -96,7 +96,7 @@ func TestMaxAgeOutlastsAPasswordReset(t *testing.T) {
 	} {
 		t.Run(want+" seconds", func(t *testing.T) {
 			f := newFixture(t, b2c)
-			f.serveAsk(opts)
+			f.serveSignInWith(opts)
 			b := f.fake.Browser()
 			b.Choice = entratest.ForgotPassword
 			reset := f.deliver(b, f.answer(b, "/ask")).location()
@@ -118,7 +118,7 @@ func TestEveryNameOfTheSitesTenantSignsIn(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := newFixture(t, func(f *fixture) { f.app.Authority = f.fake.Authority(row.authority(f)) })
-			f.serveAsk(entra.SignInOptions{Tenant: row.asked(f)})
+			f.serveSignInWith(entra.SignInOptions{Tenant: row.asked(f)})
 			b := f.fake.Browser()
 			assert.Equal(t, origin+"/page", f.open(b, "/ask").URL)
 
@@ -134,7 +134,7 @@ func TestAnotherTenantNeedsTheFilterUnderEitherName(t *testing.T) {
 	require.NoError(t, err)
 	for _, name := range []string{other.ID(), other.Domain()} {
 		f.start()
-		f.serveAsk(entra.SignInOptions{Tenant: name})
+		f.serveSignInWith(entra.SignInOptions{Tenant: name})
 		assert.Empty(t, f.get(f.fake.Browser(), "/ask").location())
 		assert.ErrorContains(t, f.lastError(), "App.AllowTenant")
 	}

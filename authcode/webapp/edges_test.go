@@ -26,7 +26,7 @@ func TestAStrangersPostedReplyDoesNotReplaceASession(t *testing.T) {
 	got := f.serve(nil, http.MethodPost, "/callback", theirs, "Sec-Fetch-Site", "cross-site", "Sec-Fetch-Mode", "navigate")
 	f.keep(b, got.cookies)
 	if got.location() != "" {
-		f.visit(b, got.location())
+		f.browse(b, got.location())
 	}
 	assert.True(t, f.works(session))
 	assert.ErrorIs(t, f.lastError(), webapp.ErrNoAttempt)
@@ -49,11 +49,11 @@ func TestALongAddressDoesNotLetARetryShedTheDemands(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := newFixture(t)
-			ask := func(w http.ResponseWriter, r *http.Request) {
+			signIn := func(w http.ResponseWriter, r *http.Request) {
 				f.site.SignIn(w, r, row.returnTo, entra.SignInOptions{Prompt: entra.PromptLogin})
 			}
-			f.mux.HandleFunc("/ask", ask)
-			f.mux.HandleFunc("/ask/", ask)
+			f.mux.HandleFunc("/ask", signIn)
+			f.mux.HandleFunc("/ask/", signIn)
 			b := f.fake.Browser()
 			values := f.answer(b, row.begunAt)
 			if row.hasCookie {
@@ -80,7 +80,7 @@ func TestARewrittenPathDoesNotLoopThroughTheAppsOwnGuard(t *testing.T) {
 			f := newFixture(t, shop)
 			app := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { guard(f.site, w, r) })
 			f.handler = proxy("/shop", "/v2", f.site.Handler(app))
-			assert.Equal(t, http.StatusInternalServerError, f.visit(f.fake.Browser(), "/shop/cart").StatusCode)
+			assert.Equal(t, http.StatusInternalServerError, f.browse(f.fake.Browser(), "/shop/cart").StatusCode)
 			assert.ErrorContains(t, f.lastError(), `"/v2/callback"`)
 			assert.Equal(t, 1, f.authorizations())
 		})

@@ -100,7 +100,7 @@ func TestOnErrorReplacesThePage(t *testing.T) {
 	})
 	b := f.fake.Browser()
 	b.Choice = entratest.Cancel
-	page := f.visit(b, "/page")
+	page := f.browse(b, "/page")
 	assert.Equal(t, "ours /signin?return_to=%2Fpage\n", page.Body)
 	assert.Equal(t, "no-store", page.Header.Get("Cache-Control"))
 	assert.Equal(t, "Unauthorized\n", f.get(b, "/page", "Sec-Fetch-Mode", "cors").body)
@@ -157,7 +157,7 @@ func TestThePageShowsNoProseButTheServices(t *testing.T) {
 	assert.Equal(t, "no-store", w.Header().Get("Cache-Control"))
 }
 
-func TestAnExpiredIDTokenIsAFailureAndNotAStaleReply(t *testing.T) {
+func TestAnExpiredIDTokenIsAFailureAndNotALateReply(t *testing.T) {
 	f := newFixture(t)
 	b := f.signedIn()
 	old, err := f.fake.IDToken(entratest.TokenOptions{Claims: map[string]any{"exp": time.Now().Add(-time.Hour).Unix()}})

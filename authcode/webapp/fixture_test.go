@@ -114,7 +114,7 @@ func inBothModes(t *testing.T, test func(t *testing.T, mode func(*fixture))) {
 	t.Run("form_post", func(t *testing.T) { test(t, formPost) })
 }
 
-func (f *fixture) visit(b *entratest.Browser, path string) entratest.Page {
+func (f *fixture) browse(b *entratest.Browser, path string) entratest.Page {
 	f.t.Helper()
 	if strings.HasPrefix(path, "/") {
 		path = f.url + path
@@ -124,10 +124,10 @@ func (f *fixture) visit(b *entratest.Browser, path string) entratest.Page {
 	return page
 }
 
-// open is visit for a page that must be shown.
+// open is browse for a page that must be shown.
 func (f *fixture) open(b *entratest.Browser, path string) entratest.Page {
 	f.t.Helper()
-	page := f.visit(b, path)
+	page := f.browse(b, path)
 	require.Equal(f.t, http.StatusOK, page.StatusCode, "failures: %v", f.failures)
 	return page
 }

@@ -60,9 +60,9 @@ func FuzzTheWayBackStaysOnThisSite(f *testing.F) {
 		begun := site.serve(nil, http.MethodGet, "/signin?return_to="+url.QueryEscape(asked), nil)
 		require.Equal(t, http.StatusFound, begun.status)
 		require.Less(t, headerSize(begun.cookies), 2048)
-		// A stale reply goes back as a good one does, and costs no signature.
-		stale := "/callback?error=invalid_grant&state=" + flowtest.Query(begun.location()).Get("state")
-		back := site.serve(append(begun.cookies, session...), http.MethodGet, stale, nil).location()
+		// A late reply goes back as a good one does, and costs no signature.
+		late := "/callback?error=invalid_grant&state=" + flowtest.Query(begun.location()).Get("state")
+		back := site.serve(append(begun.cookies, session...), http.MethodGet, late, nil).location()
 
 		require.Regexp(t, `^/([!-.0-\[\]-~][!-\[\]-~]*)?$`, back, "one slash, and nothing that a browser drops or reads as one")
 		page, err := base.Parse(back)

@@ -149,7 +149,7 @@ func TestNothingLoops(t *testing.T) {
 				f := newFixture(t, mode)
 				row.arrange(f)
 				b := f.fake.Browser()
-				assert.GreaterOrEqual(t, f.visit(b, "/page").StatusCode, 400)
+				assert.GreaterOrEqual(t, f.browse(b, "/page").StatusCode, 400)
 				assert.ErrorIs(t, f.lastError(), row.want)
 				assert.Equal(t, row.signIns, f.authorizations())
 				f.begin(b, "/page") // the visitor may try again
@@ -195,7 +195,7 @@ func TestTheTenantFilterIsAskedOnEveryRequest(t *testing.T) {
 	allowed = false
 	assert.Equal(t, http.StatusForbidden, f.get(b, "/page").status)
 	assert.Equal(t, "home false ", f.open(b, "/").Body)
-	assert.Equal(t, http.StatusForbidden, f.visit(f.fake.Browser(), "/page").StatusCode)
+	assert.Equal(t, http.StatusForbidden, f.browse(f.fake.Browser(), "/page").StatusCode)
 	assert.ErrorIs(t, f.lastError(), entra.ErrDenied)
 
 	allowed, broken = true, errDown

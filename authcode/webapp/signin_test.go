@@ -113,10 +113,10 @@ func TestTheWayBackStaysOnThisSite(t *testing.T) {
 func TestRequireRemembersTheAddressThatTheBrowserUsed(t *testing.T) {
 	f := newFixture(t)
 	f.mux.Handle("/shop/", http.StripPrefix("/shop", f.site.Require(nil)))
-	assert.Equal(t, origin+"/shop/cart", f.visit(f.fake.Browser(), "/shop/cart").URL)
+	assert.Equal(t, origin+"/shop/cart", f.browse(f.fake.Browser(), "/shop/cart").URL)
 
 	f.handler = f.site.Handler(f.site.Require(nil))
-	assert.Equal(t, origin+"/", f.visit(f.fake.Browser(), "//other.example/").URL)
+	assert.Equal(t, origin+"/", f.browse(f.fake.Browser(), "//other.example/").URL)
 }
 
 func TestBehindAProxyOnlyTheConfiguredAddressCounts(t *testing.T) {
@@ -204,7 +204,7 @@ func TestAReplyWorksOnlyInTheBrowserThatAskedForIt(t *testing.T) {
 	})
 }
 
-func TestAStaleCallbackSendsASignedInVisitorToTheSite(t *testing.T) {
+func TestALateOrReplayedCallbackSendsASignedInVisitorToTheSite(t *testing.T) {
 	inBothModes(t, func(t *testing.T, mode func(*fixture)) {
 		synctest.Test(t, func(t *testing.T) {
 			f := newFixture(t, mode)
@@ -247,7 +247,7 @@ func TestASpentOrExpiredCodeSendsASignedInVisitorToTheSite(t *testing.T) {
 	}
 }
 
-func TestAStaleStepUpIsBegunAgainOnce(t *testing.T) {
+func TestALateStepUpIsBegunAgainOnce(t *testing.T) {
 	for name, row := range map[string]struct{ refusals, want int }{
 		"the second code works": {1, http.StatusOK},
 		"no code ever works":    {100, http.StatusUnauthorized},
@@ -260,7 +260,7 @@ func TestAStaleStepUpIsBegunAgainOnce(t *testing.T) {
 					Endpoint: entratest.TokenEndpoint, Error: "invalid_grant", Number: 54005, Times: row.refusals,
 					Match: func(r entratest.Request) bool { return r.Form.Has("code") },
 				})
-				assert.Equal(t, row.want, f.visit(b, path).StatusCode)
+				assert.Equal(t, row.want, f.browse(b, path).StatusCode)
 				assert.Equal(t, 3, f.authorizations())
 			})
 		})

@@ -107,7 +107,7 @@ func TestSigningOutAtTheServiceEndsTheSession(t *testing.T) {
 		f.open(b, "/signin")
 	}
 	require.True(t, f.works(f.cookies(b)))
-	f.visit(b, f.fake.Tenant().URL()+"/oauth2/v2.0/logout")
+	f.browse(b, f.fake.Tenant().URL()+"/oauth2/v2.0/logout")
 	assert.False(t, f.works(f.cookies(b)))
 	assert.True(t, f.works(f.cookies(elsewhere)))
 }
@@ -189,13 +189,13 @@ func TestASignOutHoldsThoughTheVisitorHasLeft(t *testing.T) {
 	assert.False(t, f.works(cookies))
 }
 
-// blinking fails one read.
-type blinking struct {
+// failsOneRead fails one read.
+type failsOneRead struct {
 	store
 	blink atomic.Bool
 }
 
-func (s *blinking) Get(ctx context.Context, key string) ([]byte, error) {
+func (s *failsOneRead) Get(ctx context.Context, key string) ([]byte, error) {
 	if s.blink.Swap(false) {
 		return nil, errDown
 	}
@@ -203,7 +203,7 @@ func (s *blinking) Get(ctx context.Context, key string) ([]byte, error) {
 }
 
 func TestFrontChannelLogoutWithAnOldListOfSessionsEndsThoseAndSaysThatItFailed(t *testing.T) {
-	shared := &blinking{}
+	shared := &failsOneRead{}
 	f := newFixture(t, func(f *fixture) { f.useStore(shared) })
 	cookies := f.cookies(f.signedIn())
 	var claims struct{ SID string }

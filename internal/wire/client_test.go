@@ -17,10 +17,10 @@ import (
 const entraDocument = `{"issuer":"https://login.microsoftonline.com/` + tenantID + `/v2.0","jwks_uri":"https://keys.example/"}`
 
 func TestNewRefusesABadApp(t *testing.T) {
-	at := entra.Tenant(tenantID)
+	spec := entra.Tenant(tenantID)
 	for _, app := range []entra.App{
-		{ClientID: clientID}, {Authority: at, ClientID: " \n"}, {Authority: at, ClientID: "a\nb"},
-		{Authority: at, ClientID: clientID, Credential: entra.Secret("")}, {Authority: at, ClientID: clientID, Credential: (*entra.Certificate)(nil)},
+		{ClientID: clientID}, {Authority: spec, ClientID: " \n"}, {Authority: spec, ClientID: "a\nb"},
+		{Authority: spec, ClientID: clientID, Credential: entra.Secret("")}, {Authority: spec, ClientID: clientID, Credential: (*entra.Certificate)(nil)},
 	} {
 		_, err := wire.New("flow", app)
 		assert.ErrorIs(t, err, entra.ErrConfig, app)
@@ -30,7 +30,7 @@ func TestNewRefusesABadApp(t *testing.T) {
 func TestTenantsAndPoliciesInURLs(t *testing.T) {
 	common, b2c := entra.Tenant("common"), entra.B2C("shop", "B2C_1_a")
 	for name, row := range map[string]struct {
-		at                   entra.Authority
+		spec                 entra.Authority
 		tenant, policy, base string
 	}{
 		"no tenant is the authority's":      {common, " ", "", "https://login.microsoftonline.com/common"},
@@ -45,7 +45,7 @@ func TestTenantsAndPoliciesInURLs(t *testing.T) {
 		"B2C has one tenant":                {b2c, tenantID, "", ""},
 	} {
 		t.Run(name, func(t *testing.T) {
-			c, s := client(t, entra.App{Authority: row.at}, answer{body: good})
+			c, s := client(t, entra.App{Authority: row.spec}, answer{body: good})
 			spec, err := c.AuthorityFor(row.tenant, row.policy)
 			if row.base == "" {
 				require.ErrorIs(t, err, entra.ErrConfig)
