@@ -27,7 +27,7 @@ func TestCallsGoOnAndRotationIsKeptWithTheStore(t *testing.T) {
 					func() { assert.Equal(t, signIn.Token.AccessToken, in.token(signIn.Account, w.orders)) },
 					func() { in.token(signIn.Account, w.mail) },
 					func() { in.token(signIn.Account, forced(w.mail)) },
-					func() { must(t, in.obo.For(w.assertion(entratest.TokenOptions{})), w.mail) },
+					func() { mustToken(t, in.obo.For(w.assertion(entratest.TokenOptions{})), w.mail) },
 					func() { newcomer = in.signIn(w.addUser()) },
 				} {
 					assert.LessOrEqual(t, elapsed(call), 2*time.Second)
@@ -56,7 +56,7 @@ func TestAHungStoreDelaysOneCallNotEach(t *testing.T) {
 		w.store.set(hung)
 		assert.Equal(t, 2*time.Second, elapsed(func() {
 			for range 20 {
-				must(t, in.obo.For(w.assertion(entratest.TokenOptions{})), w.mail)
+				mustToken(t, in.obo.For(w.assertion(entratest.TokenOptions{})), w.mail)
 			}
 		}))
 	})
@@ -80,7 +80,7 @@ func TestPendingWritesSurvivePressureOnMemory(t *testing.T) {
 		w.store.set(down)
 		in.token(account, w.mail)
 		for range 30 {
-			must(t, in.obo.For(w.assertion(entratest.TokenOptions{})), w.mail)
+			mustToken(t, in.obo.For(w.assertion(entratest.TokenOptions{})), w.mail)
 		}
 		w.store.set(healthy)
 		require.NoError(t, in.cache.Flush(ctx))
@@ -90,17 +90,17 @@ func TestPendingWritesSurvivePressureOnMemory(t *testing.T) {
 
 func TestAnOutageIsNotASignOut(t *testing.T) {
 	inWorld(t, func(t *testing.T, w *world) {
-		stale, rotator := w.onStore(), w.onStore()
-		account := stale.signIn(nil).Account
+		outdated, rotator := w.onStore(), w.onStore()
+		account := outdated.signIn(nil).Account
 		rotator.token(account, w.mail)
 		w.store.set(down)
-		for name, in := range map[string]*instance{"no copy": w.onStore(), "a spent refresh token": stale} {
+		for name, in := range map[string]*instance{"no copy": w.onStore(), "a spent refresh token": outdated} {
 			err := in.failure(account, w.mail)
 			assert.ErrorIs(t, err, entra.ErrUnavailable, name)
 			assert.NotErrorIs(t, err, entra.ErrInteractionRequired, name)
 		}
 		w.store.set(healthy)
-		stale.token(account, forced(w.mail))
+		outdated.token(account, forced(w.mail))
 	})
 }
 

@@ -26,7 +26,7 @@ func hit(in *instance, o owner) error {
 	limited, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	var err error
-	if waited := elapsed(func() { _, err = o.ask(limited, in, in.orders) }); waited > 0 {
+	if waited := elapsed(func() { _, err = o.tryToken(limited, in, in.orders) }); waited > 0 {
 		return errors.Join(err, fmt.Errorf("the call waited for %s", waited))
 	}
 	return err
@@ -65,7 +65,7 @@ func TestADueTokenIsServedInTimeWhileTheStoreHangs(t *testing.T) {
 			w.store.set(hung)
 			limited, cancel := context.WithTimeout(ctx, time.Second)
 			defer cancel()
-			_, err := o.ask(limited, in, w.orders)
+			_, err := o.tryToken(limited, in, w.orders)
 			assert.NoError(t, err)
 		})
 	}
@@ -79,7 +79,7 @@ func TestADeadRefreshTokenDoesNotSendEachCallToTheStore(t *testing.T) {
 			valid := o.token(in, w.mail)
 			time.Sleep(56 * time.Minute)
 			w.service.follow(script{revoked: true})
-			_, err := o.ask(ctx, in, forced(w.mail))
+			_, err := o.tryToken(ctx, in, forced(w.mail))
 			require.ErrorIs(t, err, entra.ErrInteractionRequired)
 
 			w.store.takeTraffic()
@@ -104,9 +104,9 @@ func TestTheStoreAddsAtMostStoreTimeoutToACall(t *testing.T) {
 					time.Sleep(2 * time.Minute) // so that every copy needs a new read
 					assert.LessOrEqual(t, elapsed(call), storeTimeout, what)
 				}
-				check("a miss", func() { must(t, source, w.mail) })
-				check("a hit", func() { must(t, source, w.mail) })
-				check("a forced refresh", func() { must(t, source, forced(w.mail)) })
+				check("a miss", func() { mustToken(t, source, w.mail) })
+				check("a hit", func() { mustToken(t, source, w.mail) })
+				check("a forced refresh", func() { mustToken(t, source, forced(w.mail)) })
 				var cold entra.Source
 				check("a page on a new instance", func() { cold, _ = o.open(ctx, w.onStore()) })
 				if cold != nil { // a site shows no page while it cannot read the session
@@ -220,7 +220,7 @@ func TestAnOldCopyWaitsForItsRead(t *testing.T) {
 				_, err := source.Token(limited, w.orders)
 				assert.ErrorIs(t, err, context.DeadlineExceeded)
 			}))
-			assert.Equal(t, 900*time.Millisecond, elapsed(func() { must(t, source, w.orders) }), "the rest of the same read")
+			assert.Equal(t, 900*time.Millisecond, elapsed(func() { mustToken(t, source, w.orders) }), "the rest of the same read")
 			assert.Equal(t, 1, w.store.takeTraffic().reads)
 		})
 	}

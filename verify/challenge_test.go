@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/obo"
 	"github.com/entra/entra/verify"
 )
@@ -61,14 +62,14 @@ func TestEvery401SaysWhereToSignIn(t *testing.T) {
 		"one with its own details": challenging("Negotiate", `bearer error="invalid_token"`),
 	}
 	for serviceName, row := range map[string]struct {
-		at         service
+		svc        service
 		realm, uri string
 	}{
 		"Entra":       {workforce, tenantA, login + tenantA + authorize},
 		"External ID": {externalID, "shop.onmicrosoft.com", "https://shop.ciamlogin.com/shop.onmicrosoft.com" + authorize},
 		"B2C":         {b2c, "shop.onmicrosoft.com", "https://shop.b2clogin.com/shop.onmicrosoft.com/B2C_1_in" + authorize},
 	} {
-		v, token := newVerifier(row.at.app()), "Bearer "+row.at.accessToken(nil)
+		v, token := newVerifier(row.svc.app()), "Bearer "+row.svc.accessToken(nil)
 		t.Run("no good token at "+serviceName, func(t *testing.T) {
 			for _, authorization := range []string{"", "Bearer", "Basic a", "Bearer junk"} {
 				names(t, serve(v.Middleware(hello), authorization), row.realm, row.uri)
@@ -120,8 +121,8 @@ func TestAHandlerCanStillStreamAndHijack(t *testing.T) {
 	recorded := serve(v.Middleware(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		assert.NotImplements(t, (*http.Hijacker)(nil), w)
 		assert.ErrorIs(t, w.(http.Pusher).Push("/", nil), http.ErrNotSupported)
-		must(io.WriteString(w, "a"))
-		must(w.(io.ReaderFrom).ReadFrom(strings.NewReader("b")))
+		flowtest.Must(io.WriteString(w, "a"))
+		flowtest.Must(w.(io.ReaderFrom).ReadFrom(strings.NewReader("b")))
 		w.(http.Flusher).Flush()
 	})), token)
 	assert.True(t, recorded.Flushed)
@@ -137,7 +138,7 @@ func TestAHandlerCanStillStreamAndHijack(t *testing.T) {
 		}
 	})))
 	defer server.Close()
-	request := must(http.NewRequestWithContext(t.Context(), http.MethodGet, server.URL, nil))
+	request := flowtest.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, server.URL, nil))
 	request.Header.Set("Authorization", token)
 	response, err := server.Client().Do(request)
 	require.NoError(t, err)

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 // Users store these keys, so the expected values must never change.
@@ -15,7 +16,7 @@ func TestUserKey(t *testing.T) {
 	const sentence = "Not supported currently. Use oid claim."
 	tests := []struct {
 		name   string
-		at     service
+		svc    service
 		claims object
 		want   string
 	}{
@@ -38,7 +39,7 @@ func TestUserKey(t *testing.T) {
 	}
 	for _, tt := range tests {
 		t.Run(tt.name, func(t *testing.T) {
-			id, err := newVerifier(tt.at.app()).AccessToken(t.Context(), tt.at.accessToken(tt.claims))
+			id, err := newVerifier(tt.svc.app()).AccessToken(t.Context(), tt.svc.accessToken(tt.claims))
 			require.NoError(t, err)
 			key, ok := id.UserKey()
 			assert.Equal(t, tt.want, key)
@@ -51,9 +52,9 @@ func TestUserKey(t *testing.T) {
 }
 
 func TestOnlyAVerifiedIdentityHasAUserKey(t *testing.T) {
-	id := must(newVerifier(workforce.app()).AccessToken(t.Context(), workforce.accessToken(object{"oid": "o1"})))
+	id := flowtest.Must(newVerifier(workforce.app()).AccessToken(t.Context(), workforce.accessToken(object{"oid": "o1"})))
 	var readBack entra.Identity
-	require.NoError(t, json.Unmarshal(must(json.Marshal(id)), &readBack))
+	require.NoError(t, json.Unmarshal(flowtest.Must(json.Marshal(id)), &readBack))
 
 	for _, unverified := range []entra.Identity{{}, readBack} {
 		key, ok := unverified.UserKey()

@@ -12,6 +12,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 	"github.com/entra/entra/ropc"
 )
 
@@ -37,9 +38,9 @@ func together(call func()) []time.Duration {
 func TestAWithdrawnKeyPassesNobodyAfterAnIdleTime(t *testing.T) {
 	for _, idle := range []time.Duration{2*time.Hour + time.Second, week - time.Second, week, 30 * day} {
 		synctest.Test(t, func(t *testing.T) {
-			fake := newFake()
+			fake := flowtest.NewFake()
 			v := newVerifier(fake.App())
-			remembered, unseen := must(fake.AccessToken(options{Lifetime: 99 * day})), must(fake.AccessToken(options{Lifetime: 99 * day}))
+			remembered, unseen := flowtest.Must(fake.AccessToken(options{Lifetime: 99 * day})), flowtest.Must(fake.AccessToken(options{Lifetime: 99 * day}))
 			expect(t, check(t, v, remembered), "")
 			fake.WithdrawKey(fake.RotateKeys())
 			fake.Break(entratest.Fault{Delay: time.Second})
@@ -55,13 +56,13 @@ func TestAWithdrawnKeyPassesNobodyAfterAnIdleTime(t *testing.T) {
 	}
 }
 
-func TestWhoWaitsForStaleKeys(t *testing.T) {
+func TestWhoWaitsForOverdueKeys(t *testing.T) {
 	hang := entratest.Fault{Delay: time.Hour}
-	run := func(name string, test func(t *testing.T, fake *entratest.Server, verify func(context.Context) error)) {
+	run := func(name string, test func(t *testing.T, fake *flowtest.Fake, verify func(context.Context) error)) {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				fake := newFake()
-				v, token := newVerifier(fake.App()), must(fake.AccessToken(options{Lifetime: week}))
+				fake := flowtest.NewFake()
+				v, token := newVerifier(fake.App()), flowtest.Must(fake.AccessToken(options{Lifetime: week}))
 				expect(t, check(t, v, token), "")
 				test(t, fake, func(ctx context.Context) error {
 					_, err := v.AccessToken(ctx, token)
@@ -77,7 +78,7 @@ func TestWhoWaitsForStaleKeys(t *testing.T) {
 			assert.Equal(t, want, took)
 		}
 	}
-	run("all wait five seconds for a silent service, and then nobody does", func(t *testing.T, fake *entratest.Server, verify func(context.Context) error) {
+	run("all wait five seconds for a silent service, and then nobody does", func(t *testing.T, fake *flowtest.Fake, verify func(context.Context) error) {
 		fake.Break(hang)
 		time.Sleep(3 * time.Hour)
 		allWait(t, 5*time.Second, verify)
@@ -86,7 +87,7 @@ func TestWhoWaitsForStaleKeys(t *testing.T) {
 			time.Sleep(10 * time.Second)
 		}
 	})
-	run("a failure before the keys fell due excuses nobody", func(t *testing.T, fake *entratest.Server, verify func(context.Context) error) {
+	run("a failure before the keys fell due excuses nobody", func(t *testing.T, fake *flowtest.Fake, verify func(context.Context) error) {
 		fake.Break(hang)
 		time.Sleep(3 * time.Hour)
 		allWait(t, 5*time.Second, verify)
@@ -99,7 +100,7 @@ func TestWhoWaitsForStaleKeys(t *testing.T) {
 		time.Sleep(3 * time.Hour)
 		allWait(t, 5*time.Second, verify)
 	})
-	run("a caller who hangs up does not get the old keys", func(t *testing.T, fake *entratest.Server, verify func(context.Context) error) {
+	run("a caller who hangs up does not get the old keys", func(t *testing.T, fake *flowtest.Fake, verify func(context.Context) error) {
 		fake.Break(hang)
 		time.Sleep(3 * time.Hour)
 		ctx, cancel := context.WithCancel(t.Context())
@@ -129,15 +130,15 @@ func TestTheLastKeysServeForSevenDays(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				fake := newFake()
-				v, remembered := newVerifier(fake.App()), must(fake.AccessToken(options{Lifetime: 99 * day}))
-				users := must(ropc.New(fake.App(), ropc.Config{}))
+				fake := flowtest.NewFake()
+				v, remembered := newVerifier(fake.App()), flowtest.Must(fake.AccessToken(options{Lifetime: 99 * day}))
+				users := flowtest.Must(ropc.New(fake.App(), ropc.Config{}))
 				signIn := func() error {
 					_, err := users.SignIn(t.Context(), fake.User().Username(), fake.User().Password(), entra.Request{})
 					return err
 				}
 				all := func() []error {
-					return []error{check(t, v, remembered), check(t, v, must(fake.AccessToken(options{}))), signIn()}
+					return []error{check(t, v, remembered), check(t, v, flowtest.Must(fake.AccessToken(options{}))), signIn()}
 				}
 				require.Equal(t, []error{nil, nil, nil}, all())
 				end := time.Now().Add(week)
@@ -152,7 +153,7 @@ func TestTheLastKeysServeForSevenDays(t *testing.T) {
 					require.ErrorIs(t, err, entra.ErrUnavailable)
 					require.NotErrorIs(t, err, entra.ErrInvalidToken)
 				}
-				assert.Zero(t, fake.Count(entratest.TokenEndpoint), "no password is sent in vain")
+				assert.Zero(t, fake.TokenRequestCount(), "no password is sent in vain")
 
 				fake.Restore()
 				time.Sleep(time.Minute)
@@ -164,8 +165,8 @@ func TestTheLastKeysServeForSevenDays(t *testing.T) {
 
 func TestKeysOutlastAnOutageOfDiscoveryAlone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		fake := newFake()
-		v, token := newVerifier(fake.App()), must(fake.AccessToken(options{Lifetime: 99 * day}))
+		fake := flowtest.NewFake()
+		v, token := newVerifier(fake.App()), flowtest.Must(fake.AccessToken(options{Lifetime: 99 * day}))
 		expect(t, check(t, v, token), "")
 		fake.Break(entratest.Fault{Endpoint: entratest.DiscoveryEndpoint})
 		time.Sleep(30 * day)
@@ -175,26 +176,26 @@ func TestKeysOutlastAnOutageOfDiscoveryAlone(t *testing.T) {
 
 func TestTheMetadataNamesTheCloudOfAnUnknownHost(t *testing.T) {
 	const host = "https://login.cloud.example/" + tenantA + "/v2.0"
-	at := service{authority: entra.Tenant(tenantA).At("login.cloud.example"), base: host, issuer: host}
+	svc := service{authority: entra.Tenant(tenantA).At("login.cloud.example"), base: host, issuer: host}
 	for keyCloud, reason := range map[string]string{"cloud.example": "", "microsoftonline.com": "its key is not"} {
-		site := publishing(at.base, at.issuer, ownJWK(object{"cloud_instance_name": keyCloud}), ownJWK(object{"kid": "other"}))
-		site[at.base+wellKnown] = text(object{"issuer": at.issuer, "jwks_uri": keysURL, "cloud_instance_name": "cloud.example"})
-		expect(t, check(t, newVerifier(site.app(at.authority)), at.accessToken(nil)), reason)
+		site := publishing(svc.base, svc.issuer, ownJWK(object{"cloud_instance_name": keyCloud}), ownJWK(object{"kid": "other"}))
+		site[svc.base+wellKnown] = text(object{"issuer": svc.issuer, "jwks_uri": keysURL, "cloud_instance_name": "cloud.example"})
+		expect(t, check(t, newVerifier(site.app(svc.authority)), svc.accessToken(nil)), reason)
 	}
 }
 
 func TestAKeyKeepsToItsCloud(t *testing.T) {
-	at := func(authority entra.Authority, issuerHost string) service {
+	serviceAt := func(authority entra.Authority, issuerHost string) service {
 		return service{authority: authority, base: authority.String() + "/v2.0", issuer: "https://" + issuerHost + "/" + tenantA + "/v2.0"}
 	}
-	government := at(entra.Tenant(tenantA).In(entra.USGovernment), "login.microsoftonline.us")
-	china := at(entra.Tenant(tenantA).In(entra.China), "login.partner.microsoftonline.cn")
-	proxied := at(entra.Tenant(tenantA).At("proxy.example"), "login.microsoftonline.com")
-	unknown := at(entra.Tenant(tenantA).At("login.cloud.example"), "login.cloud.example")
+	government := serviceAt(entra.Tenant(tenantA).In(entra.USGovernment), "login.microsoftonline.us")
+	china := serviceAt(entra.Tenant(tenantA).In(entra.China), "login.partner.microsoftonline.cn")
+	proxied := serviceAt(entra.Tenant(tenantA).At("proxy.example"), "login.microsoftonline.com")
+	unknown := serviceAt(entra.Tenant(tenantA).At("login.cloud.example"), "login.cloud.example")
 	const leftOut = "its key is not"
 	tests := []struct {
 		name          string
-		at            service
+		svc           service
 		cloud, reason string
 	}{
 		{"the public cloud takes its own", workforce, "microsoftonline.com", ""},
@@ -210,8 +211,8 @@ func TestAKeyKeepsToItsCloud(t *testing.T) {
 	}
 	for _, tt := range tests {
 		t.Run(tt.name, func(t *testing.T) {
-			site := publishing(tt.at.base, tt.at.issuer, ownJWK(object{"cloud_instance_name": tt.cloud}), ownJWK(object{"kid": "other"}))
-			expect(t, check(t, newVerifier(site.app(tt.at.authority)), tt.at.accessToken(nil)), tt.reason)
+			site := publishing(tt.svc.base, tt.svc.issuer, ownJWK(object{"cloud_instance_name": tt.cloud}), ownJWK(object{"kid": "other"}))
+			expect(t, check(t, newVerifier(site.app(tt.svc.authority)), tt.svc.accessToken(nil)), tt.reason)
 		})
 	}
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/webapp"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 const www = "https://www.app.example"
@@ -23,13 +24,13 @@ const www = "https://www.app.example"
 // serveWWW gives the site a second host name, whose cookies never reach the callback.
 func (f *fixture) serveWWW() { require.NoError(f.t, f.fake.Mount("www.app.example", f)) }
 
-// serveAsk makes /ask begin a sign-in with opts, which returns to /page.
-func (f *fixture) serveAsk(opts entra.SignInOptions) {
+// serveSignInWith makes /ask begin a sign-in with opts, which returns to /page.
+func (f *fixture) serveSignInWith(opts entra.SignInOptions) {
 	f.mux.HandleFunc("/ask", func(w http.ResponseWriter, r *http.Request) { f.site.SignIn(w, r, "/page", opts) })
 }
 
 func (f *fixture) codesSent() (codes []string) {
-	for _, r := range f.fake.Requests(entratest.TokenEndpoint) {
+	for _, r := range f.fake.TokenRequests() {
 		if r.Form.Has("code") {
 			codes = append(codes, r.Form.Get("code"))
 		}
@@ -77,7 +78,7 @@ func TestARestartTakesNothingFromAStrangerButThePage(t *testing.T) {
 		f := newFixture(t, mode)
 		stranger, victim := f.fake.Browser(), f.fake.Browser()
 		stranger.User = f.addUser(entratest.UserConfig{Username: "bob"})
-		f.serveAsk(entra.SignInOptions{LoginHint: stranger.User.Username(), DomainHint: "bob.example", Scopes: []string{"Mail.Read"}})
+		f.serveSignInWith(entra.SignInOptions{LoginHint: stranger.User.Username(), DomainHint: "bob.example", Scopes: []string{"Mail.Read"}})
 		foreign := f.answer(stranger, "/ask")
 		foreign.Set("login_hint", stranger.User.Username())
 
@@ -115,10 +116,10 @@ func TestASignInWithDemandsIsNotRestarted(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			f := newFixture(t)
 			f.serveWWW()
-			f.serveAsk(row(f))
+			f.serveSignInWith(row(f))
 			f.fake.ClearRequests()
 			b := f.fake.Browser()
-			assert.Equal(t, http.StatusBadRequest, f.visit(b, www+"/ask").StatusCode)
+			assert.Equal(t, http.StatusBadRequest, f.browse(b, www+"/ask").StatusCode)
 			assert.ErrorIs(t, f.lastError(), webapp.ErrNoAttempt)
 			assert.Equal(t, 1, f.authorizations())
 			assert.Empty(t, f.codesSent())
@@ -145,10 +146,10 @@ func TestOnlyAFreshStateOfThisSiteRestarts(t *testing.T) {
 			v.Set("state", f.cookies(f.signedIn())[0].Value)
 		}},
 		"it is that of a restart": {change: func(f *fixture, v url.Values) {
-			v.Set("state", queryOf(f.t, f.deliver(f.fake.Browser(), v).location()).Get("state"))
+			v.Set("state", flowtest.Query(f.deliver(f.fake.Browser(), v).location()).Get("state"))
 		}},
 		"another site sealed it with the same keys": {change: func(f *fixture, _ url.Values) {
-			f.app.ClientID = f.addAPI().ClientID()
+			f.app.ClientID = flowtest.AddAPI(f.fake.Tenant()).ClientID()
 			f.start()
 		}},
 	} {
@@ -174,7 +175,7 @@ func TestTheStateIsShortAndHidesThePage(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			link := f.begin(f.fake.Browser(), row.asked)
-			assert.LessOrEqual(t, len(queryOf(t, link).Get("state")), 512)
+			assert.LessOrEqual(t, len(flowtest.Query(link).Get("state")), 512)
 			assert.NotContains(t, link, "secret")
 			assert.Equal(t, origin+row.want, f.open(f.fake.Browser(), link).URL)
 		})
@@ -195,7 +196,7 @@ func TestAStepUpThatAlwaysLosesItsCookieEnds(t *testing.T) {
 			}
 			site.ServeHTTP(w, r)
 		})
-		assert.Equal(t, http.StatusBadRequest, f.visit(b, path).StatusCode)
+		assert.Equal(t, http.StatusBadRequest, f.browse(b, path).StatusCode)
 		assert.ErrorIs(t, f.lastError(), webapp.ErrNoAttempt)
 		assert.Equal(t, 1+2, f.authorizations())
 		assert.True(t, f.works(f.cookies(b)))
@@ -205,7 +206,7 @@ func TestAStepUpThatAlwaysLosesItsCookieEnds(t *testing.T) {
 func TestACallbackThatAnswersNoSignIn(t *testing.T) {
 	const forged = "error=Your_account_is_locked&correlation_id=Call_us&error_description=AADSTS50053:+Call_us"
 	f := newFixture(t)
-	state := queryOf(t, f.begin(f.fake.Browser(), "/page")).Get("state")
+	state := flowtest.Query(f.begin(f.fake.Browser(), "/page")).Get("state")
 	for name, row := range map[string]struct {
 		query               string
 		signedOut, signedIn string // the page's title, or where the redirect leads
@@ -240,8 +241,7 @@ func TestACallbackThatAnswersNoSignIn(t *testing.T) {
 func TestAnErrorWithNoStateBringsNoClaims(t *testing.T) {
 	f := newFixture(t)
 	f.deliver(f.fake.Browser(), url.Values{"error": {"interaction_required"}, "claims": {demand("c9").Claims}})
-	var e *entra.Error
-	require.ErrorAs(t, f.lastError(), &e)
+	e := flowtest.Details(t, f.lastError())
 	assert.Empty(t, e.Claims)
 }
 
@@ -254,7 +254,7 @@ func TestOneAttemptCostsAtMostThreeCodes(t *testing.T) {
 					f.fake.Throttle(time.Second, 1000)
 				}
 				begun := f.serve(nil, http.MethodGet, "/page", nil)
-				state := queryOf(t, begun.location()).Get("state")
+				state := flowtest.Query(begun.location()).Get("state")
 				for i := range 500 {
 					got := f.serve(begun.cookies, http.MethodGet, fmt.Sprint("/callback?state=", state, "&code=junk", i), nil)
 					require.GreaterOrEqual(t, got.status, http.StatusBadRequest)
@@ -344,7 +344,7 @@ func TestAPrefixThatAProxyRemovesIsNamed(t *testing.T) {
 			inBothModes(t, func(t *testing.T, mode func(*fixture)) {
 				f := newFixture(t, shop, mode)
 				f.handler = proxy("/shop", "", mount(f))
-				page := f.visit(f.fake.Browser(), "/shop/cart")
+				page := f.browse(f.fake.Browser(), "/shop/cart")
 				assert.Equal(t, http.StatusInternalServerError, page.StatusCode)
 				assert.Contains(t, page.Body, "removes the prefix /shop.")
 				assert.ErrorIs(t, f.lastError(), entra.ErrConfig)
@@ -358,7 +358,7 @@ func TestAPrefixThatAProxyRemovesIsNamed(t *testing.T) {
 func TestAPathThatAProxyRewritesDoesNotLoop(t *testing.T) {
 	f := newFixture(t, shop)
 	f.handler = proxy("/shop", "/v2", f.handler)
-	assert.Equal(t, http.StatusInternalServerError, f.visit(f.fake.Browser(), "/shop/cart").StatusCode)
+	assert.Equal(t, http.StatusInternalServerError, f.browse(f.fake.Browser(), "/shop/cart").StatusCode)
 	assert.ErrorContains(t, f.lastError(), `"/v2/callback"`)
 }
 

@@ -18,13 +18,14 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/webapp"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestTheServicesTextStaysText(t *testing.T) {
 	f := newFixture(t, func(f *fixture) { f.cfg.OnError = nil })
 	b := f.fake.Browser()
 	values := url.Values{
-		"state":             {queryOf(t, f.begin(b, "/page")).Get("state")},
+		"state":             {flowtest.Query(f.begin(b, "/page")).Get("state")},
 		"error":             {"access_denied"},
 		"error_description": {"AADSTS50105: <script>alert(1)</script> Trace ID: t-1 Correlation ID: c-1"},
 	}
@@ -76,9 +77,9 @@ func TestAMalformedCallbackIsRefused(t *testing.T) {
 }
 
 func TestTheAppsOwnFaultIsLoggedAndNotShown(t *testing.T) {
-	var log bytes.Buffer
+	var log flowtest.Log
 	f := newFixture(t, func(f *fixture) {
-		f.app.Credential, f.app.Logger = entra.Secret("not-the-secret"), slog.New(slog.NewTextHandler(&log, nil))
+		f.app.Credential, f.app.Logger = entra.Secret("not-the-secret"), log.Logger()
 	})
 	b := f.fake.Browser()
 	values := f.answer(b, "/page")
@@ -99,7 +100,7 @@ func TestOnErrorReplacesThePage(t *testing.T) {
 	})
 	b := f.fake.Browser()
 	b.Choice = entratest.Cancel
-	page := f.visit(b, "/page")
+	page := f.browse(b, "/page")
 	assert.Equal(t, "ours /signin?return_to=%2Fpage\n", page.Body)
 	assert.Equal(t, "no-store", page.Header.Get("Cache-Control"))
 	assert.Equal(t, "Unauthorized\n", f.get(b, "/page", "Sec-Fetch-Mode", "cors").body)
@@ -146,7 +147,7 @@ func TestNothingPrintsAKeyOrAToken(t *testing.T) {
 func TestThePageShowsNoProseButTheServices(t *testing.T) {
 	f := newFixture(t)
 	b := f.fake.Browser()
-	got := f.deliver(b, url.Values{"state": {queryOf(t, f.begin(b, "/page")).Get("state")}, "error": {"a", "b"}})
+	got := f.deliver(b, url.Values{"state": {flowtest.Query(f.begin(b, "/page")).Get("state")}, "error": {"a", "b"}})
 	assert.ErrorContains(t, f.lastError(), "twice")
 	assert.NotContains(t, got.body, "twice")
 
@@ -156,12 +157,12 @@ func TestThePageShowsNoProseButTheServices(t *testing.T) {
 	assert.Equal(t, "no-store", w.Header().Get("Cache-Control"))
 }
 
-func TestAnExpiredIDTokenIsAFailureAndNotAStaleReply(t *testing.T) {
+func TestAnExpiredIDTokenIsAFailureAndNotALateReply(t *testing.T) {
 	f := newFixture(t)
 	b := f.signedIn()
 	old, err := f.fake.IDToken(entratest.TokenOptions{Claims: map[string]any{"exp": time.Now().Add(-time.Hour).Unix()}})
 	require.NoError(t, err)
-	f.fake.Break(entratest.Fault{Endpoint: entratest.TokenEndpoint, Edit: func(reply map[string]any) { reply["id_token"] = old }})
+	f.fake.EditTokenReplies(flowtest.Object{"id_token": old})
 	assert.Equal(t, http.StatusBadRequest, f.deliver(b, f.answer(b, "/signin")).status)
 	assert.ErrorIs(t, f.lastError(), entra.ErrExpired)
 }

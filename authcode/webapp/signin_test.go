@@ -16,6 +16,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/webapp"
 	"github.com/entra/entra/entratest"
+	"github.com/entra/entra/internal/flowtest"
 )
 
 func TestAVisitorSignsInAndReturnsToThePage(t *testing.T) {
@@ -33,7 +34,7 @@ func TestAVisitorSignsInAndReturnsToThePage(t *testing.T) {
 		assert.Equal(t, "home true "+f.fake.User().Username(), f.open(b, "/").Body)
 
 		assert.NotEmpty(t, f.open(b, "/token").Body)
-		assert.Equal(t, 1, f.fake.Count(entratest.TokenEndpoint), "the sign-in's token is cached")
+		assert.Equal(t, 1, f.fake.TokenRequestCount(), "the sign-in's token is cached")
 		assert.Equal(t, 1, f.authorizations())
 	})
 }
@@ -112,10 +113,10 @@ func TestTheWayBackStaysOnThisSite(t *testing.T) {
 func TestRequireRemembersTheAddressThatTheBrowserUsed(t *testing.T) {
 	f := newFixture(t)
 	f.mux.Handle("/shop/", http.StripPrefix("/shop", f.site.Require(nil)))
-	assert.Equal(t, origin+"/shop/cart", f.visit(f.fake.Browser(), "/shop/cart").URL)
+	assert.Equal(t, origin+"/shop/cart", f.browse(f.fake.Browser(), "/shop/cart").URL)
 
 	f.handler = f.site.Handler(f.site.Require(nil))
-	assert.Equal(t, origin+"/", f.visit(f.fake.Browser(), "//other.example/").URL)
+	assert.Equal(t, origin+"/", f.browse(f.fake.Browser(), "//other.example/").URL)
 }
 
 func TestBehindAProxyOnlyTheConfiguredAddressCounts(t *testing.T) {
@@ -128,8 +129,8 @@ func TestBehindAProxyOnlyTheConfiguredAddressCounts(t *testing.T) {
 	second := f.get(b, "/callback?"+values.Encode(), forwarded...)
 
 	assert.Equal(t, "/page", second.location())
-	assert.Equal(t, entratest.RedirectURI, queryOf(t, first.location()).Get("redirect_uri"))
-	assert.Equal(t, entratest.RedirectURI, f.fake.Requests(entratest.TokenEndpoint)[0].Form.Get("redirect_uri"))
+	assert.Equal(t, entratest.RedirectURI, flowtest.Query(first.location()).Get("redirect_uri"))
+	assert.Equal(t, entratest.RedirectURI, f.fake.TokenRequests()[0].Form.Get("redirect_uri"))
 	for _, c := range append(first.cookies, second.cookies...) {
 		assert.True(t, c.Secure && c.HttpOnly && strings.HasPrefix(c.Name, "__Host-"), c.Name)
 		assert.Equal(t, http.SameSiteLaxMode, c.SameSite)
@@ -198,12 +199,12 @@ func TestAReplyWorksOnlyInTheBrowserThatAskedForIt(t *testing.T) {
 		}
 		assert.Equal(t, "/page", f.deliver(alice, values).location())
 		assert.Contains(t, f.open(alice, "/page").Body, "alice")
-		assert.Zero(t, f.fake.Count(entratest.TokenEndpoint))
+		assert.Zero(t, f.fake.TokenRequestCount())
 		assert.Equal(t, "/page", f.deliver(bob, values).location())
 	})
 }
 
-func TestAStaleCallbackSendsASignedInVisitorToTheSite(t *testing.T) {
+func TestALateOrReplayedCallbackSendsASignedInVisitorToTheSite(t *testing.T) {
 	inBothModes(t, func(t *testing.T, mode func(*fixture)) {
 		synctest.Test(t, func(t *testing.T) {
 			f := newFixture(t, mode)
@@ -246,7 +247,7 @@ func TestASpentOrExpiredCodeSendsASignedInVisitorToTheSite(t *testing.T) {
 	}
 }
 
-func TestAStaleStepUpIsBegunAgainOnce(t *testing.T) {
+func TestALateStepUpIsBegunAgainOnce(t *testing.T) {
 	for name, row := range map[string]struct{ refusals, want int }{
 		"the second code works": {1, http.StatusOK},
 		"no code ever works":    {100, http.StatusUnauthorized},
@@ -259,7 +260,7 @@ func TestAStaleStepUpIsBegunAgainOnce(t *testing.T) {
 					Endpoint: entratest.TokenEndpoint, Error: "invalid_grant", Number: 54005, Times: row.refusals,
 					Match: func(r entratest.Request) bool { return r.Form.Has("code") },
 				})
-				assert.Equal(t, row.want, f.visit(b, path).StatusCode)
+				assert.Equal(t, row.want, f.browse(b, path).StatusCode)
 				assert.Equal(t, 3, f.authorizations())
 			})
 		})
