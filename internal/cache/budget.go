@@ -8,12 +8,15 @@ import (
 	"github.com/entra/entra/internal/flight"
 )
 
-// budget is how much longer one call may wait for the Store. It starts at StoreTimeout.
+// budget is how much longer one call may wait for the Store. It starts at
+// StoreTimeout, and each wait takes from it, so a call that needs several loads and
+// saves is not delayed by each in full.
 type budget struct {
 	store *store
 	left  atomic.Int64
 }
 
+// budgetKey is the context key of the budget that OneCall shares.
 type budgetKey struct{ cache *Cache }
 
 // OneCall returns a context under which all calls to the cache share one
@@ -44,8 +47,8 @@ func (b *budget) remaining() time.Duration { return max(time.Duration(b.left.Loa
 
 func (b *budget) spend(d time.Duration) { b.left.Add(-int64(d)) }
 
-// wait returns the status of op, which is late if the budget or ctx ends first.
-// A nil op is one that was not needed.
+// wait returns the status of op, or the outcome stillRunning if the budget or ctx
+// ends first. A nil op is one that was not needed.
 func (b *budget) wait(ctx context.Context, op *operation) status {
 	if op == nil {
 		return status{}
@@ -59,24 +62,25 @@ func (b *budget) wait(ctx context.Context, op *operation) status {
 	case <-ctx.Done():
 	}
 	b.spend(time.Since(began))
-	if op.overdue() {
+	if op.pastDeadline() {
 		<-op.done // it is timing out just now, and the caller's next step should see that
 	}
 	switch {
 	case op.ended():
 		return op.status
 	case ctx.Err() != nil:
-		return status{late, ctx.Err()}
+		return status{stillRunning, ctx.Err()}
 	}
-	return status{late, b.store.noAnswer()}
+	return status{stillRunning, b.store.noAnswer()}
 }
 
-// waitIfTime is wait for a caller that can do without op.
+// waitIfTime is wait for a caller that can do without op. It uses at most half of
+// the time that ctx has left.
 func (b *budget) waitIfTime(ctx context.Context, op *operation) status {
 	if op == nil {
 		return status{}
 	}
-	ctx, cancel := halfOf(ctx)
+	ctx, cancel := halfwayToDeadline(ctx)
 	defer cancel()
 	return b.wait(ctx, op)
 }
@@ -97,9 +101,9 @@ func (b *budget) sleep(ctx context.Context, d time.Duration) bool {
 	return flight.Sleep(ctx, d) == nil
 }
 
-// halfOf returns a context that ends halfway to ctx's deadline, which leaves
+// halfwayToDeadline returns a context that ends halfway to ctx's deadline, which leaves
 // the caller time to use its token.
-func halfOf(ctx context.Context) (context.Context, context.CancelFunc) {
+func halfwayToDeadline(ctx context.Context) (context.Context, context.CancelFunc) {
 	deadline, ok := ctx.Deadline()
 	if !ok {
 		return ctx, func() {}

@@ -20,13 +20,14 @@ const (
 	DefaultStoreTimeout = 2 * time.Second
 )
 
-// Store is tokencache.Store.
+// Store has the methods of tokencache.Store, which documents them.
 type Store interface {
 	Get(ctx context.Context, key string) ([]byte, error)
 	Swap(ctx context.Context, key string, old, next []byte, ttl time.Duration) (bool, error)
 }
 
-// Config is a checked tokencache.Config.
+// Config holds the settings of a tokencache.Config, once tokencache.New has checked
+// them.
 type Config struct {
 	Store        Store
 	Keys         *seal.Keys // nil stores records in the clear
@@ -35,12 +36,13 @@ type Config struct {
 	Log          *slog.Logger
 }
 
-// Cache is the underlying type of tokencache.Cache.
+// Cache holds the records of all owners. It is the underlying type of
+// tokencache.Cache.
 type Cache struct {
 	memory   *bounded.Map[Owner, entry] // changed only under mu
 	maxBytes int64
-	refusals *bounded.Map[refusalKey, refusal]
-	store    *store // nil without one
+	refusals *bounded.Map[refusalKey, rememberedRefusal]
+	store    *store // nil if the user gave no Store
 	holder   string // this process's name in leases
 	log      atomic.Pointer[slog.Logger]
 	requests atomic.Int64
@@ -53,17 +55,28 @@ type Cache struct {
 	mu                sync.Mutex
 	opened            map[Owner]*openRecord
 	retries           retries
-	overflowTokens    int
-	signOutsToRestore map[Owner]*state
-	droppedWrites     struct{ total, logged, flushed int64 }
+	overflowTokens    int              // how many entries in memory are overflow tokens, not owners
+	signOutsToRestore map[Owner]*state // see forgetLocked
+	droppedWrites     droppedWrites
+}
+
+// droppedWrites counts the pending writes that were lost before the Store took them.
+type droppedWrites struct {
+	total   int64
+	logged  int64 // how many of them the log has reported
+	flushed int64 // how many of them Flush has reported
 }
 
 // New returns an empty cache.
 func New(cfg Config) *Cache {
-	c := &Cache{maxBytes: cmp.Or(cfg.MaxBytes, DefaultMaxBytes), holder: rand.Text(), signOutsToRestore: map[Owner]*state{}}
+	c := &Cache{
+		maxBytes:          cmp.Or(cfg.MaxBytes, DefaultMaxBytes),
+		holder:            rand.Text(),
+		signOutsToRestore: map[Owner]*state{},
+	}
 	c.memory = bounded.New[Owner, entry](c.maxBytes)
 	c.memory.OnDrop = c.onDrop
-	c.refusals = bounded.New[refusalKey, refusal](maxRefusals)
+	c.refusals = bounded.New[refusalKey, rememberedRefusal](maxRefusals)
 	c.log.Store(cfg.Log)
 	if cfg.Store != nil {
 		c.store = &store{backend: cfg.Store, keys: cfg.Keys, timeout: cmp.Or(cfg.StoreTimeout, DefaultStoreTimeout), warn: c.warn}
@@ -87,7 +100,7 @@ func (c *Cache) warn(ctx context.Context, message string, err error) {
 	}
 }
 
-// Stats is tokencache.Stats.
+// Stats has the fields of tokencache.Stats, which documents them.
 type Stats struct {
 	Owners            int
 	Bytes             int64
@@ -105,8 +118,12 @@ func (c *Cache) Stats() Stats {
 	defer c.mu.Unlock()
 	usage := c.memory.Usage()
 	stats := Stats{
-		Owners: usage.Entries - c.overflowTokens, Bytes: usage.Cost, Evictions: usage.Evictions, Fetches: c.requests.Load(),
-		PendingWrites: c.retries.pendingWrites(), DroppedWrites: c.droppedWrites.total,
+		Owners:        usage.Entries - c.overflowTokens,
+		Bytes:         usage.Cost,
+		Evictions:     usage.Evictions,
+		Fetches:       c.requests.Load(),
+		PendingWrites: c.retries.pendingWrites(),
+		DroppedWrites: c.droppedWrites.total,
 	}
 	if c.store != nil {
 		stats.StoreErrors, stats.UnreadableRecords = c.store.errors.Load(), c.store.unreadable.Load()

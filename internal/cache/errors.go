@@ -11,13 +11,14 @@ import (
 // ErrNoSignIn is the cause when the cache holds no sign-in for an owner.
 var ErrNoSignIn = errors.New("the user signed out, or the cache no longer has the sign-in")
 
-// ErrSignedOut is a cause beside ErrNoSignIn when a sign-out is why, and is stored.
+// ErrSignedOut is a second cause, beside ErrNoSignIn, when the user signed out and
+// that sign-out is not waiting to be stored.
 var ErrSignedOut = errors.New("the sign-out is stored")
 
 // check finds the caller's mistakes in a call for o.
 func (o Owner) check(ctx context.Context) error {
-	if ctx == nil {
-		return fault.NilContext("entra")
+	if err := fault.CheckContext(ctx, "entra"); err != nil {
+		return err
 	}
 	if o.empty() {
 		return fault.Config("entra: the account, assertion or key is empty: pass the one that the sign-in or the caller gave you")
@@ -47,7 +48,8 @@ func withNoSignIn(err error) error {
 func (s *state) whyNoSignIn(ctx context.Context, load status) error {
 	sawSignOut := s.signedOut && !s.lapsed
 	outOfTime := ctx.Err() != nil
-	if load.unanswered() && (outOfTime || !sawSignOut) {
+	blameStore := outOfTime || !sawSignOut
+	if load.unanswered() && blameStore {
 		return storeDown(ctx, load.cause)
 	}
 	kind := entra.ErrInteractionRequired

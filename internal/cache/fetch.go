@@ -18,33 +18,36 @@ type fetch struct {
 	job     *Job
 	key     fetchKey
 	queue   *fetchQueue
-	waiters atomic.Int64
+	waiters atomic.Int64 // how many callers wait for it now
 
 	done   chan struct{}
 	result fetchResult // set before done is closed
 }
 
+// fetchKey holds all that two of an owner's jobs must have in common to share a
+// fetch.
 type fetchKey struct {
 	variant         unique.Handle[string]
 	claims, refused string
 	force           bool
-	generation      uint64 // that the caller saw
+	generation      uint64 // so that no fetch is shared across a sign-in or sign-out
 }
 
+// fetchResult is how a fetch ended.
 type fetchResult struct {
 	sent bool // false if the request had become needless
 	Tokens
 	err          error
-	endedSession bool       // as the service refused the user
-	generation   uint64     // that the tokens belong to
-	save         *operation // that stores them
+	endedSession bool       // the service's refusal ended the web session
+	generation   uint64     // the one that the tokens belong to
+	save         *operation // the save that stores them, or nil
 }
 
 // startFetch joins the fetch under way for the job, or else begins one with ctx's values.
 func (o *openRecord) startFetch(ctx context.Context, job *Job, variant unique.Handle[string]) (f *fetch, joined bool) {
 	o.cache.mu.Lock()
 	defer o.cache.mu.Unlock()
-	key := fetchKey{variant, job.Claims, job.Refused, job.Force, o.state.generation}
+	key := fetchKey{variant: variant, claims: job.Claims, refused: job.Refused, force: job.Force, generation: o.state.generation}
 	if f := o.fetches[key]; f != nil {
 		return f, true
 	}
@@ -58,6 +61,8 @@ func (o *openRecord) startFetch(ctx context.Context, job *Job, variant unique.Ha
 	return f, false
 }
 
+// run is the fetch's goroutine. It waits for its turn and for the lease, sends the
+// request if that is still needed, and puts the result into memory.
 func (f *fetch) run(ctx context.Context) {
 	queued := time.Now()
 	f.queue.turn <- struct{}{}
@@ -73,7 +78,7 @@ func (f *fetch) run(ctx context.Context) {
 	if !abandoned && !f.needless(&before) {
 		f.send(ctx, &before)
 	}
-	oldTokenServes := f.cache.answerTo(f.job, f.key.variant, &before) != nil && !f.endsSession()
+	oldTokenServes := f.cache.tokenForJob(f.job, f.key.variant, &before) != nil && !f.endsSession()
 	if f.result.err != nil && oldTokenServes {
 		f.cache.warn(ctx, "entra: a token could not be renewed early, and is served until it expires", f.result.err)
 	}
@@ -82,7 +87,7 @@ func (f *fetch) run(ctx context.Context) {
 
 // needless reports whether the token has come by another way, or cannot be asked for.
 func (f *fetch) needless(s *state) bool {
-	if token := f.cache.answerTo(f.job, f.key.variant, s); token != nil && !token.due(time.Now()) {
+	if token := f.cache.tokenForJob(f.job, f.key.variant, s); token != nil && !token.due(time.Now()) {
 		return true
 	}
 	return f.owner.signsIn() && !s.hasRefreshToken()
@@ -91,9 +96,9 @@ func (f *fetch) needless(s *state) bool {
 // send asks the service, and renews the lease for as long as that takes. The
 // request's time limit starts here, so time in the queue does not count against it.
 func (f *fetch) send(ctx context.Context, before *state) {
-	var spent grant
-	if before.grant != nil {
-		spent = *before.grant
+	var spent signInState
+	if before.signIn != nil {
+		spent = *before.signIn
 	}
 	f.cache.requests.Add(1)
 	request := flight.Launch(ctx, flight.Timeout, func(ctx context.Context) (Tokens, error) {
@@ -109,7 +114,7 @@ func (f *fetch) send(ctx context.Context, before *state) {
 
 // finish puts the result into memory, and starts a save. That also renews the
 // lease, or gives it up if the queue is empty.
-func (f *fetch) finish(ctx context.Context, before *state, replaced *slot) {
+func (f *fetch) finish(ctx context.Context, before *state, replaced *cachedToken) {
 	f.cache.mu.Lock()
 	defer f.cache.mu.Unlock()
 	unchanged := f.currentLocked().record
@@ -117,7 +122,7 @@ func (f *fetch) finish(ctx context.Context, before *state, replaced *slot) {
 		f.changeLocked(f.withResultLocked(before, replaced))
 		f.actOnRefusalLocked(before)
 	}
-	_, usedLease := f.leaseClaims[f.queue]
+	_, usedLease := f.wantedLeases[f.queue]
 	f.leaveQueueLocked(f.queue)
 	if usedLease || !sameRecord(&unchanged, &f.state.record) {
 		f.result.save = f.saveLocked(ctx)
@@ -127,26 +132,30 @@ func (f *fetch) finish(ctx context.Context, before *state, replaced *slot) {
 	f.closeLocked()
 }
 
-// withResultLocked returns the record with what the service answered. The request
-// was made from before, to replace the token replaced, which may be nil.
-func (f *fetch) withResultLocked(before *state, replaced *slot) record {
-	s, got, now := f.currentLocked(), &f.result.Tokens, time.Now()
-	if s.generation != before.generation {
-		return s.withRotationOf(before.afterRefresh(before.grant, got, now))
+// withResultLocked returns the current record with the service's answer applied.
+// before is the state when the request was sent, and replaced is the token that was
+// valid then, or nil.
+func (f *fetch) withResultLocked(before *state, replaced *cachedToken) record {
+	current, got, now := f.currentLocked(), &f.result.Tokens, time.Now()
+	if current.generation != before.generation {
+		// The owner signed in or out meanwhile, so the access token is dropped. A new
+		// sign-in that inherited the spent refresh token still needs its successor.
+		return current.withRotationOf(before.afterRefresh(before.signIn, got, now))
 	}
-	next := s.afterRefresh(before.grant, got, now)
+	next := current.afterRefresh(before.signIn, got, now)
 	if f.result.err != nil {
 		return f.withRenewalPostponedLocked(next, f.key.variant)
 	}
 	var lastIssued instant
-	if latest := f.cache.validToken(&s, f.key.variant); latest != nil {
+	if latest := f.cache.validToken(&current, f.key.variant); latest != nil {
 		cameMeanwhile := replaced == nil || replaced.issued != latest.issued
 		if cameMeanwhile && f.job.Claims == "" {
-			return next // that token may meet a challenge, which this one does not
+			// That token may satisfy a claims challenge, and this one was fetched without claims.
+			return next
 		}
 		lastIssued = latest.issued
 	}
-	token, ok := got.slot(f.key.variant, lastIssued.after(now))
+	token, ok := got.toCache(f.key.variant, lastIssued.after(now))
 	if !ok {
 		return next
 	}
@@ -166,10 +175,17 @@ func (f *fetch) actOnRefusalLocked(before *state) {
 	case f.endsSession():
 		now := time.Now()
 		f.changeLocked(f.state.afterSignOut(now, now))
-		result.endedSession, result.generation, result.err = true, f.state.generation, withNoSignIn(result.err)
+		result.endedSession = true
+		result.generation = f.state.generation
+		result.err = withNoSignIn(result.err)
 	case result.Lasting && !result.Dead:
 		key := refusalKey{result.generation, f.key.variant, f.job.claimsHash()}
-		f.cache.rememberRefusal(key, refusal{result.err, time.Now(), result.MaybeSpent, before.grant.rotated})
+		f.cache.rememberRefusal(key, rememberedRefusal{
+			err:        result.err,
+			refusedAt:  time.Now(),
+			maybeSpent: result.MaybeSpent,
+			rotatedAt:  before.signIn.rotatedAt,
+		})
 	}
 }
 

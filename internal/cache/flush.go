@@ -20,8 +20,8 @@ func (c *Cache) InBackground(ctx context.Context, work func(context.Context)) {
 
 // Flush waits for the work under way, and writes what the Store lacks.
 func (c *Cache) Flush(ctx context.Context) error {
-	if ctx == nil {
-		return fault.NilContext("entra")
+	if err := fault.CheckContext(ctx, "entra"); err != nil {
+		return err
 	}
 	if err := c.background.Drain(ctx); err != nil {
 		return err
@@ -44,8 +44,9 @@ func (c *Cache) Flush(ctx context.Context) error {
 	return c.flushResult()
 }
 
-// workUnderWay leaves out the saves and loads of owners that are queued for a
-// retry, as Flush goes on to write those itself.
+// workUnderWay returns a channel for each fetch, load and save that Flush must wait
+// for. It leaves out the loads and saves of owners that are queued for a retry, as
+// Flush goes on to write those itself.
 func (c *Cache) workUnderWay() (done []<-chan struct{}) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -72,7 +73,7 @@ func (c *Cache) flushClass(ctx context.Context, class retryClass) error {
 	if workers == 0 {
 		return nil
 	}
-	var lastSuccess moment
+	var lastSuccess eventTime
 	lastSuccess.mark()
 	var running sync.WaitGroup
 	for range workers {
@@ -113,7 +114,9 @@ func (c *Cache) queued(class retryClass) (<-chan Owner, int) {
 	return owners, c.retries.workersFor(class)
 }
 
-// flushResult reports dropped writes until a Flush has found nothing else to report.
+// flushResult returns Flush's error. Dropped writes count as reported only once no
+// write is pending, so a caller that flushes until the Store is back still hears of
+// them.
 func (c *Cache) flushResult() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -29,17 +29,20 @@ var (
 	errDamaged = errors.New("it is not a record of this cache")
 )
 
+// storedRecord is a record as JSON. Users' Stores hold the names of its members, and
+// those of the types below, so none may change.
 type storedRecord struct {
 	Key       string        `json:"key"`
 	Epoch     instant       `json:"epoch,omitempty"`
 	Ends      instant       `json:"ends,omitempty"`
 	SignedOut bool          `json:"signed_out,omitempty"`
-	Grant     *storedGrant  `json:"grant,omitempty"`
+	SignIn    *storedSignIn `json:"grant,omitempty"`
 	Tokens    []storedToken `json:"tokens,omitempty"`
 	Leases    []storedLease `json:"leases,omitempty"`
 }
 
-type storedGrant struct {
+// storedSignIn is a signInState as JSON.
+type storedSignIn struct {
 	Account      string   `json:"account,omitempty"`
 	Tenant       string   `json:"tenant,omitempty"`
 	Username     string   `json:"username,omitempty"`
@@ -56,6 +59,7 @@ type storedGrant struct {
 	Outlive      instant  `json:"outlive,omitempty"`
 }
 
+// storedToken is a cachedToken as JSON.
 type storedToken struct {
 	Variant     string  `json:"variant"`
 	AccessToken string  `json:"access_token"`
@@ -66,6 +70,7 @@ type storedToken struct {
 	Expiry      instant `json:"expiry"`
 }
 
+// storedLease is a lease as JSON.
 type storedLease struct {
 	Name   string  `json:"name,omitempty"`
 	Holder string  `json:"holder"`
@@ -73,49 +78,62 @@ type storedLease struct {
 }
 
 func marshal(key string, r *record) ([]byte, error) {
-	s := storedRecord{Key: key, Epoch: r.epoch, Ends: r.ends, SignedOut: r.signedOut}
-	if g := r.grant; g != nil {
-		s.Grant = &storedGrant{
-			Account: g.Account.ID, Tenant: g.Account.TenantID, Username: g.Account.Username, Name: g.Account.Name, Policy: g.Account.Policy,
-			Person: g.Person, Home: g.Home, LogoutHint: g.LogoutHint, IDToken: g.IDToken, Sessions: g.Sessions,
-			RefreshToken: g.refreshToken, Rotated: g.rotated, Until: g.until, Outlive: g.outlive,
+	encoded := storedRecord{Key: key, Epoch: r.epoch, Ends: r.ends, SignedOut: r.signedOut}
+	if signIn := r.signIn; signIn != nil {
+		encoded.SignIn = &storedSignIn{
+			Account: signIn.Account.ID, Tenant: signIn.Account.TenantID, Username: signIn.Account.Username,
+			Name: signIn.Account.Name, Policy: signIn.Account.Policy,
+			Person: signIn.Person, Home: signIn.Home, LogoutHint: signIn.LogoutHint, IDToken: signIn.IDToken, Sessions: signIn.Sessions,
+			RefreshToken: signIn.refreshToken, Rotated: signIn.rotatedAt, Until: signIn.until, Outlive: signIn.replacedUntil,
 		}
 	}
-	for _, t := range r.slots {
-		s.Tokens = append(s.Tokens, storedToken{t.variant.Value(), t.accessToken, t.scope.Value(), t.tenantID.Value(), t.issued, t.refreshAt, instantOf(t.expiry)})
+	for _, t := range r.tokens {
+		encoded.Tokens = append(encoded.Tokens, storedToken{
+			Variant: t.variant.Value(), AccessToken: t.accessToken, Scope: t.scope.Value(), Tenant: t.tenantID.Value(),
+			Issued: t.issued, RefreshAt: t.refreshAt, Expiry: instantOf(t.expiry),
+		})
 	}
 	for _, l := range r.leases {
-		s.Leases = append(s.Leases, storedLease{l.name, l.holder, l.until})
+		encoded.Leases = append(encoded.Leases, storedLease{l.name, l.holder, l.until})
 	}
-	return json.Marshal(s)
+	return json.Marshal(encoded)
 }
 
 func unmarshal(key string, data []byte) (record, error) {
-	var s storedRecord
-	if json.Unmarshal(data, &s) != nil || s.Key != key || len(s.Tokens) > maxTokens {
+	var encoded storedRecord
+	if err := json.Unmarshal(data, &encoded); err != nil {
 		return record{}, errDamaged
 	}
-	r := record{epoch: s.Epoch, ends: s.Ends, signedOut: s.SignedOut}
-	if s.SignedOut {
+	if encoded.Key != key { // it was copied from another owner's key
+		return record{}, errDamaged
+	}
+	if len(encoded.Tokens) > maxTokens {
+		return record{}, errDamaged
+	}
+	r := record{epoch: encoded.Epoch, ends: encoded.Ends, signedOut: encoded.SignedOut}
+	if encoded.SignedOut {
 		return r, nil
 	}
-	if g := s.Grant; g != nil {
-		account := entra.Account{ID: g.Account, TenantID: g.Tenant, Username: g.Username, Name: g.Name, Policy: g.Policy}
-		r.grant = &grant{
-			SignIn:       SignIn{Account: account, Person: g.Person, Home: g.Home, LogoutHint: g.LogoutHint, IDToken: g.IDToken, Sessions: g.Sessions},
-			refreshToken: g.RefreshToken, rotated: g.Rotated, until: g.Until, outlive: g.Outlive,
+	if signIn := encoded.SignIn; signIn != nil {
+		account := entra.Account{ID: signIn.Account, TenantID: signIn.Tenant, Username: signIn.Username, Name: signIn.Name, Policy: signIn.Policy}
+		r.signIn = &signInState{
+			SignIn: SignIn{
+				Account: account, Person: signIn.Person, Home: signIn.Home,
+				LogoutHint: signIn.LogoutHint, IDToken: signIn.IDToken, Sessions: signIn.Sessions,
+			},
+			refreshToken: signIn.RefreshToken, rotatedAt: signIn.Rotated, until: signIn.Until, replacedUntil: signIn.Outlive,
 		}
 	}
-	for _, t := range s.Tokens {
+	for _, t := range encoded.Tokens {
 		if t.AccessToken == "" {
 			return record{}, errDamaged
 		}
-		r.put(slot{
+		r.put(cachedToken{
 			variant: unique.Make(t.Variant), scope: unique.Make(t.Scope), tenantID: unique.Make(t.Tenant), accessToken: t.AccessToken,
 			issued: t.Issued, refreshAt: t.RefreshAt, expiry: t.Expiry.time(),
 		})
 	}
-	for _, l := range s.Leases {
+	for _, l := range encoded.Leases {
 		r.leases = append(r.leases, lease{l.Name, l.Holder, l.Until})
 	}
 	return r, nil
@@ -139,8 +157,10 @@ func wrap(keys *seal.Keys, key string, plain []byte) ([]byte, error) {
 
 // unwrap undoes wrap. A cache with keys never opens a plain record, which
 // anyone who can write to the Store could have made.
-func unwrap(keys *seal.Keys, key string, value []byte) (plain []byte, stale bool, err error) {
-	if rest, ok := bytes.CutPrefix(value, []byte(magic)); ok && len(rest) > 0 && rest[0] > version {
+func unwrap(keys *seal.Keys, key string, value []byte) (plain []byte, oldKey bool, err error) {
+	rest, hasMagic := bytes.CutPrefix(value, []byte(magic))
+	hasVersion := hasMagic && len(rest) > 0
+	if hasVersion && rest[0] > version {
 		return nil, false, errNewer
 	}
 	body, ok := bytes.CutPrefix(value, header(keys))

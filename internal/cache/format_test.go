@@ -32,20 +32,20 @@ func goldenRecords() map[string]record {
 	return map[string]record{
 		"signed-in": {
 			epoch: 1, ends: 2,
-			grant: &grant{
+			signIn: &signInState{
 				SignIn: SignIn{
 					Account: entra.Account{ID: "user.home", TenantID: "tenant", Username: "zoë@example.com", Name: "Zoë", Policy: "B2C_1_signin"},
 					Person:  "user.tenant", Home: true, LogoutHint: "hint", IDToken: "id-token", Sessions: []string{"s1", "s2"},
 				},
-				refreshToken: "refresh-token", rotated: 3, until: 4,
+				refreshToken: "refresh-token", rotatedAt: 3, until: 4,
 			},
-			slots: []slot{{
+			tokens: []cachedToken{{
 				variant: variant.key(), scope: unique.Make("read write"), tenantID: unique.Make("tenant"), accessToken: "access-token",
 				issued: 5, refreshAt: 6, expiry: instant(1_800_000_000_123_456_789).time(),
 			}},
 			leases: []lease{{"name", "holder", 7}},
 		},
-		"successor": {epoch: 10, grant: &grant{rotated: 10, until: 11, outlive: 12}},
+		"successor": {epoch: 10, signIn: &signInState{rotatedAt: 10, until: 11, replacedUntil: 12}},
 		"tombstone": {epoch: 8, ends: 9, signedOut: true},
 	}
 }
@@ -165,7 +165,7 @@ func FuzzRecord(f *testing.F) {
 		require.Equal(t, one.epoch, other.epoch)
 		require.Equal(t, one.signedOut, other.signedOut)
 		one.prune(time.Now())
-		require.GreaterOrEqual(t, one.heap(), 0)
+		require.GreaterOrEqual(t, one.heapSize(), 0)
 
 		again, err := marshal(key, &r)
 		require.NoError(t, err)

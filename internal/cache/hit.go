@@ -7,34 +7,38 @@ import (
 	"github.com/entra/entra"
 )
 
-// entry is a state as the map holds it. It repeats what a hit on the first token
-// needs, since each pointer that a hit follows is a wait for memory. With the
-// map's own fields it fills exactly three cache lines: 8 bytes more cost a hit 4%.
+// entry is what Cache.memory holds for an owner: its state, and a copy of all that a
+// hit on the first token needs. The copy saves following pointers, each of which can
+// miss the processor's cache. With the map's own fields an entry fills exactly three
+// cache lines, and 8 more bytes make a hit 4% slower.
 type entry struct {
 	*state
 	recheckAt instant
 
 	variant     unique.Handle[string]
-	labels      unique.Handle[labels]
+	labels      unique.Handle[tokenLabels]
 	accessToken string // empty if there is no token
 	expiry      time.Time
 	hitUntil    instant
 }
 
-type labels struct{ scope, tenantID string }
+// tokenLabels is the scope and tenant of a token, interned as one value to keep
+// entry small.
+type tokenLabels struct{ scope, tenantID string }
 
 func newEntry(s *state) entry {
 	e := entry{state: s, recheckAt: s.recheckAt()}
-	if len(s.slots) > 0 {
-		first := &s.slots[0]
-		e.variant, e.accessToken, e.expiry, e.hitUntil = first.variant, first.accessToken, first.expiry, s.lastHit(first)
-		e.labels = unique.Make(labels{first.scope.Value(), first.tenantID.Value()})
+	if len(s.tokens) > 0 {
+		first := &s.tokens[0]
+		e.variant, e.accessToken, e.expiry, e.hitUntil = first.variant, first.accessToken, first.expiry, s.hitDeadline(first)
+		e.labels = unique.Make(tokenLabels{first.scope.Value(), first.tenantID.Value()})
 	}
 	return e
 }
 
-// lastHit is when a token is due or expires, or its record ends.
-func (r *record) lastHit(token *slot) instant {
+// hitDeadline is when a token stops being a hit: it is due or expires, or its record
+// ends.
+func (r *record) hitDeadline(token *cachedToken) instant {
 	last := min(token.dueAt(), instantOf(token.expiry))
 	if r.ends != 0 {
 		return min(last, r.ends)
@@ -56,13 +60,16 @@ func (c *Cache) Hit(owner Owner, v *Variant) (token entra.Token, tenantID string
 	}
 	key := v.append(make([]byte, 0, 512))
 	if e.variant.Value() != string(key) {
-		other := e.slotOf(key)
-		if other == nil || wall >= e.lastHit(other) || other.expired(now) {
+		other := e.tokenOf(key)
+		if other == nil {
+			return entra.Token{}, "", false
+		}
+		if wall >= e.hitDeadline(other) || other.expired(now) {
 			return entra.Token{}, "", false
 		}
 		return other.token(), other.tenantID.Value(), true
 	}
-	// The wall clock decides hitUntil, and the monotonic one expiry: see passed.
+	// The wall clock decides hitUntil, and the monotonic one expiry: see hasPassed.
 	if wall >= e.hitUntil || !now.Before(e.expiry) {
 		return entra.Token{}, "", false
 	}
@@ -70,26 +77,28 @@ func (c *Cache) Hit(owner Owner, v *Variant) (token entra.Token, tenantID string
 	return entra.Token{AccessToken: e.accessToken, Expiry: e.expiry.Round(0), Scope: labels.scope}, labels.tenantID, true
 }
 
-// slotOf returns the token of an encoded variant, or nil.
-func (r *record) slotOf(variant []byte) *slot {
-	for i := range r.slots {
-		if r.slots[i].variant.Value() == string(variant) {
-			return &r.slots[i]
+// tokenOf returns the token of an encoded variant, or nil.
+func (r *record) tokenOf(variant []byte) *cachedToken {
+	for i := range r.tokens {
+		if r.tokens[i].variant.Value() == string(variant) {
+			return &r.tokens[i]
 		}
 	}
 	return nil
 }
 
-// signInHit returns the owner's sign-in, if there is nothing else to do. It takes no lock.
+// signInHit returns the owner's sign-in if memory has it and no recheck is due. It
+// takes no lock.
 func (c *Cache) signInHit(owner Owner) (SignIn, bool) {
 	e, ok := c.memory.Get(owner)
-	if !ok || e.grant == nil {
+	if !ok || e.signIn == nil {
 		return SignIn{}, false
 	}
-	if now := instantOf(time.Now()); c.needsRecheck(e.recheckAt, now) || now >= e.until() {
+	now := instantOf(time.Now())
+	if c.needsRecheck(e.recheckAt, now) || now >= e.until() {
 		return SignIn{}, false
 	}
-	return e.grant.SignIn, true
+	return e.signIn.SignIn, true
 }
 
 // Holds reports whether memory has a valid token of the variant, due or not.

@@ -12,14 +12,15 @@ import (
 	"github.com/entra/entra"
 )
 
-// Job is a wish for a token, with the means to get one.
+// Job describes the token that a caller wants, and how to get it if the cache has
+// none.
 type Job struct {
 	Owner   Owner
 	Variant Variant
 	Claims  string // bypasses the cached token, as Force does
 	Force   bool
 	Refused string    // entra.Request.RefusedTokenHash
-	Ends    time.Time // when the proof behind the owner runs out, if it does
+	Ends    time.Time // when the owner's assertion expires; zero for no such time
 
 	// Fetch asks the service. For an owner who signs in, it gets the sign-in
 	// and its refresh token, and runs for one variant at a time. What it
@@ -28,7 +29,7 @@ type Job struct {
 }
 
 // accepts reports whether a cached token can answer the job.
-func (j *Job) accepts(token *slot) bool {
+func (j *Job) accepts(token *cachedToken) bool {
 	switch {
 	case j.Force:
 		return false
@@ -37,6 +38,8 @@ func (j *Job) accepts(token *slot) bool {
 	case j.Refused == "" || token.claims != j.claimsHash():
 		return false
 	}
+	// The token was fetched with these claims, so it serves unless it is the very
+	// one that the API rejected.
 	hash := sha256.Sum256([]byte(token.accessToken))
 	return !strings.EqualFold(j.Refused, hex.EncodeToString(hash[:]))
 }
@@ -51,7 +54,8 @@ func (j *Job) claimsHash() uint64 {
 	return maphash.String(claimsSeed, j.Claims) | 1
 }
 
-// Tokens is what a service issued.
+// Tokens is the result of Job.Fetch: what the service issued, or what its refusal
+// means.
 type Tokens struct {
 	Token        entra.Token // not kept without an expiry
 	TenantID     string      // that issued Token, if known
@@ -66,24 +70,32 @@ type Tokens struct {
 	MaybeSpent bool
 }
 
-// slot reports false for a token that cannot be cached.
-func (t *Tokens) slot(variant unique.Handle[string], issued instant) (slot, bool) {
-	s := slot{
-		variant: variant, scope: unique.Make(t.Token.Scope), tenantID: unique.Make(t.TenantID), accessToken: t.Token.AccessToken,
-		expiry: t.Token.Expiry, refreshAt: instantOf(t.RefreshAt), issued: issued,
+// toCache returns the access token as a record holds it. It reports false for a
+// token that cannot be cached.
+func (t *Tokens) toCache(variant unique.Handle[string], issued instant) (cachedToken, bool) {
+	token := cachedToken{
+		variant:     variant,
+		scope:       unique.Make(t.Token.Scope),
+		tenantID:    unique.Make(t.TenantID),
+		accessToken: t.Token.AccessToken,
+		expiry:      t.Token.Expiry,
+		refreshAt:   instantOf(t.RefreshAt),
+		issued:      issued,
 	}
-	if now := time.Now(); !s.expiry.IsZero() {
-		s.expiry = now.Add(s.expiry.Round(0).Sub(now)) // the same time, on both clocks
+	now := time.Now()
+	if !token.expiry.IsZero() {
+		// This keeps the time, and adds a reading of the monotonic clock: see hasPassed.
+		token.expiry = now.Add(token.expiry.Round(0).Sub(now))
 	}
 	if t.RefreshAt.IsZero() {
-		s.refreshAt = instantOf(s.expiry)
+		token.refreshAt = instantOf(token.expiry)
 	}
-	return s, s.accessToken != "" && !s.expiry.IsZero()
+	return token, token.accessToken != "" && !token.expiry.IsZero()
 }
 
 // keepUntil is when the refresh token is of no more use.
 func (t *Tokens) keepUntil(now time.Time) instant {
-	life := grantLife
+	life := refreshTokenLife
 	if t.RefreshLife > 0 {
 		life = min(life, t.RefreshLife+time.Hour) // let the service be the one to refuse it
 	}

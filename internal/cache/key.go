@@ -15,19 +15,21 @@ type Kind string
 
 // The kinds of owner.
 const (
-	Account     Kind = "account"
-	Session     Kind = "session"  // one browser's, in a web app
-	ServiceSID  Kind = "sid"      // the web sessions that came from one session at the service
-	Local       Kind = "local"    // whoever is signed in to a desktop or command-line program
-	LongRunning Kind = "long-obo" // a key of the caller's
-	Assertion   Kind = "assertion"
-	App         Kind = "app"
-	Portal      Kind = "portal" // a portal's session cookies
+	Account     Kind = "account"   // a user who signed in
+	Session     Kind = "session"   // one browser's, in a web app
+	ServiceSID  Kind = "sid"       // the web sessions that came from one session at the service
+	Local       Kind = "local"     // whoever is signed in to a desktop or command-line program
+	LongRunning Kind = "long-obo"  // a long-running on-behalf-of session, named by the caller's key
+	Assertion   Kind = "assertion" // an incoming token that is exchanged on behalf of its user
+	App         Kind = "app"       // the app itself, with no user
+	Portal      Kind = "portal"    // a portal's session cookies
 )
 
-// Space is the owners of one kind, for one client of one authority.
+// Space is a namespace for owners: all those of one kind, for one client of one
+// authority. It is interned, so that comparing two is cheap.
 type Space struct{ name unique.Handle[spaceName] }
 
+// spaceName is what makes two spaces the same.
 type spaceName struct {
 	kind              Kind
 	authority, client string
@@ -38,7 +40,8 @@ func NewSpace(kind Kind, authority, clientID string) Space {
 	return Space{unique.Make(spaceName{kind, authority, clientID})}
 }
 
-// Owner is whose tokens a record holds.
+// Owner is whose tokens a record holds, and the record's key in memory. It is named
+// either by an ID or by the hash of a secret.
 type Owner struct {
 	space      Space
 	id, policy string
@@ -60,7 +63,8 @@ func (s Space) Holder(secret string) Owner {
 func (o Owner) empty() bool { return o.id == "" && o.digest == [sha256.Size]byte{} }
 
 // signsIn reports whether the owner's tokens come from a refresh token that the
-// cache holds, rather than from a proof that the caller brings each time.
+// cache holds, rather than from a credential, assertion or cookie that the caller
+// brings each time.
 func (o Owner) signsIn() bool {
 	kind := o.space.name.Value().kind
 	return kind != Assertion && kind != App && kind != Portal

@@ -5,7 +5,8 @@ import (
 	"time"
 )
 
-// operation is a load or a save. No caller's context ends it.
+// operation is one load or save that runs in the background. Any number of callers
+// may wait for it, and no caller's context ends it.
 type operation struct {
 	done     chan struct{}
 	deadline time.Time // of a load only
@@ -24,7 +25,9 @@ func (op *operation) end(result status) {
 
 func (op *operation) ended() bool { return isClosed(op.done) }
 
-func (op *operation) overdue() bool { return !op.deadline.IsZero() && !time.Now().Before(op.deadline) }
+func (op *operation) pastDeadline() bool {
+	return !op.deadline.IsZero() && !time.Now().Before(op.deadline)
+}
 
 func isClosed(done <-chan struct{}) bool {
 	select {
@@ -53,13 +56,13 @@ func (o *openRecord) load(ctx context.Context) (op *operation, joined bool) {
 	go func() {
 		found, result := c.store.read(ctx, o.owner.storeKey())
 		if result.outcome == timedOut && !o.owner.signsIn() {
-			c.store.noteSilence()
+			c.store.noteTimeout()
 		}
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		o.loading = nil
-		if o.swaps == swapsBefore { // else the swap's word is the later one
-			o.stored, o.knowsStored = found, result.ok()
+		if o.swaps == swapsBefore { // otherwise a swap has ended meanwhile, and knows better
+			o.lastSeen, o.knowsStored = found, result.ok()
 		}
 		o.mergeLocked(found.record, result, began)
 		if result.ok() {
@@ -71,18 +74,19 @@ func (o *openRecord) load(ctx context.Context) (op *operation, joined bool) {
 	return op, false
 }
 
-// mergeLocked brings the end of a load into memory.
+// mergeLocked applies the result of a load to memory, and wakes the callers that
+// wait for a change.
 func (o *openRecord) mergeLocked(found record, result status, began time.Time) {
 	before := o.currentLocked()
 	o.state.markChecked(began, result)
 	switch result.outcome {
 	case answered:
 		found.prune(time.Now())
-		mine := before.record
+		local := before.record
 		if before.pending != nothingPending {
-			mine = withSessions(mine, found)
+			local = withSessions(local, found)
 		}
-		o.setRecordLocked(merge(mine, found))
+		o.setRecordLocked(merge(local, found))
 		o.state.memoryOnly = false
 		o.noteStoredLocked(found)
 	case newerRelease:
@@ -96,9 +100,9 @@ func (o *openRecord) mergeLocked(found record, result status, began time.Time) {
 		o.retryLaterLocked()
 	}
 	o.publishLocked()
-	if o.news != nil && !sameRecord(&before.record, &o.state.record) {
-		close(o.news)
-		o.news = nil
+	if o.recordChanged != nil && !sameRecord(&before.record, &o.state.record) {
+		close(o.recordChanged)
+		o.recordChanged = nil
 	}
 }
 
@@ -119,15 +123,16 @@ func (o *openRecord) repairLocked(ctx context.Context) *operation {
 	return save
 }
 
-// loadLatest waits for a load that began after the call did, so that it sees
-// whatever was stored before. An earlier load serves if enough says so.
+// loadLatest waits for a load that began after this call did, so that it sees
+// whatever was stored before. If it first joins an earlier load, and enough then
+// reports that the caller has what it needs, it starts no second one.
 func (o *openRecord) loadLatest(ctx context.Context, b *budget, enough func() bool) status {
 	if o.cache.store == nil {
 		return status{}
 	}
 	load, joined := o.load(ctx)
 	result := b.wait(ctx, load)
-	mayBeOutdated := joined && result.outcome != late
+	mayBeOutdated := joined && result.outcome != stillRunning
 	if mayBeOutdated && !enough() {
 		load, _ = o.load(ctx)
 		result = b.wait(ctx, load)

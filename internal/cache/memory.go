@@ -6,27 +6,29 @@ import (
 	"github.com/entra/entra/internal/bounded"
 )
 
-// state is an owner's record as this process knows it. Once published, it never changes.
+// state is an owner's record, together with what this process knows of the Store's
+// copy. An openRecord changes its own state, and publishes copies for hits to read.
+// A published copy never changes.
 type state struct {
 	record
 	// generation is unique in the cache, and changes with each sign-in and
 	// sign-out. A token that was asked for in one generation is not for the next.
 	generation uint64
 	checked    instant // when the Store was last asked for the record
-	readFailed bool    // and gave no answer
-	memoryOnly bool    // the Store holds a newer release's record
-	pending    pending
+	readFailed bool    // the Store gave no answer at that time
+	memoryOnly bool    // the Store holds a newer release's record, so this one is not saved
+	pending    pendingWrite
 	// signedOutAt is the epoch of a pending sign-out, which a sign-in may have followed.
 	signedOutAt instant
 }
 
-// pending is what memory has and the Store lacks. Access tokens do not count,
-// as they can be fetched again.
-type pending uint8
+// pendingWrite is the kind of change that memory has and the Store lacks. Access
+// tokens do not count, as they can be fetched again.
+type pendingWrite uint8
 
 const (
-	nothingPending pending = iota
-	pendingSignIn          // or a rotated refresh token
+	nothingPending pendingWrite = iota
+	pendingSignIn               // a sign-in or a rotated refresh token
 	pendingSignOut
 )
 
@@ -45,7 +47,7 @@ func (o *openRecord) publishLocked() {
 
 func (c *Cache) putLocked(owner Owner, s *state) {
 	weight := s.weight(owner)
-	onlyCopy := s.grant != nil && (c.store == nil || s.memoryOnly)
+	onlyCopy := s.signIn != nil && (c.store == nil || s.memoryOnly)
 	switch {
 	case s.pending == pendingSignOut && s.signedOut:
 		weight.Rank = bounded.Vital
@@ -56,7 +58,7 @@ func (c *Cache) putLocked(owner Owner, s *state) {
 	c.restoreSignOutsLocked()
 }
 
-// restoreSignOutsLocked puts back the tombstones that forgetLocked set aside.
+// restoreSignOutsLocked puts back the tombstones that forgetLocked left in signOutsToRestore.
 func (c *Cache) restoreSignOutsLocked() {
 	for owner, tombstone := range c.signOutsToRestore {
 		delete(c.signOutsToRestore, owner)
@@ -64,17 +66,17 @@ func (c *Cache) restoreSignOutsLocked() {
 	}
 }
 
-// weight is that of an ordinary entry.
+// weight returns the state's size in memory and its expiry. putLocked adds the rank.
 func (s *state) weight(owner Owner) bounded.Weight {
 	const stateSize, entrySize, ownerSize, retrySize = 112, 96, 80, 256
-	cost := bounded.Overhead + stateSize + entrySize + ownerSize + bounded.Heap(len(owner.id)+len(owner.policy)) + s.heap()
+	cost := bounded.Overhead + stateSize + entrySize + ownerSize + bounded.Heap(len(owner.id)+len(owner.policy)) + s.heapSize()
 	if s.pending != nothingPending {
 		return bounded.Weight{Cost: cost + retrySize, Until: s.storedUntil().time()}
 	}
 	return bounded.Weight{Cost: cost, Until: s.until().time()}
 }
 
-// onDrop hears of each entry that memory lets go, with c.mu held.
+// onDrop is called for each entry that memory evicts or lets expire, with c.mu held.
 func (c *Cache) onDrop(owner Owner, e entry) {
 	switch {
 	case owner.space == overflowSpace:
@@ -84,10 +86,13 @@ func (c *Cache) onDrop(owner Owner, e entry) {
 	}
 }
 
-// forgetLocked settles a state that this process no longer holds anywhere.
+// forgetLocked cleans up after a state that is neither in memory nor open any more.
+// It counts a pending write as lost, and ends the owner's retries unless a sign-out
+// must still be stored.
 func (c *Cache) forgetLocked(owner Owner, s *state) {
 	dropped := c.countDroppedLocked(s)
-	if !dropped || s.pending != pendingSignOut || s.signedOut {
+	signInCarriedSignOut := s.pending == pendingSignOut && !s.signedOut
+	if !dropped || !signInCarriedSignOut {
 		c.retries.remove(owner)
 		return
 	}
@@ -99,7 +104,8 @@ func (c *Cache) forgetLocked(owner Owner, s *state) {
 	c.signOutsToRestore[owner] = &tombstone
 }
 
-// countDroppedLocked reports whether letting go of s loses a pending write.
+// countDroppedLocked reports whether dropping s loses a pending write, and counts it
+// if so.
 func (c *Cache) countDroppedLocked(s *state) bool {
 	if s.pending == nothingPending || s.storedUntil() <= instantOf(time.Now()) {
 		return false

@@ -13,8 +13,8 @@ import (
 
 func signedIn(person string, epoch instant) record {
 	return record{
-		epoch: epoch, grant: &grant{SignIn: SignIn{Account: entra.Account{ID: person}}, refreshToken: person},
-		slots: []slot{{variant: unique.Make(person), accessToken: person}},
+		epoch: epoch, signIn: &signInState{SignIn: SignIn{Account: entra.Account{ID: person}}, refreshToken: person},
+		tokens: []cachedToken{{variant: unique.Make(person), accessToken: person}},
 	}
 }
 
@@ -36,16 +36,16 @@ func TestASignOutOrdersAfterASignInByAFastClock(t *testing.T) {
 }
 
 func TestALateResultLeavesANewerRefreshToken(t *testing.T) {
-	newer := &grant{refreshToken: "newer", rotated: 2}
-	r := record{grant: newer}.afterRefresh(&grant{refreshToken: "spent", rotated: 1}, &Tokens{Dead: true}, time.Now())
-	assert.Same(t, newer, r.grant)
+	newer := &signInState{refreshToken: "newer", rotatedAt: 2}
+	r := record{signIn: newer}.afterRefresh(&signInState{refreshToken: "spent", rotatedAt: 1}, &Tokens{Dead: true}, time.Now())
+	assert.Same(t, newer, r.signIn)
 }
 
 func TestOnlyItsHolderReleasesALease(t *testing.T) {
 	now := time.Now()
-	taken := nextLeases(nil, "successor", []claim{{name: refreshLease}}, now)
-	assert.Equal(t, "successor", blocker(nextLeases(taken, "overdue", nil, now), refreshLease, "overdue", now))
-	assert.Empty(t, nextLeases(taken, "successor", nil, now))
+	taken := leasesToStore(nil, "successor", []wantedLease{{name: refreshLease}}, now)
+	assert.Equal(t, "successor", blocker(leasesToStore(taken, "overdue", nil, now), refreshLease, "overdue", now))
+	assert.Empty(t, leasesToStore(taken, "successor", nil, now))
 }
 
 func TestAClockSetBackDoesNotPutOffTheRecheck(t *testing.T) {

@@ -2,29 +2,33 @@ package cache
 
 import "time"
 
-// openRecord is an owner's record while anyone works on it. Its state counts
-// even if memory evicts the record meanwhile. cache.mu guards all that changes
-// in it, and a method whose name ends in Locked needs that lock held.
+// openRecord is an owner's record while any call or background work uses it, with
+// the loads, saves and fetches under way. Like a file, it is opened and closed, and
+// all who have it open share it. Its state stays valid even if memory evicts the
+// record meanwhile.
+//
+// cache.mu guards all that changes in it. A method whose name ends in Locked needs
+// that lock held.
 type openRecord struct {
 	cache *Cache
 	owner Owner
-	users int
+	users int // how many calls and goroutines have it open
 	state state
 
-	stored      stored // what the Store was last seen to hold
-	knowsStored bool   // false at first, and after a failure or a lost swap
-	swaps       int    // that have ended, to tell a load that a swap has outdated
+	lastSeen    snapshot // what the Store was last seen to hold
+	knowsStored bool     // whether lastSeen can be used: not at first, nor after a failure or a lost swap
+	swaps       int      // how many swaps have ended, so that a load can tell if one overtook it
 
-	loading      *operation
-	plannedSaves []*operation  // whose changes are in the swap under way
-	nextSave     *operation    // shared by the changes since that swap was planned
-	news         chan struct{} // closed when a load changes the record; nil if nobody listens
+	loading       *operation    // nil unless a load is under way
+	plannedSaves  []*operation  // the saves that the swap under way is for
+	nextSave      *operation    // the save that all changes made since then share
+	recordChanged chan struct{} // closed when a load changes the record; nil if nobody listens
 
 	reservation *Reservation // of a web session that is not saved yet
 
 	fetches      map[fetchKey]*fetch
-	refreshQueue *fetchQueue            // of an owner that signs in
-	leaseClaims  map[*fetchQueue]*claim // the leases that this process wants
+	refreshQueue *fetchQueue                  // the one queue of an owner that signs in; nil while it is empty
+	wantedLeases map[*fetchQueue]*wantedLease // the leases that this process wants
 }
 
 // open returns the owner's record, which the caller must close.
@@ -92,14 +96,17 @@ func (o *openRecord) setRecordLocked(next record) {
 	o.state.record = next
 }
 
-// changeLocked makes a change of this process's own, and notes what the Store now lacks.
+// changeLocked applies and publishes a change that this process made, and marks it
+// as a pending write if the Store needs it.
 func (o *openRecord) changeLocked(next record) {
 	needsStoring := o.cache.store != nil && !o.state.memoryOnly && !sameSignIn(&o.state.record, &next)
+	isSignOut := next.signedOut && !next.lapsed
 	switch {
-	case needsStoring && next.signedOut && !next.lapsed:
+	case needsStoring && isSignOut:
 		o.state.pending, o.state.signedOutAt = pendingSignOut, next.epoch
 	case needsStoring:
-		// A sign-in after a pending sign-out is all that still ends the earlier one.
+		// If a sign-out is still pending, this sign-in takes over its job of ending the
+		// earlier sign-in in the Store, and so keeps its priority.
 		o.state.pending = max(o.state.pending, pendingSignIn)
 	}
 	o.setRecordLocked(next)

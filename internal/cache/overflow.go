@@ -12,7 +12,9 @@ import (
 // overflowSpace is no client's, so no caller can name an overflow token's entry.
 var overflowSpace = NewSpace("overflow", "", "")
 
-// overflowKey holds the generation, so a sign-in or sign-out puts the token out of reach.
+// overflowKey returns the key of an overflow token in memory. It holds the
+// generation, which no other owner has, and which a sign-in or sign-out changes, so
+// that the token cannot be found.
 func (s *state) overflowKey(variant unique.Handle[string]) Owner {
 	key := Owner{space: overflowSpace, id: variant.Value()}
 	binary.BigEndian.PutUint64(key.digest[:], s.generation)
@@ -20,7 +22,7 @@ func (s *state) overflowKey(variant unique.Handle[string]) Owner {
 }
 
 // validToken returns the unexpired token of a variant, wherever it is kept, or nil.
-func (c *Cache) validToken(s *state, variant unique.Handle[string]) *slot {
+func (c *Cache) validToken(s *state, variant unique.Handle[string]) *cachedToken {
 	now := time.Now()
 	if token := s.valid(variant, now); token != nil {
 		return token
@@ -40,12 +42,12 @@ func (c *Cache) hasRoom(r *record, variant unique.Handle[string]) bool {
 		return true
 	}
 	// With no Store, a record that outgrew memory would take its sign-in with it.
-	tooLarge := c.store == nil && int64(r.heap()) > c.maxBytes/2
-	return len(r.slots) < maxTokens && !tooLarge
+	tooLarge := c.store == nil && int64(r.heapSize()) > c.maxBytes/2
+	return len(r.tokens) < maxTokens && !tooLarge
 }
 
 // withTokenLocked returns r with the token in it, or keeps that as an overflow token.
-func (o *openRecord) withTokenLocked(r record, token slot) record {
+func (o *openRecord) withTokenLocked(r record, token cachedToken) record {
 	c, key := o.cache, o.state.overflowKey(token.variant)
 	if c.memory.Has(key) {
 		c.memory.Delete(key)
@@ -55,7 +57,7 @@ func (o *openRecord) withTokenLocked(r record, token slot) record {
 		r.put(token)
 		return r
 	}
-	alone := &state{record: record{ends: r.ends, slots: []slot{token}}}
+	alone := &state{record: record{ends: r.ends, tokens: []cachedToken{token}}}
 	c.overflowTokens++
 	c.putLocked(key, alone)
 	return r

@@ -6,20 +6,20 @@ import (
 	"unique"
 )
 
-// fetchQueue is fetches that take turns under one lease. All fetches of an owner
-// who signs in are in one queue, as a provider may take each refresh token once.
-// Any other fetch has a queue to itself.
+// fetchQueue makes fetches run one at a time, under one lease. All fetches of an
+// owner who signs in are in one queue, because a provider may accept each refresh
+// token only once. Any other fetch has a queue to itself.
 //
-// The queue asks for its lease once and keeps it from turn to turn, so that the
-// Store's delays do not add up.
+// The queue takes its lease once and keeps it from turn to turn, so that the Store's
+// delays do not add up.
 type fetchQueue struct {
 	cache *Cache
-	lease string
+	lease string        // the name of the lease that its fetches need
 	turn  chan struct{} // a channel, as waiting for a mutex would stop the clock of testing/synctest
 	stage leaseStage    // only the fetch whose turn it is uses this
 
 	// These are under cache.mu.
-	members     int
+	members     int // the fetches that run or wait for their turn
 	callers     map[*queueCaller]struct{}
 	stopWaiting func() // nil unless the queue is waiting for the Store
 }
@@ -28,9 +28,9 @@ type fetchQueue struct {
 type leaseStage uint8
 
 const (
-	untried    leaseStage = iota
-	waiting               // for another process's lease to end
-	proceeding            // with the lease, or without it as the Store failed
+	untried    leaseStage = iota // it has not tried for the lease yet
+	waiting                      // it waits for another process's lease to end
+	proceeding                   // it sends requests: with the lease, or without it because the Store failed
 )
 
 func (o *openRecord) joinQueueLocked(variant unique.Handle[string]) *fetchQueue {
@@ -48,7 +48,7 @@ func (o *openRecord) joinQueueLocked(variant unique.Handle[string]) *fetchQueue 
 func (o *openRecord) leaveQueueLocked(q *fetchQueue) {
 	q.members--
 	if q.members == 0 {
-		delete(o.leaseClaims, q)
+		delete(o.wantedLeases, q)
 		o.refreshQueue = nil
 	}
 }
@@ -101,7 +101,9 @@ func (q *fetchQueue) charge(began time.Time) {
 	}
 }
 
-// queueCaller is a caller that waits for one of a queue's fetches. cache.mu guards it.
+// queueCaller is a caller that waits for one of a queue's fetches. Its clock runs
+// while the queue waits for the Store, and that time comes out of its budget.
+// cache.mu guards it.
 type queueCaller struct {
 	budget *budget
 	joined time.Time

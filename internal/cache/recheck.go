@@ -7,6 +7,9 @@ import (
 	"github.com/entra/entra/internal/fault"
 )
 
+// Another process may sign a user out, so the copy in memory is compared with the
+// Store from time to time. That is a recheck.
+//
 // A copy's age counts from the start of the last call that asked the Store for it.
 const (
 	// recheckAfter is the age at which a caller starts a load, and does not wait for it.
@@ -22,7 +25,7 @@ const (
 )
 
 func (s *state) recheckAt() instant {
-	if s.readFailed && s.grant != nil {
+	if s.readFailed && s.signIn != nil {
 		return s.checked + instant(recheckFailedAfter)
 	}
 	return s.checked + instant(recheckAfter)
@@ -31,7 +34,8 @@ func (s *state) recheckAt() instant {
 func (c *Cache) needsRecheck(recheckAt, now instant) bool {
 	left := time.Duration(recheckAt - now)
 	clockWasSetBack := left > recheckAfter
-	return c.store != nil && (left <= 0 || clockWasSetBack)
+	isTime := left <= 0 || clockWasSetBack
+	return c.store != nil && isTime
 }
 
 func (s *state) age(now time.Time) time.Duration {
@@ -54,23 +58,24 @@ func (s *state) markChecked(began time.Time, result status) {
 // waits for it if the copy may have been signed out for too long. A Store that
 // fails leaves the copy as it is: the only error is the end of ctx.
 func (o *openRecord) recheck(ctx context.Context, b *budget) error {
-	s, now := o.current(), time.Now()
-	if !o.cache.needsRecheck(s.recheckAt(), instantOf(now)) {
+	current, now := o.current(), time.Now()
+	if !o.cache.needsRecheck(current.recheckAt(), instantOf(now)) {
 		return nil
 	}
 	load, _ := o.load(ctx)
-	switch age := s.age(now); {
+	age := current.age(now)
+	switch {
 	case !o.owner.signsIn():
 		return nil
 	case age >= maxAge:
-		// The load has its own time limit, and a spent budget does not excuse it.
+		// The caller waits even if its budget is spent. The load has its own time limit.
 		select {
 		case <-load.done:
 			b.spend(time.Since(now))
 		case <-ctx.Done():
 			return fault.Abandoned(ctx)
 		}
-	case age < waitAfter, s.readFailed:
+	case age < waitAfter, current.readFailed:
 		return nil
 	default:
 		b.waitIfTime(ctx, load)

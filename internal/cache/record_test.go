@@ -30,7 +30,7 @@ func skewed(now time.Time, wall time.Duration) time.Time {
 func TestATokenExpiresByEitherClock(t *testing.T) {
 	now := time.Now()
 	issued := Tokens{Token: entra.Token{AccessToken: "token", Expiry: now.Add(time.Hour).Round(0)}}
-	s, _ := issued.slot((&Variant{}).key(), 1)
+	s, _ := issued.toCache((&Variant{}).key(), 1)
 	require.Equal(t, issued.Token, s.token())
 	require.False(t, s.expired(now))
 
@@ -61,7 +61,7 @@ func TestTokensBeyond128StayOutsideTheRecord(t *testing.T) {
 			require.Equal(t, strconv.Itoa(i), token.AccessToken)
 		}
 		e, _ := c.memory.Get(owner)
-		assert.Len(t, e.slots, 128)
+		assert.Len(t, e.tokens, 128)
 		assert.Equal(t, 1, c.Stats().Owners)
 	})
 }

@@ -10,14 +10,14 @@ import (
 // Retries come in rounds. A timer starts each round, so that nothing needs Close.
 const retryEvery = time.Second
 
-// retryClass is what an owner waits for. Each class has workers of its own, so
-// keys that hang in one class hold up no other.
+// retryClass is the kind of work that must be retried for an owner. Each class has
+// workers of its own, so keys that hang in one class hold up no other.
 type retryClass int
 
 const (
-	retrySignOut retryClass = iota
-	retrySignIn             // or a rotated refresh token
-	retryRead               // of a copy that can sign out
+	retrySignOut retryClass = iota // save a sign-out
+	retrySignIn                    // save a sign-in or a rotated refresh token
+	retryRead                      // load a sign-in, which another process may have ended
 	noRetry
 )
 
@@ -33,35 +33,39 @@ var retryRules = [noRetry]struct {
 	retryRead:    {minWorkers: 4, maxWorkers: 4, failuresPerRound: 16, roundsApart: 10, giveUpAfter: 600},
 }
 
-// retries is the owners whose write or read failed or is late. cache.mu guards it.
+// retries holds the owners whose load or save failed, or outlasted its caller. An
+// owner is in at most one queue. cache.mu guards it.
 type retries struct {
 	queues    [noRetry]retryQueue
 	byOwner   map[Owner]*list.Element
 	round     int
-	scheduled bool
+	scheduled bool // a timer is set for the next round
 }
 
+// retryQueue is the owners of one class, and the workers that retry them.
 type retryQueue struct {
 	waiting    list.List // of *retry, the longest untried first
 	workers    int
-	lateRounds int // in a row that found the workers still busy
+	lateRounds int // how many rounds in a row began with workers still busy
 	failures   int // in this round
 }
 
+// retry is one owner's place in a retryQueue.
 type retry struct {
 	owner        Owner
 	class        retryClass
-	added, tried int // rounds
+	added, tried int // the rounds in which it was queued, and last tried
 	running      bool
 }
 
 func (o *openRecord) retryClassLocked() retryClass {
-	switch s := &o.state; {
+	s := &o.state
+	switch {
 	case s.pending == pendingSignOut:
 		return retrySignOut
 	case s.pending == pendingSignIn:
 		return retrySignIn
-	case s.readFailed && s.grant != nil:
+	case s.readFailed && s.signIn != nil:
 		return retryRead
 	}
 	return noRetry
@@ -117,8 +121,9 @@ func (r *retries) pendingWrites() int {
 	return r.queues[retrySignOut].waiting.Len() + r.queues[retrySignIn].waiting.Len()
 }
 
-// workersFor doubles with each round that a queue of sign-outs does not get
-// through, until each worker has three. So all are tried soon, even if most keys hang.
+// workersFor returns how many workers a class may have. For sign-outs the number
+// doubles with each round that begins with workers still busy, up to one worker for
+// three owners. So every sign-out is tried soon, even if most keys hang.
 func (r *retries) workersFor(class retryClass) int {
 	rule, q := retryRules[class], &r.queues[class]
 	queued := q.waiting.Len()
@@ -183,12 +188,14 @@ func (c *Cache) startRound() {
 
 func (c *Cache) startWorkersLocked(classes ...retryClass) {
 	for _, class := range classes {
-		for q := &c.retries.queues[class]; q.workers < c.retries.workersFor(class); q.workers++ {
+		queue := &c.retries.queues[class]
+		for queue.workers < c.retries.workersFor(class) {
 			item := c.retries.next(class)
 			if item == nil {
 				break
 			}
 			go c.work(item)
+			queue.workers++
 		}
 	}
 }
@@ -226,7 +233,8 @@ func (c *Cache) afterRetry(item *retry, result status) *retry {
 	}
 	limit := retryRules[item.class].giveUpAfter
 	stillQueued := r.byOwner[item.owner] != nil && r.byOwner[item.owner].Value == item
-	if stillQueued && limit > 0 && r.round-item.added >= limit {
+	triedLongEnough := limit > 0 && r.round-item.added >= limit
+	if stillQueued && triedLongEnough {
 		r.remove(item.owner)
 	}
 	if next := r.next(item.class); next != nil {

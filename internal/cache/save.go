@@ -7,11 +7,14 @@ import (
 	"time"
 )
 
+// maxSwaps is how many swaps in a row a save may lose to other processes before it
+// fails.
 const maxSwaps = 20
 
 var errContended = errors.New("it refused 20 swaps in a row")
 
-// save makes the Store hold all that memory holds now. It returns nil without a Store.
+// save starts to write all that memory holds now, and returns the operation to wait
+// for. It returns nil without a Store.
 func (o *openRecord) save(ctx context.Context) *operation {
 	o.cache.mu.Lock()
 	defer o.cache.mu.Unlock()
@@ -83,16 +86,18 @@ func (o *openRecord) swapUntilStored(ctx context.Context) status {
 		// Another process wrote first. The next round merges what it wrote.
 		lost++
 		if lost > 2 {
-			time.Sleep(rand.N(time.Duration(lost) * time.Millisecond)) // so that rivals fall out of step
+			time.Sleep(rand.N(time.Duration(lost) * time.Millisecond)) // a random pause keeps processes from colliding again
 		}
 	}
 	return store.statusOf(ctx, errContended)
 }
 
+// swapPlan is the next step of a save. It is decided under the lock, and carried out
+// without it.
 type swapPlan struct {
-	known  bool // what the Store holds
-	needed bool
-	old    stored
+	known  bool // false if a load must first find out what the Store holds
+	needed bool // false if the Store holds the right record already
+	old    snapshot
 	next   record
 }
 
@@ -110,23 +115,23 @@ func (o *openRecord) planSwap() swapPlan {
 		o.state.pending = nothingPending
 		o.publishLocked()
 	}
-	return swapPlan{known: true, needed: differs, old: o.stored, next: next}
+	return swapPlan{known: true, needed: differs, old: o.lastSeen, next: next}
 }
 
 // nextToStoreLocked returns what the Store should hold, and whether that differs from what it does.
 func (o *openRecord) nextToStoreLocked() (next record, differs bool) {
-	now, old := time.Now(), o.stored.record
+	now, old := time.Now(), o.lastSeen.record
 	old.prune(now)
 	next = o.currentLocked().record
 	if !next.signedOut {
-		next.leases = nextLeases(old.leases, o.cache.holder, o.claimsLocked(), now)
+		next.leases = leasesToStore(old.leases, o.cache.holder, o.wantedLeasesLocked(), now)
 	}
 	// A value that this process cannot read is not deleted: other keys may open it.
-	mustReplace := o.stored.replace && !next.empty()
+	mustReplace := o.lastSeen.mustRewrite && !next.empty()
 	return next, mustReplace || !sameRecord(&old, &next)
 }
 
-func (o *openRecord) afterSwap(written stored, swapped bool, began time.Time) {
+func (o *openRecord) afterSwap(written snapshot, swapped bool, began time.Time) {
 	o.cache.mu.Lock()
 	defer o.cache.mu.Unlock()
 	o.swaps++
@@ -134,7 +139,7 @@ func (o *openRecord) afterSwap(written stored, swapped bool, began time.Time) {
 	if !swapped {
 		return
 	}
-	o.stored = written
+	o.lastSeen = written
 	// The swap also proves that nobody else had changed the record.
 	o.state.markChecked(began, status{})
 	o.noteStoredLocked(written.record)

@@ -8,8 +8,9 @@ import (
 	"unique"
 )
 
-// Reservation is a web session from the moment that a logout can name it until
-// it is saved. A sign-out in between wins over the Save.
+// Reservation keeps the record of a new web session open from the moment that a
+// logout can name the session until it is saved. The session is dated from that
+// moment, so a sign-out in between is later, and wins over the Save.
 type Reservation struct {
 	record *openRecord
 	began  time.Time
@@ -34,7 +35,8 @@ func (r *Reservation) KeepTokensOf(ctx context.Context, earlier Owner) {
 	c := r.record.cache
 	o := c.open(earlier)
 	defer o.close()
-	if o.loadLatest(ctx, c.budgetOf(ctx), func() bool { return false }).ok() {
+	load := o.loadLatest(ctx, c.budgetOf(ctx), func() bool { return false })
+	if load.ok() {
 		r.kept = o.current().record
 	}
 }
@@ -43,7 +45,7 @@ func (r *Reservation) KeepTokensOf(ctx context.Context, earlier Owner) {
 func (r *Reservation) session(known record, in SignIn, variant unique.Handle[string], got *Tokens, ends time.Time) record {
 	next := record{}.afterSignIn(in, variant, got, ends, r.began)
 	if got.RefreshToken == "" {
-		next.grant.rotated = 0
+		next.signIn.rotatedAt = 0
 	}
 	for _, token := range r.kept.tokensFor(in) {
 		if token.variant != variant {
@@ -56,20 +58,24 @@ func (r *Reservation) session(known record, in SignIn, variant unique.Handle[str
 // tokensFor returns the tokens that a new sign-in may keep: those of the same
 // person in the same tenant and policy. A dead refresh token may mean a
 // revocation, which the access tokens must not outlast.
-func (r *record) tokensFor(in SignIn) []slot {
-	if r.grant == nil || r.grant.refreshTokenDied() {
+func (r *record) tokensFor(in SignIn) []cachedToken {
+	if r.signIn == nil || r.signIn.refreshTokenDied() {
 		return nil
 	}
-	old := r.grant.SignIn
-	if !sameAccount(old.Account, in.Account) || old.Person != in.Person || old.Account.TenantID != in.Account.TenantID {
+	old := r.signIn.SignIn
+	samePerson := sameAccount(old.Account, in.Account) && old.Person == in.Person
+	sameTenant := old.Account.TenantID == in.Account.TenantID
+	if !samePerson || !sameTenant {
 		return nil
 	}
-	inOtherTenant := func(token slot) bool { return !strings.HasSuffix(token.variant.Value(), "\n"+in.Account.TenantID) }
-	return without(r.slots, inOtherTenant)
+	inOtherTenant := func(token cachedToken) bool {
+		return !strings.HasSuffix(token.variant.Value(), "\n"+in.Account.TenantID)
+	}
+	return without(r.tokens, inOtherTenant)
 }
 
 // refreshTokenDied tells a web session that lost its refresh token from one that never had any.
-func (g *grant) refreshTokenDied() bool { return g.refreshToken == "" && g.rotated != 0 }
+func (s *signInState) refreshTokenDied() bool { return s.refreshToken == "" && s.rotatedAt != 0 }
 
 // StillLinked reports whether a logout would still find a web session in the list
 // that Link put it in. It does not wait for the Store.
@@ -79,7 +85,7 @@ func (g *grant) refreshTokenDied() bool { return g.refreshToken == "" && g.rotat
 func (c *Cache) StillLinked(ctx context.Context, list Owner, session string) bool {
 	e, inMemory := c.memory.Get(list)
 	if c.store == nil {
-		return inMemory && e.grant != nil && slices.Contains(e.grant.Sessions, session)
+		return inMemory && e.signIn != nil && slices.Contains(e.signIn.Sessions, session)
 	}
 	if inMemory && c.needsRecheck(e.recheckAt, instantOf(time.Now())) {
 		o := c.open(list)

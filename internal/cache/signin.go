@@ -8,14 +8,14 @@ import (
 	"github.com/entra/entra/internal/fault"
 )
 
-// Save starts a new epoch with a sign-in, which ends at ends unless that is
-// zero. The same person's other tokens stay. A Store that fails is no error:
-// the sign-in is in memory, and is written when the Store returns.
+// Save records a new sign-in, which expires at ends unless that is zero. The same
+// person's other tokens stay. A Store that fails is no error: the sign-in is in
+// memory, and is written when the Store returns.
 func (c *Cache) Save(ctx context.Context, owner Owner, in SignIn, v Variant, got Tokens, ends time.Time) error {
 	if err := owner.check(ctx); err != nil {
 		return err
 	}
-	ctx, cancel := halfOf(ctx)
+	ctx, cancel := halfwayToDeadline(ctx)
 	defer cancel()
 	variant := v.key()
 	c.change(ctx, owner, func(o *openRecord, now time.Time) record {
@@ -29,14 +29,15 @@ func (c *Cache) Save(ctx context.Context, owner Owner, in SignIn, v Variant, got
 	return nil
 }
 
-// Link adds a web session to those of a ServiceSID owner. It returns the oldest
-// ones that no longer fit in most, which the caller must end.
-func (c *Cache) Link(ctx context.Context, owner Owner, session string, most int, ends time.Time) (dropped []string, err error) {
+// Link adds a web session to the list of a ServiceSID owner. If the list then has
+// more than limit sessions, it drops the oldest and returns them, and the caller
+// must end those.
+func (c *Cache) Link(ctx context.Context, owner Owner, session string, limit int, ends time.Time) (dropped []string, err error) {
 	if err := owner.check(ctx); err != nil {
 		return nil, err
 	}
 	c.change(ctx, owner, func(o *openRecord, now time.Time) (next record) {
-		next, dropped = o.state.afterLink(session, most, ends, now)
+		next, dropped = o.state.afterLink(session, limit, ends, now)
 		return next
 	})
 	return dropped, nil
@@ -46,7 +47,7 @@ func (c *Cache) Link(ctx context.Context, owner Owner, session string, most int,
 // that it held. An error from the Store means that other processes may still
 // serve the owner; this one does not, and keeps trying to store the tombstone.
 func (c *Cache) SignOut(ctx context.Context, owner Owner) (SignIn, error) {
-	return c.SignOutUntil(ctx, owner, time.Now().Add(grantLife))
+	return c.SignOutUntil(ctx, owner, time.Now().Add(refreshTokenLife))
 }
 
 // SignOutUntil is SignOut for a sign-in that is known to end by latestEnd, so
@@ -56,8 +57,8 @@ func (c *Cache) SignOutUntil(ctx context.Context, owner Owner, latestEnd time.Ti
 		return SignIn{}, err
 	}
 	result := c.change(ctx, owner, func(o *openRecord, now time.Time) record {
-		if g := o.state.grant; g != nil {
-			was = g.SignIn
+		if o.state.signIn != nil {
+			was = o.state.signIn.SignIn
 		}
 		return o.state.afterSignOut(latestEnd, now)
 	})
@@ -81,12 +82,12 @@ func (c *Cache) change(ctx context.Context, owner Owner, next func(*openRecord, 
 		b.wait(ctx, load)
 	}
 	c.mu.Lock()
-	o.currentLocked()
+	o.currentLocked() // drops what has expired, before next reads the state
 	o.changeLocked(next(o, time.Now()))
 	save := o.saveLocked(ctx)
 	c.mu.Unlock()
 	result := b.wait(ctx, save)
-	if result.outcome == late {
+	if result.outcome == stillRunning {
 		o.retryLater()
 	}
 	return result
@@ -103,7 +104,7 @@ func (c *Cache) SignedIn(ctx context.Context, owner Owner) (SignIn, error) {
 	}
 	o, b := c.open(owner), c.budgetOf(ctx)
 	defer o.close()
-	hasSignIn := func() bool { return o.current().grant != nil }
+	hasSignIn := func() bool { return o.current().signIn != nil }
 	var load status
 	if !hasSignIn() {
 		load = o.loadLatest(ctx, b, hasSignIn)
@@ -114,16 +115,17 @@ func (c *Cache) SignedIn(ctx context.Context, owner Owner) (SignIn, error) {
 		}
 	}
 	s := o.current()
-	if s.grant == nil {
+	if s.signIn == nil {
 		return SignIn{}, s.whyNoSignIn(ctx, load)
 	}
-	return s.grant.SignIn, nil
+	return s.signIn.SignIn, nil
 }
 
 // SignedInFirst is SignedIn as the first step of a call. Under the context that it
 // returns, the later steps get what is left of the budget. A hit allocates nothing.
 func (c *Cache) SignedInFirst(ctx context.Context, owner Owner) (context.Context, SignIn, error) {
-	if in, ok := c.signInHit(owner); ok && ctx != nil {
+	in, hit := c.signInHit(owner)
+	if hit && ctx != nil {
 		return ctx, in, nil
 	}
 	ctx = c.OneCall(ctx)
@@ -140,12 +142,13 @@ func (c *Cache) LatestSignIn(ctx context.Context, owner Owner) (SignIn, error) {
 	o := c.open(owner)
 	defer o.close()
 	load := o.loadLatest(ctx, c.budgetOf(ctx), func() bool { return false })
-	switch s := o.current(); {
-	case s.grant == nil:
+	s := o.current()
+	switch {
+	case s.signIn == nil:
 		return SignIn{}, s.whyNoSignIn(ctx, load)
 	case load.unanswered():
-		return s.grant.SignIn, storeDown(ctx, load.cause)
+		return s.signIn.SignIn, storeDown(ctx, load.cause)
 	default:
-		return s.grant.SignIn, nil
+		return s.signIn.SignIn, nil
 	}
 }

@@ -17,6 +17,8 @@ type status struct {
 	cause   error // nil if the Store answered
 }
 
+// outcome is the way in which a load or a save ended, as its caller sees it. The
+// order matters to status.unanswered.
 type outcome uint8
 
 const (
@@ -24,7 +26,7 @@ const (
 	newerRelease                // the Store holds a newer release's record, which must stay
 	failed                      // the Store gave an error
 	timedOut                    // the Store gave no answer within StoreTimeout
-	late                        // the caller stopped waiting, and the work goes on
+	stillRunning                // the caller stopped waiting, and the work goes on
 )
 
 func (s status) ok() bool { return s.outcome == answered }
@@ -32,7 +34,8 @@ func (s status) ok() bool { return s.outcome == answered }
 // unanswered reports whether the Store might hold something that this process has not seen.
 func (s status) unanswered() bool { return s.outcome >= failed }
 
-// store is a user's Store with a time limit, sealing and counters.
+// store wraps the user's Store. It limits the time of each call, encodes and seals
+// records, and counts and logs failures.
 type store struct {
 	backend Store
 	keys    *seal.Keys
@@ -40,64 +43,77 @@ type store struct {
 	warn    func(context.Context, string, error)
 
 	errors, unreadable               atomic.Int64
-	lastAnswer, lastFailure, lastLog moment
+	lastAnswer, lastFailure, lastLog eventTime
 	cause                            atomic.Pointer[error] // of the last failure
-	lastSilence                      moment                // see [store.silent]
+	lastHang                         eventTime             // see [store.seemsHung]
 }
 
-// moment is when something last happened. It is safe for concurrent use.
-type moment struct{ instant atomic.Int64 }
+// eventTime is when something last happened. It is safe for concurrent use.
+type eventTime struct{ instant atomic.Int64 }
 
-func (m *moment) mark() { m.instant.Store(int64(instantOf(time.Now()))) }
+func (m *eventTime) mark() { m.instant.Store(int64(instantOf(time.Now()))) }
 
-// within reports whether the moment lies in the last d.
-func (m *moment) within(d time.Duration) bool {
+// within reports whether the event happened in the last d.
+func (m *eventTime) within(d time.Duration) bool {
 	ago := time.Since(instant(m.instant.Load()).time())
 	return 0 <= ago && ago < d
 }
 
-// stored is what a Store held for a key.
-type stored struct {
-	record  record
-	value   []byte // exactly, for Swap
-	replace bool   // the value is damaged, or sealed with an old key
+// snapshot is what the Store held for a key when this process last read or wrote it.
+type snapshot struct {
+	record      record
+	value       []byte // the bytes as stored, which the next Swap must name as the old value
+	mustRewrite bool   // the value is damaged, or sealed with an old key
 }
 
 // read treats a damaged record as an absent one, which the next write replaces.
-func (s *store) read(ctx context.Context, key string) (stored, status) {
+func (s *store) read(ctx context.Context, key string) (snapshot, status) {
 	value, err := flight.Within(ctx, s.timeout, func(ctx context.Context) ([]byte, error) { return s.backend.Get(ctx, key) })
-	if result := s.statusOf(ctx, err); !result.ok() || value == nil {
-		return stored{}, result
+	result := s.statusOf(ctx, err)
+	if !result.ok() || value == nil {
+		return snapshot{}, result
 	}
-	found := stored{value: value}
-	plain, oldKey, err := unwrap(s.keys, key, value)
-	if err == nil {
-		found.record, err = unmarshal(key, plain)
-	}
+	found, oldKey, err := s.decode(key, value)
 	if err != nil {
 		s.unreadable.Add(1)
 		s.report(ctx, "entra: a record in the cache's store cannot be read", fmt.Errorf("record %s: %w", key, err))
 	}
 	if errors.Is(err, errNewer) {
-		return stored{}, status{newerRelease, err}
+		return snapshot{}, status{newerRelease, err}
 	}
-	found.replace = oldKey || err != nil
-	return found, status{}
+	return snapshot{record: found, value: value, mustRewrite: oldKey || err != nil}, status{}
+}
+
+// decode returns the record in a stored value, and whether an old key sealed it.
+func (s *store) decode(key string, value []byte) (found record, oldKey bool, err error) {
+	plain, oldKey, err := unwrap(s.keys, key, value)
+	if err != nil {
+		return record{}, false, err
+	}
+	found, err = unmarshal(key, plain)
+	return found, oldKey, err
+}
+
+// encode returns the value to store for a record.
+func (s *store) encode(key string, r *record) ([]byte, error) {
+	plain, err := marshal(key, r)
+	if err != nil {
+		return nil, err
+	}
+	return wrap(s.keys, key, plain)
 }
 
 // swap replaces old with next, and returns what the Store then holds. It
 // reports false with no failure if another process wrote first.
-func (s *store) swap(ctx context.Context, key string, old stored, next record) (stored, bool, status) {
-	written := stored{record: next}
+func (s *store) swap(ctx context.Context, key string, old snapshot, next record) (snapshot, bool, status) {
+	written := snapshot{record: next}
 	var ttl time.Duration
 	if !next.empty() {
-		plain, err := marshal(key, &next)
-		if err == nil {
-			written.value, err = wrap(s.keys, key, plain)
-		}
+		value, err := s.encode(key, &next)
 		if err != nil {
-			return stored{}, false, s.statusOf(ctx, err)
+			return snapshot{}, false, s.statusOf(ctx, err)
 		}
+		written.value = value
 		ttl = max(time.Until(next.storedUntil().time()), time.Second)
 	}
 	swapped, err := flight.Within(ctx, s.timeout, func(ctx context.Context) (bool, error) {
@@ -133,18 +149,18 @@ func (s *store) lastCause() error {
 	return s.noAnswer()
 }
 
-// silent reports whether the whole Store seems to hang: the read for an app or
+// seemsHung reports whether the whole Store seems to hang: the read for an app or
 // an assertion has just timed out, and nothing else has been answered since it
 // began. Misses of such owners then ask the Store without waiting for it. At
 // worst that costs a request, so it is never applied to owners that can sign out.
-func (s *store) silent() bool {
-	return s.lastSilence.within(5*time.Second) && s.lastAnswer.instant.Load() < s.lastSilence.instant.Load()
+func (s *store) seemsHung() bool {
+	return s.lastHang.within(5*time.Second) && s.lastAnswer.instant.Load() < s.lastHang.instant.Load()
 }
 
-// noteSilence is called when the read for an app or an assertion has timed out.
-func (s *store) noteSilence() {
+// noteTimeout is called when the read for an app or an assertion has timed out.
+func (s *store) noteTimeout() {
 	if !s.lastAnswer.within(s.timeout) {
-		s.lastSilence.mark()
+		s.lastHang.mark()
 	}
 }
 

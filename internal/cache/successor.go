@@ -9,8 +9,9 @@ import (
 	"github.com/entra/entra/internal/fault"
 )
 
-// A provider may take each refresh token once. When it refuses one, another
-// process may just have spent it, and its successor may be on the way to the Store.
+// A provider may accept each refresh token only once, and then issues a new one:
+// its successor. When it refuses a token, another process may just have spent it,
+// and the successor may be on its way to the Store.
 const (
 	// successorWait is how long the successor has to arrive, and the pause between looks for it.
 	successorWait = 300 * time.Millisecond
@@ -21,7 +22,7 @@ const (
 )
 
 // findRefreshToken looks in the Store for the sign-in or refresh token that memory
-// lacks. It returns errLookAgain if it finds one, and else says why there is none.
+// lacks. It returns errStartOver if it finds one, and else says why there is none.
 func (t *tokenCall) findRefreshToken(ctx context.Context) error {
 	found := func() bool { return !t.lacksRefreshToken() || t.cached() != nil }
 	load := t.loadLatest(ctx, t.budget, found)
@@ -30,13 +31,13 @@ func (t *tokenCall) findRefreshToken(ctx context.Context) error {
 			break
 		}
 		again := t.loadLatest(ctx, t.budget, found)
-		if again.outcome == late {
+		if again.outcome == stillRunning {
 			break
 		}
 		load = again
 	}
 	if found() {
-		return errLookAgain
+		return errStartOver
 	}
 	return t.whyNoRefreshToken(ctx, load)
 }
@@ -50,17 +51,18 @@ func (t *tokenCall) successorMayCome() bool {
 
 func (t *tokenCall) outageMayHideSuccessor() bool {
 	store := t.cache.store
-	return store != nil && store.lastFailure.within(outageMemory) && time.Since(t.refusedAt().time()) < outageWait
+	failedLately := store != nil && store.lastFailure.within(outageMemory)
+	return failedLately && time.Since(t.refusedAt().time()) < outageWait
 }
 
 // refusedAt returns when the service refused the refresh token to this process, or zero.
 func (t *tokenCall) refusedAt() instant {
 	s := t.current()
-	if s.grant != nil && !s.hasRefreshToken() {
-		return s.grant.refusedAt
+	if s.signIn != nil && !s.hasRefreshToken() {
+		return s.signIn.refusedAt
 	}
 	if r := t.lastRefusal(); r != nil {
-		return instantOf(r.at)
+		return instantOf(r.refusedAt)
 	}
 	return 0
 }
@@ -70,9 +72,9 @@ func (t *tokenCall) refusedAt() instant {
 func (t *tokenCall) whyNoRefreshToken(ctx context.Context, load status) error {
 	s := t.current()
 	switch {
-	case s.grant == nil && errors.Is(t.refusal, ErrNoSignIn):
+	case s.signIn == nil && errors.Is(t.refusal, ErrNoSignIn):
 		return t.refusal
-	case s.grant == nil:
+	case s.signIn == nil:
 		return s.whyNoSignIn(ctx, load)
 	case load.unanswered():
 		return storeDown(ctx, load.cause)

@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -12,13 +11,16 @@ import (
 	"github.com/entra/entra/internal/flight"
 )
 
-const maxLooks = 8
+// maxTries is how many times a call starts over before it gives up.
+const maxTries = 8
 
-// errLookAgain means that the record changed while a caller waited. It reaches
-// the user only after maxLooks such changes in a row.
-var errLookAgain = fault.New(entra.ErrUnavailable, "entra: the sign-in kept changing during its refresh: try again")
+// errStartOver means that the record changed while a caller waited, so the caller
+// must look at it again. It reaches the user only after maxTries such changes in a
+// row.
+var errStartOver = fault.New(entra.ErrUnavailable, "entra: the sign-in kept changing during its refresh: try again")
 
-// tokenCall is one caller's way to a token.
+// tokenCall is the state of one call to Cache.Token. It belongs to that caller
+// alone, while the fetch that it waits for is shared.
 type tokenCall struct {
 	*openRecord
 	job      *Job
@@ -26,7 +28,7 @@ type tokenCall struct {
 	budget   *budget
 	arrived  time.Time
 	renewing instant // when the due token that this call renews was issued
-	refusal  error   // the service's, if it told this call that the refresh token is dead, or ended its session
+	refusal  error   // the service's answer, if it rejected the refresh token or ended the session
 }
 
 // Token returns the job's token: from memory, the Store or the service.
@@ -34,21 +36,30 @@ func (c *Cache) Token(ctx context.Context, job Job) (entra.Token, error) {
 	if err := job.Owner.check(ctx); err != nil {
 		return entra.Token{}, err
 	}
-	t := tokenCall{openRecord: c.open(job.Owner), job: &job, variant: job.Variant.key(), budget: c.budgetOf(ctx), arrived: time.Now()}
-	defer t.close()
-	if c.store != nil && !job.Owner.signsIn() && c.store.silent() {
-		t.budget = &budget{store: c.store}
+	call := tokenCall{
+		openRecord: c.open(job.Owner),
+		job:        &job,
+		variant:    job.Variant.key(),
+		budget:     c.budgetOf(ctx),
+		arrived:    time.Now(),
 	}
-	for range maxLooks {
-		token, err := t.look(ctx)
-		if !errors.Is(err, errLookAgain) {
+	defer call.close()
+	maySkipStore := c.store != nil && !job.Owner.signsIn()
+	if maySkipStore && c.store.seemsHung() {
+		call.budget = &budget{store: c.store} // an empty budget, so the call does not wait for the Store
+	}
+	for range maxTries {
+		token, err := call.try(ctx)
+		if !errors.Is(err, errStartOver) {
 			return token, err
 		}
 	}
-	return entra.Token{}, errLookAgain
+	return entra.Token{}, errStartOver
 }
 
-func (t *tokenCall) look(ctx context.Context) (entra.Token, error) {
+// try makes one pass at getting the token. It returns errStartOver if the record
+// changed meanwhile.
+func (t *tokenCall) try(ctx context.Context) (entra.Token, error) {
 	cached, err := t.servable(ctx)
 	switch {
 	case err != nil:
@@ -68,26 +79,28 @@ func (t *tokenCall) look(ctx context.Context) (entra.Token, error) {
 	f, _ := t.startFetch(ctx, t.job, t.variant)
 	token, err := t.await(ctx, f)
 	if err != nil && t.cached() != nil {
-		return entra.Token{}, errLookAgain // a token came by another way meanwhile
+		return entra.Token{}, errStartOver // a token came by another way meanwhile
 	}
 	return token, err
 }
 
 // cached returns the valid token in memory that answers the job, or nil.
-func (t *tokenCall) cached() *slot {
+func (t *tokenCall) cached() *cachedToken {
 	s := t.current()
-	return t.cache.answerTo(t.job, t.variant, &s)
+	return t.cache.tokenForJob(t.job, t.variant, &s)
 }
 
-func (c *Cache) answerTo(job *Job, variant unique.Handle[string], s *state) *slot {
+// tokenForJob returns the valid token in s that the job accepts, or nil.
+func (c *Cache) tokenForJob(job *Job, variant unique.Handle[string], s *state) *cachedToken {
 	if token := c.validToken(s, variant); token != nil && job.accepts(token) {
 		return token
 	}
 	return nil
 }
 
-// servable is cached, after the recheck that may show a sign-out.
-func (t *tokenCall) servable(ctx context.Context) (*slot, error) {
+// servable returns the cached token, or nil, after any recheck that is due. The
+// recheck may find a sign-out, which removes the token.
+func (t *tokenCall) servable(ctx context.Context) (*cachedToken, error) {
 	if t.cached() == nil {
 		return nil, nil
 	}
@@ -110,25 +123,40 @@ func (t *tokenCall) lacksRefreshToken() bool {
 }
 
 // renewEarly starts the renewal of a token that is due but valid. Only the caller
-// that starts it waits, and briefly. A failure is nobody's error.
+// that starts it waits, and briefly. If the renewal fails, callers get the valid
+// token and no error.
 func (t *tokenCall) renewEarly(ctx context.Context) (entra.Token, error) {
 	if t.lacksRefreshToken() || t.lastRefusal() != nil {
 		t.postponeRenewal(t.variant)
-	} else if f, joined := t.startFetch(ctx, t.job, t.variant); !joined && t.mayWaitForRenewal() {
-		if token, err := t.awaitBriefly(ctx, f); err == nil {
-			return token, nil
-		}
+		return t.currentToken(ctx)
 	}
+	renewal, joined := t.startFetch(ctx, t.job, t.variant)
+	if joined || !t.mayWaitForRenewal() {
+		return t.currentToken(ctx)
+	}
+	token, err := t.awaitBriefly(ctx, renewal)
+	if err != nil {
+		return t.currentToken(ctx)
+	}
+	return token, nil
+}
+
+// currentToken returns the cached token to a caller that does not get a renewed one.
+func (t *tokenCall) currentToken(ctx context.Context) (entra.Token, error) {
 	// Meanwhile the token may have expired, or its user signed out.
 	cached, err := t.servable(ctx)
+	if err != nil {
+		return entra.Token{}, err
+	}
 	if cached == nil {
-		return entra.Token{}, cmp.Or[error](err, errLookAgain)
+		return entra.Token{}, errStartOver
 	}
 	return cached.token(), nil
 }
 
-// mayWaitForRenewal is false where that would be a wait for the Store that a
-// caller with a valid token is spared.
+// mayWaitForRenewal reports whether a caller that has a valid token should wait for
+// the new one. With a Store, a renewal begins by waiting for the lease. Only an
+// owner who signs in waits for that, and only if the Store answered the last load.
 func (t *tokenCall) mayWaitForRenewal() bool {
 	if t.cache.store == nil {
 		return true
@@ -141,7 +169,7 @@ func (t *tokenCall) await(ctx context.Context, f *fetch) (entra.Token, error) {
 	if err := t.waitUntilDone(ctx, f); err != nil {
 		return entra.Token{}, err
 	}
-	brief, cancel := halfOf(ctx)
+	brief, cancel := halfwayToDeadline(ctx)
 	defer cancel()
 	t.waitUntilStored(brief, f)
 	return t.resultOf(ctx, f)
@@ -149,7 +177,7 @@ func (t *tokenCall) await(ctx context.Context, f *fetch) (entra.Token, error) {
 
 // awaitBriefly is await for a caller that has a valid token to fall back on.
 func (t *tokenCall) awaitBriefly(ctx context.Context, f *fetch) (entra.Token, error) {
-	brief, cancel := halfOf(ctx)
+	brief, cancel := halfwayToDeadline(ctx)
 	defer cancel()
 	brief, cancel = context.WithDeadline(brief, t.arrived.Add(flight.Patience))
 	defer cancel()
@@ -162,18 +190,19 @@ func (t *tokenCall) awaitBriefly(ctx context.Context, f *fetch) (entra.Token, er
 
 func (t *tokenCall) waitUntilStored(ctx context.Context, f *fetch) {
 	if !f.result.sent && !t.owner.signsIn() {
-		return // it has found a valid token
+		return // the fetch found a valid token in the record, so there is nothing new to store
 	}
-	if t.budget.wait(ctx, f.result.save).outcome == late {
+	if t.budget.wait(ctx, f.result.save).outcome == stillRunning {
 		t.retryLater()
 	}
 }
 
-// resultOf returns what an ended fetch got, if that is still the caller's.
+// resultOf returns what an ended fetch got. It returns errStartOver instead if the
+// owner has signed in or out since, as the token may then be another user's.
 func (t *tokenCall) resultOf(ctx context.Context, f *fetch) (entra.Token, error) {
 	result := &f.result
 	if !result.sent {
-		return entra.Token{}, errLookAgain
+		return entra.Token{}, errStartOver
 	}
 	if t.owner.signsIn() && result.err == nil {
 		if err := t.recheck(ctx, t.budget); err != nil {
@@ -183,13 +212,13 @@ func (t *tokenCall) resultOf(ctx context.Context, f *fetch) (entra.Token, error)
 	expiry := result.Token.Expiry
 	switch {
 	case t.current().generation != result.generation:
-		return entra.Token{}, errLookAgain
+		return entra.Token{}, errStartOver
 	case result.Dead, result.MaybeSpent, result.endedSession:
 		t.refusal = result.err
-		return entra.Token{}, errLookAgain
+		return entra.Token{}, errStartOver
 	case result.err != nil:
 		return entra.Token{}, result.err
-	case !expiry.IsZero() && passed(expiry, time.Now()):
+	case !expiry.IsZero() && hasPassed(expiry, time.Now()):
 		return entra.Token{}, fault.New(entra.ErrUnavailable, "entra: the token expired while it was being stored: try again")
 	}
 	return result.Token, nil
@@ -200,17 +229,18 @@ func (t *tokenCall) waitUntilDone(ctx context.Context, f *fetch) error {
 	f.waiters.Add(1)
 	defer f.waiters.Add(-1)
 	if t.cache.store != nil {
-		defer f.queue.addCaller(t.budget)()
+		removeCaller := f.queue.addCaller(t.budget)
+		defer removeCaller()
 	}
 	for {
-		news, changed := t.watch(f)
-		if changed {
-			return errLookAgain
+		recordChanged, startOver := t.watch(f)
+		if startOver {
+			return errStartOver
 		}
 		select {
 		case <-f.done:
 			return nil
-		case <-news:
+		case <-recordChanged:
 		case <-ctx.Done():
 			return fault.Abandoned(ctx)
 		}
@@ -219,21 +249,23 @@ func (t *tokenCall) waitUntilDone(ctx context.Context, f *fetch) error {
 
 // watch reports whether the caller has no more need of f, which is still under
 // way. Otherwise it returns a channel that is closed when that may have changed.
-func (t *tokenCall) watch(f *fetch) (news <-chan struct{}, changed bool) {
+func (t *tokenCall) watch(f *fetch) (recordChanged <-chan struct{}, startOver bool) {
 	t.cache.mu.Lock()
 	defer t.cache.mu.Unlock()
 	if isClosed(f.done) {
 		return nil, false
 	}
 	s := t.currentLocked()
-	if cached := t.cache.answerTo(t.job, t.variant, &s); cached != nil && cached.issued != t.renewing {
+	cached := t.cache.tokenForJob(t.job, t.variant, &s)
+	gotNewToken := cached != nil && cached.issued != t.renewing
+	if gotNewToken {
 		return nil, true
 	}
-	if t.owner.signsIn() && s.grant == nil {
+	if t.owner.signsIn() && s.signIn == nil {
 		return nil, true
 	}
-	if t.news == nil {
-		t.news = make(chan struct{})
+	if t.recordChanged == nil {
+		t.recordChanged = make(chan struct{})
 	}
-	return t.news, false
+	return t.recordChanged, false
 }
