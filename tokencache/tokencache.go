@@ -42,7 +42,7 @@ type Config struct {
 	// your calls waits for the Store. Zero means two seconds.
 	StoreTimeout time.Duration
 
-	// Logger hears of failures that no caller sees. Nil means the App.Logger
+	// Logger gets the failures that no caller sees. Nil means the App.Logger
 	// of the first client that has one.
 	Logger *slog.Logger
 
@@ -73,9 +73,11 @@ func New(cfg Config) (*Cache, error) {
 		return nil, fault.Config("tokencache: MaxBytes or StoreTimeout is negative: leave it zero for the default")
 	}
 	var keys *seal.Keys
-	if len(cfg.Keys) > 0 || cfg.Store != nil && !cfg.InsecureNoEncryption {
+	needsKeys := cfg.Store != nil && !cfg.InsecureNoEncryption
+	if needsKeys || len(cfg.Keys) > 0 {
 		var err error
-		if keys, err = seal.New(cache.SealPurpose, cfg.Keys); err != nil {
+		keys, err = seal.New(cache.SealPurpose, cfg.Keys)
+		if err != nil {
 			return nil, fault.Config("tokencache: a Store's records are sealed, but %v", err)
 		}
 	}

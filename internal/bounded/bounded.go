@@ -29,17 +29,20 @@ const (
 	Vital
 )
 
-// Weight is what the map knows of an entry.
+// Weight is what the map needs to know of an entry to decide when to drop it.
 type Weight struct {
-	Cost  int       // against the budget
-	Until time.Time // after which it is of no use; zero for never
+	Cost  int       // how much of the budget it takes
+	Until time.Time // when it expires; zero for never
 	Rank  Rank
 }
 
-// Map evicts within a rank by the CLOCK rule: oldest first, but an entry that was
-// read since the last pass gets another round. Get may return an entry past its Until.
+// Map is a map whose entries cost at most a budget in all. It is safe for concurrent
+// use. Get may return an entry past its Until.
+//
+// Within a rank it evicts by the CLOCK rule: oldest first, but an entry that was
+// read since the last pass goes to the back of the queue instead.
 type Map[K comparable, V any] struct {
-	// OnDrop, if set before the first Put, hears of each entry that expires, is
+	// OnDrop, if set before the first Put, is called for each entry that expires, is
 	// evicted or finds no room. It runs inside Put, and must not change the map.
 	OnDrop func(K, V)
 
@@ -52,8 +55,10 @@ type Map[K comparable, V any] struct {
 	evictions int64
 }
 
+// node is one entry. It is in the index, in the queue of its rank and, if it
+// expires, in expiries. Its key and value never change, so readers need no lock.
 type node[K comparable, V any] struct {
-	read       atomic.Bool
+	read       atomic.Bool // since eviction last passed it
 	rank       Rank
 	value      V
 	key        K
@@ -76,7 +81,7 @@ func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 	if n == nil {
 		return value, false
 	}
-	if !n.read.Load() { // a needless store would bounce the line between cores
+	if !n.read.Load() { // writing each time would make cores compete for the node's memory
 		n.read.Store(true)
 	}
 	return n.value, true
@@ -183,11 +188,12 @@ func (m *Map[K, V]) mostRoomFor(rank Rank) int64 {
 	return m.budget - m.ranks[Vital].cost
 }
 
+// victim returns the entry to evict next: see [Rank].
 func (m *Map[K, V]) victim() *node[K, V] {
 	ordinary, precious, vital := &m.ranks[Ordinary], &m.ranks[Precious], &m.ranks[Vital]
-	ordinaryIsSqueezed := precious.cost+vital.cost > m.budget-m.budget/4
+	ordinaryLacksRoom := precious.cost+vital.cost > m.budget-m.budget/4
 	switch {
-	case ordinaryIsSqueezed && precious.head != nil:
+	case ordinaryLacksRoom && precious.head != nil:
 		return precious.oldestUnread()
 	case ordinary.head != nil:
 		return ordinary.oldestUnread()

@@ -10,12 +10,13 @@ import (
 // one writer. A lookup touches one cell and one node at any size, where
 // sync.Map walks a trie and boxed keys, and misses the processor's cache at each step.
 type index[K comparable, V any] struct {
-	seed       maphash.Seed
-	cells      atomic.Pointer[[]cell[K, V]] // a power of two of them
-	live, used int
+	seed  maphash.Seed
+	cells atomic.Pointer[[]cell[K, V]] // a power of two of them
+	live  int                          // cells that have a node
+	used  int                          // cells that have a hash, which include those of deleted keys
 }
 
-// cell is free while its hash is zero. A deleted key leaves its hash behind,
+// cell is one place in the table. It is free while its hash is zero. A deleted key leaves its hash behind,
 // so that readers go on past it, until the table is next rebuilt.
 type cell[K comparable, V any] struct {
 	hash atomic.Uint64
@@ -29,7 +30,8 @@ func (x *index[K, V]) init() {
 
 // find returns key's node, or nil, and the cell that has it or would take it.
 func (x *index[K, V]) find(key K) (*node[K, V], *cell[K, V], uint64) {
-	hash, cells := maphash.Comparable(x.seed, key)|1<<63, *x.cells.Load()
+	hash := maphash.Comparable(x.seed, key) | 1<<63 // never zero, which marks a free cell
+	cells := *x.cells.Load()
 	for i := hash; ; i++ {
 		c := &cells[i&uint64(len(cells)-1)]
 		switch c.hash.Load() {
@@ -45,7 +47,8 @@ func (x *index[K, V]) find(key K) (*node[K, V], *cell[K, V], uint64) {
 
 // swap stores n, and returns the node that it replaces.
 func (x *index[K, V]) swap(n *node[K, V]) *node[K, V] {
-	if 4*(x.used+1) > 3*len(*x.cells.Load()) {
+	overThreeQuarters := 4*(x.used+1) > 3*len(*x.cells.Load())
+	if overThreeQuarters {
 		x.rebuild()
 	}
 	old, c, hash := x.find(n.key)
@@ -70,7 +73,10 @@ func (x *index[K, V]) rebuild() {
 	old, cells := *x.cells.Load(), make([]cell[K, V], max(8, 1<<bits.Len(uint(2*x.live))))
 	for from := range old {
 		n, hash := old[from].node.Load(), old[from].hash.Load()
-		for i := hash; n != nil; i++ {
+		if n == nil {
+			continue
+		}
+		for i := hash; ; i++ {
 			if c := &cells[i&uint64(len(cells)-1)]; c.hash.Load() == 0 {
 				c.node.Store(n)
 				c.hash.Store(hash)

@@ -8,7 +8,8 @@ type queue[K comparable, V any] struct {
 }
 
 func (q *queue[K, V]) push(n *node[K, V]) {
-	if n.prev = q.tail; q.tail == nil {
+	n.prev = q.tail
+	if q.tail == nil {
 		q.head = n
 	} else {
 		q.tail.next = n
@@ -37,7 +38,8 @@ func (q *queue[K, V]) unlink(n *node[K, V]) {
 func (q *queue[K, V]) oldestUnread() *node[K, V] {
 	for range 64 {
 		n := q.head
-		if !n.read.Swap(false) {
+		wasRead := n.read.Swap(false)
+		if !wasRead {
 			break
 		}
 		q.unlink(n)

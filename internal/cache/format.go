@@ -115,7 +115,10 @@ func unmarshal(key string, data []byte) (record, error) {
 		return r, nil
 	}
 	if signIn := encoded.SignIn; signIn != nil {
-		account := entra.Account{ID: signIn.Account, TenantID: signIn.Tenant, Username: signIn.Username, Name: signIn.Name, Policy: signIn.Policy}
+		account := entra.Account{
+			ID: signIn.Account, TenantID: signIn.Tenant, Username: signIn.Username,
+			Name: signIn.Name, Policy: signIn.Policy,
+		}
 		r.signIn = &signInState{
 			SignIn: SignIn{
 				Account: account, Person: signIn.Person, Home: signIn.Home,

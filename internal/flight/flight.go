@@ -18,13 +18,13 @@ import (
 )
 
 const (
-	// Timeout ends a call that its own steps' limits have not.
+	// Timeout is the longest that a shared call may run, whatever limits its steps have.
 	Timeout = 2 * time.Minute
 	// Patience is how long a caller that holds a usable value waits for a newer one.
 	Patience = 2 * time.Second
 )
 
-// Group is the calls under way. Its zero value is ready.
+// Group holds the calls under way, at most one for each key. Its zero value is ready.
 type Group[K comparable, V any] struct {
 	mu    sync.Mutex
 	calls map[K]*Call[V]
@@ -57,7 +57,8 @@ func (g *Group[K, V]) Start(ctx context.Context, key K, run func(context.Context
 	call = Launch(context.WithoutCancel(ctx), Timeout, run, func() {
 		g.mu.Lock()
 		defer g.mu.Unlock()
-		if delete(g.calls, key); len(g.calls) == 0 {
+		delete(g.calls, key)
+		if len(g.calls) == 0 {
 			g.calls = nil // a map keeps the size of its largest burst
 		}
 	})
@@ -89,7 +90,8 @@ func Within[V any](ctx context.Context, limit time.Duration, run func(context.Co
 
 var errAborted = errors.New("entra: a callback (Credential, Store, AllowTenant or HTTP transport) panicked or exited: fix it")
 
-// Launch begins a call that ends with ctx or after limit. Ended runs before any waiter wakes.
+// Launch calls run on a goroutine of its own, with a context that ends with ctx or
+// after limit. When run is over it calls ended, before any waiter wakes.
 func Launch[V any](ctx context.Context, limit time.Duration, run func(context.Context) (V, error), ended func()) *Call[V] {
 	call := &Call[V]{done: make(chan struct{})}
 	go func() {
@@ -97,7 +99,8 @@ func Launch[V any](ctx context.Context, limit time.Duration, run func(context.Co
 		returned := false
 		defer func() {
 			// The panic's value is left out: it may hold a secret.
-			if cause := recover(); !returned {
+			cause := recover()
+			if !returned {
 				call.err = fault.New(entra.ErrUnavailable, "%w (%T)", errAborted, cause)
 			}
 			cancel()

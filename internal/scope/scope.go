@@ -15,6 +15,12 @@ const (
 	Offline = "offline_access"
 )
 
+// These invisible characters come with pasted text, and count as white space.
+const (
+	byteOrderMark  = '\ufeff'
+	zeroWidthSpace = '\u200b'
+)
+
 // Clean returns the scopes of all the lists, one to a string, in their first
 // order and spelling and without repeats.
 func Clean(lists ...[]string) []string {
@@ -22,7 +28,8 @@ func Clean(lists ...[]string) []string {
 	seen := map[string]bool{}
 	for _, s := range slices.Concat(lists...) {
 		for scope, rest := next(s); scope != ""; scope, rest = next(rest) {
-			if key := string(appendLower(nil, scope)); !seen[key] {
+			key := string(appendLower(nil, scope))
+			if !seen[key] {
 				seen[key] = true
 				clean = append(clean, scope)
 			}
@@ -39,6 +46,7 @@ func Resources(scopes []string) []string {
 // Empty reports whether scopes holds nothing but separators.
 func Empty(scopes []string) bool {
 	for _, s := range scopes {
+		// No ASCII character after the comma is a separator, so most lists need no parsing.
 		if s != "" && s[0] > ',' && s[0] < utf8.RuneSelf {
 			return false
 		}
@@ -81,8 +89,9 @@ func AppendKey(key []byte, scopes []string) []byte {
 	return key
 }
 
-// appendPlain is appendLower for a string that is one scope and nothing else,
-// as most are. It spares those a second pass.
+// appendPlain is appendLower for a string that is one scope and nothing else, as
+// most are, and spares it the pass that splits it. It reports false if s might hold
+// a separator.
 func appendPlain(dst []byte, s string) ([]byte, bool) {
 	dst = append(dst, s...)
 	added := dst[len(dst)-len(s):]
@@ -90,7 +99,7 @@ func appendPlain(dst []byte, s string) ([]byte, bool) {
 		if c <= ',' || c >= utf8.RuneSelf {
 			return nil, false
 		}
-		if c-'A' < 26 {
+		if isUpper(c) {
 			added[i] = lower(c)
 		}
 	}
@@ -101,17 +110,21 @@ func appendPlain(dst []byte, s string) ([]byte, bool) {
 // comma beside it, but not one within a scope, where Entra allows it.
 func next(s string) (scope, rest string) {
 	for s != "" {
-		end, width := 0, 0
-		for end < len(s) && width == 0 {
+		end, spaceWidth := 0, 0
+		for end < len(s) {
 			if c := s[end]; c > ' ' && c < utf8.RuneSelf {
 				end++
-			} else if r, n := utf8.DecodeRuneInString(s[end:]); unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' {
-				width = n
-			} else {
-				end += n
+				continue
 			}
+			r, width := utf8.DecodeRuneInString(s[end:])
+			if unicode.IsSpace(r) || r == byteOrderMark || r == zeroWidthSpace {
+				spaceWidth = width
+				break
+			}
+			end += width
 		}
-		if scope, s = strings.Trim(s[:end], ","), s[end+width:]; scope != "" {
+		scope, s = strings.Trim(s[:end], ","), s[end+spaceWidth:]
+		if scope != "" {
 			return scope, s
 		}
 	}
@@ -123,14 +136,18 @@ func forSignIn(scope string) bool {
 	return is(OpenID) || is(Profile) || is(Offline)
 }
 
-// Case is folded for ASCII alone: Unicode folding would make different scopes equal.
+// lower folds case for ASCII alone: Unicode folding would make different scopes
+// equal.
 func lower(c byte) byte {
-	if c-'A' < 26 {
+	if isUpper(c) {
 		return c + 'a' - 'A'
 	}
 	return c
 }
 
+func isUpper(c byte) bool { return 'A' <= c && c <= 'Z' }
+
+// compare orders scopes without regard to ASCII case.
 func compare(a, b string) int {
 	for i := range min(len(a), len(b)) {
 		if d := int(lower(a[i])) - int(lower(b[i])); d != 0 {

@@ -22,10 +22,12 @@ const KeySize = 32
 
 const saltSize = 16
 
+var errUnreadable = errors.New("it is damaged, or none of the keys sealed it")
+
 // Keys seals with the first of its keys, and opens with any.
 type Keys struct {
 	purpose string
-	keys    func() [][]byte // a closure, which no printer can open
+	keys    func() [][]byte // a function, so that fmt and loggers cannot print the keys
 }
 
 // New checks and copies keys. Values sealed for one purpose do not open for
@@ -44,7 +46,8 @@ func New(purpose string, keys [][]byte) (*Keys, error) {
 	return &Keys{purpose, func() [][]byte { return own }}, nil
 }
 
-// Seal encrypts plain so that it opens only with the same binding.
+// Seal encrypts plain. The binding, such as a cookie's name, is authenticated but
+// not stored, and the value opens only with the same one.
 func (k *Keys) Seal(plain, binding []byte) ([]byte, error) {
 	salt := make([]byte, saltSize)
 	_, _ = rand.Read(salt) // never fails
@@ -55,20 +58,23 @@ func (k *Keys) Seal(plain, binding []byte) ([]byte, error) {
 	return aead.Seal(salt, nil, plain, binding), nil
 }
 
-// Open decrypts sealed. Stale means that a key other than the first opened it.
-func (k *Keys) Open(sealed, binding []byte) (plain []byte, stale bool, err error) {
-	if len(sealed) > saltSize {
-		for i, key := range k.keys() {
-			aead, err := k.aead(key, sealed[:saltSize])
-			if err != nil {
-				return nil, false, err
-			}
-			if plain, err := aead.Open(nil, nil, sealed[saltSize:], binding); err == nil {
-				return plain, i > 0, nil
-			}
+// Open decrypts sealed. oldKey reports that a key other than the first opened it, so
+// the caller should seal the value again.
+func (k *Keys) Open(sealed, binding []byte) (plain []byte, oldKey bool, err error) {
+	if len(sealed) <= saltSize {
+		return nil, false, errUnreadable
+	}
+	salt, ciphertext := sealed[:saltSize], sealed[saltSize:]
+	for i, key := range k.keys() {
+		aead, err := k.aead(key, salt)
+		if err != nil {
+			return nil, false, err
+		}
+		if plain, err := aead.Open(nil, nil, ciphertext, binding); err == nil {
+			return plain, i > 0, nil
 		}
 	}
-	return nil, false, errors.New("it is damaged, or none of the keys sealed it")
+	return nil, false, errUnreadable
 }
 
 func (k *Keys) aead(key, salt []byte) (cipher.AEAD, error) {

@@ -33,10 +33,10 @@ func TestAValueOpensOnlyAsItWasSealed(t *testing.T) {
 	require.NoError(t, err)
 	assert.NotEqual(t, sealed[:16], again[:16], "each value has its own salt")
 
-	plain, stale, err := keys(t, "cache", key('b'), key('a')).Open(sealed, alice)
+	plain, oldKey, err := keys(t, "cache", key('b'), key('a')).Open(sealed, alice)
 	require.NoError(t, err)
 	assert.Equal(t, "plain", string(plain))
-	assert.True(t, stale)
+	assert.True(t, oldKey)
 
 	refused := func(k *seal.Keys, sealed, binding []byte) {
 		_, _, err := k.Open(sealed, binding)
@@ -59,10 +59,10 @@ func TestTheFormatDoesNotChange(t *testing.T) {
 	require.NoError(t, err)
 	sealed, err := hex.DecodeString(strings.TrimSpace(string(text)))
 	require.NoError(t, err)
-	plain, stale, err := keys(t, "cache", key('a')).Open(sealed, []byte("alice"))
+	plain, oldKey, err := keys(t, "cache", key('a')).Open(sealed, []byte("alice"))
 	require.NoError(t, err)
 	assert.Equal(t, "plain", string(plain))
-	assert.False(t, stale)
+	assert.False(t, oldKey)
 }
 
 func TestKeysAreCheckedAndNeverPrinted(t *testing.T) {

@@ -19,6 +19,8 @@ import (
 )
 
 const (
+	// firstAccount names the key's entry in the keyring. In this file an account is
+	// the keyring's, not a user's.
 	firstAccount = "entra-token-cache-key-v1"
 	keySize      = 32
 
@@ -38,8 +40,9 @@ var (
 	keyringTurn = make(chan struct{}, 1)
 )
 
-// desktopKey holds a file lock because a keyring cannot "add if absent": of two
-// first runs, the later would replace the key that the earlier is using.
+// desktopKey returns the app's key from the keyring, and creates it on the first
+// run. It holds a file lock because a keyring cannot "add if absent": of two first
+// runs, the later would replace the key that the earlier is using.
 func desktopKey(appName, dir string) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), keyWait)
 	defer cancel()
@@ -64,7 +67,8 @@ func desktopKey(appName, dir string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Each unconfirmed write has its own account, so none is still to come in this one.
+	// An account is written to at most once while a write is unconfirmed. This one has
+	// its key, so no late write can replace that.
 	_ = os.Remove(filepath.Join(dir, unconfirmedName))
 
 	key, err := hex.DecodeString(text)

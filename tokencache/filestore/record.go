@@ -39,7 +39,10 @@ func encode(value []byte, ttl time.Duration) []byte {
 // so that damage cannot pass for a later version and block writes.
 func decode(data []byte) ([]byte, error) {
 	end := len(data) - crc32.Size
-	if end < headerSize || !bytes.HasPrefix(data, []byte(magic)) || binary.BigEndian.Uint32(data[end:]) != crc32.ChecksumIEEE(data[:end]) {
+	if end < headerSize || !bytes.HasPrefix(data, []byte(magic)) {
+		return nil, nil
+	}
+	if binary.BigEndian.Uint32(data[end:]) != crc32.ChecksumIEEE(data[:end]) {
 		return nil, nil
 	}
 	if expiry := int64(binary.BigEndian.Uint64(data[len(magic)+1:])); expiry <= time.Now().UnixMilli() {
@@ -53,7 +56,8 @@ func decode(data []byte) ([]byte, error) {
 
 var errNewer = errors.New("a later release wrote the record")
 
-// readRecord returns the value at path, or nil. If dead, a file is there that holds none.
+// readRecord returns the value at path, or nil. dead reports that a file is there
+// but is expired or damaged, and so can be removed.
 func readRecord(path string) (value []byte, dead bool, err error) {
 	info, err := os.Lstat(path)
 	if err != nil {
@@ -80,23 +84,32 @@ func writeRecord(path string, data []byte) error {
 	if err != nil {
 		return err
 	}
-	if _, err = f.Write(data); err == nil {
-		err = f.Sync()
+	if err := writeAndClose(f, data); err != nil {
+		_ = os.Remove(temp)
+		return err
 	}
-	if closeErr := f.Close(); err == nil {
-		err = closeErr
-	}
-	if err == nil {
-		err = os.Rename(temp, path)
-	}
-	if err != nil {
+	if err := os.Rename(temp, path); err != nil {
 		_ = os.Remove(temp)
 		return err
 	}
 	return syncFolder(filepath.Dir(path))
 }
 
-// createEmpty leaves alone whatever is at path already.
+// writeAndClose returns once data is on the disk. It closes f even if it fails.
+func writeAndClose(f *os.File, data []byte) error {
+	if _, err := f.Write(data); err != nil {
+		_ = f.Close()
+		return err
+	}
+	if err := f.Sync(); err != nil {
+		_ = f.Close()
+		return err
+	}
+	return f.Close()
+}
+
+// createEmpty makes an empty file. If anything is at path already, it leaves that
+// alone and returns fs.ErrExist.
 func createEmpty(path string) error {
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
@@ -122,10 +135,11 @@ func syncFolder(dir string) error {
 		return err
 	}
 	defer f.Close()
-	if err := f.Sync(); !errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, syscall.EINVAL) {
-		return err
+	err = f.Sync()
+	if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, syscall.EINVAL) {
+		return nil // this file system cannot sync a folder
 	}
-	return nil
+	return err
 }
 
 func unlessAbsent(err error) error {

@@ -35,10 +35,11 @@ func (s *shard) lock(ctx context.Context) (unlock func(), err error) {
 		return nil, ctx.Err()
 	}
 	file := flock.New(s.lockPath())
-	if err = makeFolder(s.dir); err == nil {
-		_, err = file.TryLockContext(ctx, lockPoll)
+	if err := makeFolder(s.dir); err != nil {
+		<-s.turn
+		return nil, err
 	}
-	if err != nil {
+	if _, err := file.TryLockContext(ctx, lockPoll); err != nil {
 		<-s.turn
 		return nil, err
 	}

@@ -6,7 +6,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -33,20 +32,22 @@ func New(dir string) (*Store, error) {
 	if dir == "" {
 		return nil, fault.Config("filestore: the folder's name is empty: name one, or call Desktop")
 	}
-	var info fs.FileInfo
 	abs, err := filepath.Abs(dir)
-	if err == nil {
-		err = makeFolder(abs)
+	if err != nil {
+		return nil, unusableFolder(err)
 	}
-	if err == nil {
-		info, err = os.Stat(abs)
+	if err := makeFolder(abs); err != nil {
+		return nil, unusableFolder(err)
 	}
+	info, err := os.Stat(abs)
+	if err != nil {
+		return nil, unusableFolder(err)
+	}
+	everyoneCanWrite := runtime.GOOS != "windows" && info.Mode()&0o002 != 0
 	switch {
-	case err != nil:
-		return nil, fault.Config("filestore: %w: name a folder that this user can write to", err)
 	case !info.IsDir():
 		return nil, fault.Config("filestore: %q is a file: name a folder", abs)
-	case runtime.GOOS != "windows" && info.Mode()&0o002 != 0:
+	case everyoneCanWrite:
 		return nil, fault.Config("filestore: everyone can write to %q: name a private folder, or run chmod 700 on this one if it is yours alone", abs)
 	}
 	s := &Store{}
@@ -60,7 +61,7 @@ func New(dir string) (*Store, error) {
 
 // Get returns the value of key, or nil if it is absent, expired or damaged.
 func (s *Store) Get(ctx context.Context, key string) ([]byte, error) {
-	if err := contract.CheckContext(ctx); err != nil {
+	if err := contract.CheckStart(ctx); err != nil {
 		return nil, err
 	}
 	shard, path, err := s.locate(key)
@@ -104,12 +105,15 @@ func (s *Store) Swap(ctx context.Context, key string, old, next []byte, ttl time
 	defer unlock()
 
 	current, _, err := readRecord(path)
-	switch {
-	case err != nil || !contract.Same(current, old):
+	if err != nil {
 		return false, failure(err)
-	case next == nil:
+	}
+	if !contract.Same(current, old) {
+		return false, nil
+	}
+	if next == nil {
 		err = removeRecord(path)
-	default:
+	} else {
 		err = writeRecord(path, encode(next, ttl))
 	}
 	return err == nil, failure(err)
@@ -125,6 +129,11 @@ func (s *Store) locate(key string) (*shard, string, error) {
 	return shard, filepath.Join(shard.dir, hex.EncodeToString(sum[:])), nil
 }
 
+func unusableFolder(err error) error {
+	return fault.Config("filestore: %w: name a folder that this user can write to", err)
+}
+
+// failure adds the kind and the cure to an error of the file system. Nil stays nil.
 func failure(err error) error {
 	cure := "check the folder's owner and free space"
 	switch {

@@ -13,9 +13,9 @@ import (
 )
 
 const (
-	sweepEvery = time.Hour   // a shard, by any process
-	lookEvery  = time.Minute // for shards that are due, by one Store
-	filesInNew = 500         // New leaves the rest to a Swap, or to the next run
+	sweepEvery = time.Hour   // how often each shard is swept, by any process
+	lookEvery  = time.Minute // how often one Store checks for shards to sweep
+	filesInNew = 500         // how many records New sweeps; a Swap or the next run does the rest
 	batchSize  = 100         // an interrupted sweep repeats at most so many files
 
 	// progressPrefix and a record's name are the name of an empty file, which
@@ -33,7 +33,7 @@ type sweeper struct {
 
 	mu       sync.Mutex
 	running  bool
-	finished time.Time // when no shard was last left due
+	finished time.Time // when a run last got through every shard that needed it
 }
 
 // start sweeps on a goroutine that ends with the sweep.
@@ -52,7 +52,7 @@ func (s *sweeper) run(limit int) {
 	for _, shard := range s.shards {
 		shard.removeTemp()
 	}
-	for _, shard := range s.due() {
+	for _, shard := range s.shardsToSweep() {
 		if limit == 0 {
 			break
 		}
@@ -67,11 +67,11 @@ func (s *sweeper) run(limit int) {
 	}
 }
 
-// due returns the shards to sweep. The one that has waited longest is first, or
-// a program that runs seldom and briefly would never reach the last ones. A lock
-// file's time is that of its shard's last whole sweep.
-func (s *sweeper) due() []*shard {
-	var due []*shard
+// shardsToSweep returns the shards whose last whole sweep, which is the time of
+// their lock file, was sweepEvery ago or more. The one that has waited longest is
+// first, or a program that runs seldom and briefly would never reach the last ones.
+func (s *sweeper) shardsToSweep() []*shard {
+	var shards []*shard
 	waited := map[*shard]time.Duration{}
 	now := time.Now()
 	for _, shard := range s.shards {
@@ -81,14 +81,15 @@ func (s *sweeper) due() []*shard {
 		}
 		waited[shard] = now.Sub(info.ModTime()).Abs()
 		if waited[shard] >= sweepEvery {
-			due = append(due, shard)
+			shards = append(shards, shard)
 		}
 	}
-	slices.SortStableFunc(due, func(a, b *shard) int { return cmp.Compare(waited[b], waited[a]) })
-	return due
+	slices.SortStableFunc(shards, func(a, b *shard) int { return cmp.Compare(waited[b], waited[a]) })
+	return shards
 }
 
-// removeTemp removes what a dead writer left. A live one holds the lock.
+// removeTemp removes the temporary file of a writer that died. A live writer holds
+// the lock, so its file is safe.
 func (s *shard) removeTemp() {
 	temp := filepath.Join(s.dir, tempName)
 	if _, err := os.Lstat(temp); err == nil {

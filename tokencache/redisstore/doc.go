@@ -20,7 +20,7 @@
 //	+cluster|slots +asking
 //
 // go-redis tries CLUSTER SHARDS first, and falls back on CLUSTER SLOTS. Allow
-// cluster|shards too if you want that refusal out of Redis's ACL LOG.
+// cluster|shards too if you want that denial out of Redis's ACL LOG.
 //
 // Some options of go-redis send commands of their own, such as SELECT for DB.
 //

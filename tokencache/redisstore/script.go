@@ -21,7 +21,7 @@ var swapSource string
 // do, but it has no way to forbid a retry.
 type script struct {
 	source, hash string
-	repeatable   bool
+	repeatable   bool // go-redis may send it again if the reply is lost
 }
 
 func newScript(repeatable bool, source string) script {

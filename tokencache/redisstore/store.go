@@ -24,7 +24,8 @@ type Config struct {
 
 // Store is a tokencache.Store in Redis. It is safe for concurrent use.
 type Store struct {
-	// A function, so that printing a Store cannot reach the client's password.
+	// process sends a command. It is a function, so that printing a Store cannot
+	// reach the client's password.
 	process func(context.Context, redis.Cmder) error
 	prefix  string
 }
@@ -40,7 +41,9 @@ func New(client redis.UniversalClient, cfg ...Config) *Store {
 	for _, c := range cfg {
 		s.prefix = cmp.Or(c.Prefix, s.prefix)
 	}
-	if v := reflect.ValueOf(client); v.IsValid() && (v.Kind() != reflect.Pointer || !v.IsNil()) {
+	value := reflect.ValueOf(client)
+	isNilPointer := value.Kind() == reflect.Pointer && value.IsNil()
+	if client != nil && !isNilPointer {
 		s.process = client.Process
 	}
 	return s
@@ -48,7 +51,7 @@ func New(client redis.UniversalClient, cfg ...Config) *Store {
 
 // Get returns the value of key, or nil if it is absent or expired.
 func (s *Store) Get(ctx context.Context, key string) ([]byte, error) {
-	if err := contract.CheckContext(ctx); err != nil {
+	if err := contract.CheckStart(ctx); err != nil {
 		return nil, err
 	}
 	cmd, err := s.run(ctx, getScript, key)
@@ -72,7 +75,7 @@ func (s *Store) Swap(ctx context.Context, key string, old, next []byte, ttl time
 	if err := contract.CheckSwap(ctx, next, ttl); err != nil {
 		return false, err
 	}
-	// Strings are copies, which a command that outlives ctx needs.
+	// The values are copied into strings, because the command may outlive this call.
 	cmd, err := s.run(ctx, swapScript, key, old != nil, string(old), next != nil, string(next), contract.Milliseconds(ttl))
 	if err != nil {
 		return false, err

@@ -32,7 +32,7 @@ func Check(ctx context.Context, store tokencache.Store) error {
 	if store == nil {
 		return fault.Config("storetest: the Store is nil: pass the one to check")
 	}
-	if err := contract.CheckContext(ctx); err != nil {
+	if err := contract.CheckStart(ctx); err != nil {
 		return err
 	}
 	var broken []error

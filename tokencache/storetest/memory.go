@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/tokencache/internal/contract"
 )
 
@@ -23,8 +24,11 @@ type entry struct {
 
 // Get returns the value of key, or nil if it is absent or expired.
 func (m *Memory) Get(ctx context.Context, key string) ([]byte, error) {
-	if err := contract.CheckContext(ctx); err != nil {
+	if err := contract.CheckStart(ctx); err != nil {
 		return nil, err
+	}
+	if m == nil {
+		return nil, nilMemory()
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -36,6 +40,9 @@ func (m *Memory) Get(ctx context.Context, key string) ([]byte, error) {
 func (m *Memory) Swap(ctx context.Context, key string, old, next []byte, ttl time.Duration) (bool, error) {
 	if err := contract.CheckSwap(ctx, next, ttl); err != nil {
 		return false, err
+	}
+	if m == nil {
+		return false, nilMemory()
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -51,6 +58,10 @@ func (m *Memory) Swap(ctx context.Context, key string, old, next []byte, ttl tim
 	}
 	m.entries[key] = &entry{bytes.Clone(next), time.Now().Add(ttl)}
 	return true, nil
+}
+
+func nilMemory() error {
+	return fault.Config("storetest: the Memory is nil: pass new(storetest.Memory)")
 }
 
 func (m *Memory) value(key string) []byte {

@@ -55,7 +55,11 @@ func compares(p *probe) {
 
 func keepsKeysApart(p *probe) {
 	stem, padding := randomKey()[:63], strings.Repeat("k", 300)
-	for _, end := range []string{"a", "b", "A", "a ", "a/b", "a/../b", `a\b`, "*", "{a}", "%61", "é", "a\x00", "\xff", padding + "a", padding + "b"} {
+	endings := []string{
+		"a", "b", "A", "a ", "a/b", "a/../b", `a\b`, "*", "{a}", "%61", "é", "a\x00", "\xff",
+		padding + "a", padding + "b",
+	}
+	for _, end := range endings {
 		p.use(stem + end)
 	}
 	for i, key := range p.keys {
@@ -128,7 +132,8 @@ func isAtomic(p *probe) {
 						winners.Add(1)
 						won.Store(&next)
 					}
-					if seen := p.get(key); seen == nil && next != nil {
+					seen := p.get(key)
+					if seen == nil && next != nil {
 						p.fail("Get returned nil during a race to %s", step)
 					}
 				})
@@ -184,10 +189,12 @@ func reportsCancellation(p *probe) {
 	key := p.put(one(), long)
 	ctx, cancel := context.WithCancel(p.ctx)
 	cancel()
-	if value, err := p.store.Get(ctx, key); err == nil && !contract.Same(value, one()) {
+	value, err := p.store.Get(ctx, key)
+	if err == nil && !contract.Same(value, one()) {
 		p.fail("Get returned %s and no error, want the value or an error", describe(value))
 	}
-	if swapped, err := p.store.Swap(ctx, key, one(), two(), long); err == nil && !swapped {
+	swapped, err := p.store.Swap(ctx, key, one(), two(), long)
+	if err == nil && !swapped {
 		p.fail("Swap reported false and no error, want true or an error")
 	}
 }

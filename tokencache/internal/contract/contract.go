@@ -12,12 +12,12 @@ import (
 // Same compares two values, of which nil is absent and empty is not.
 func Same(a, b []byte) bool { return (a == nil) == (b == nil) && bytes.Equal(a, b) }
 
-// CheckContext returns an error if no call may start under ctx.
-func CheckContext(ctx context.Context) error {
-	switch {
-	case ctx == nil:
-		return fault.Config("tokencache: a store got a nil context: pass context.Background()")
-	case ctx.Err() != nil:
+// CheckStart returns an error if ctx is nil or has ended, so that no call may start.
+func CheckStart(ctx context.Context) error {
+	if err := fault.CheckContext(ctx, "tokencache"); err != nil {
+		return err
+	}
+	if ctx.Err() != nil {
 		return fault.Abandoned(ctx)
 	}
 	return nil
@@ -30,7 +30,7 @@ func CheckSwap(ctx context.Context, next []byte, ttl time.Duration) error {
 	if next != nil && ttl <= 0 {
 		return fault.Config("tokencache: a value cannot be stored for %s: pass a positive ttl, or a nil value to delete", ttl)
 	}
-	return CheckContext(ctx)
+	return CheckStart(ctx)
 }
 
 // Milliseconds rounds a positive ttl up, so that it stays positive.
