@@ -15,6 +15,8 @@ import (
 	"github.com/entra/entra/tokencache"
 )
 
+const pkg = "clientcred"
+
 // noTenant names the owner at a standard provider. It is part of stored keys.
 const noTenant = "-"
 
@@ -36,21 +38,21 @@ type Client struct {
 
 // New checks its input and sends nothing.
 func New(app entra.App, cfg Config) (*Client, error) {
-	tokens, err := source.New("clientcred", app, cfg.Cache, cfg.Scopes)
+	tokens, err := source.New(pkg, app, cfg.Cache, cfg.Scopes)
 	if err != nil {
 		return nil, err
 	}
 	spec := tokens.Wire.Authority
-	switch {
-	case !tokens.Wire.Confidential():
-		err = fault.Config("clientcred: a public client has no identity of its own: set App.Credential")
-	case spec.TenantID() == authority.PersonalTenant:
-		err = errPersonal
-	case spec.Kind != authority.OIDC && len(tokens.Scopes) > 0:
-		_, err = defaultScope(tokens.Scopes)
+	if !tokens.Wire.Confidential() {
+		return nil, fault.Config("clientcred: a public client has no identity of its own: set App.Credential")
 	}
-	if err != nil {
-		return nil, err
+	if spec.TenantID() == authority.PersonalTenant {
+		return nil, errPersonal
+	}
+	if spec.Kind != authority.OIDC && len(tokens.Scopes) > 0 {
+		if _, err := defaultScope(tokens.Scopes); err != nil {
+			return nil, err
+		}
 	}
 	return &Client{tokens, tokens.Space(cache.App), strings.ToLower(spec.Policy)}, nil
 }
@@ -60,10 +62,10 @@ var errPersonal = fault.Config("clientcred: the tenant of personal accounts issu
 // Token returns the app's token. One from the cache costs no allocation.
 func (c *Client) Token(ctx context.Context, req entra.Request) (entra.Token, error) {
 	if c == nil || c.tokens == nil { // as a Source, a nil *Client is not nil
-		return entra.Token{}, fault.Config("clientcred: the Client is nil or a zero value: check the error of New")
+		return entra.Token{}, fault.NotMadeByNew(pkg)
 	}
-	if ctx == nil {
-		return entra.Token{}, fault.NilContext("clientcred")
+	if ctx == nil { // tested here, so that a cache hit pays for no call
+		return entra.Token{}, fault.CheckContext(ctx, pkg)
 	}
 	tenant := req.Tenant
 	if tenant == "" || c.tokens.Wire.IsKnownSoleTenant(tenant) {
@@ -72,40 +74,50 @@ func (c *Client) Token(ctx context.Context, req entra.Request) (entra.Token, err
 	if token, ok := c.tokens.Hit(ctx, c.owner(tenant), tenant, &req); ok {
 		return token, nil
 	}
-	a, err := c.ask(ctx, req)
+	resolved, err := c.prepare(ctx, req)
 	if err != nil {
 		return entra.Token{}, err
 	}
-	return c.tokens.Exchange(ctx, c.owner(a.Tenant), a, source.GrantForm{Form: url.Values{"grant_type": {"client_credentials"}}})
+	grant := source.GrantForm{Form: url.Values{"grant_type": {"client_credentials"}}}
+	return c.tokens.Exchange(ctx, c.owner(resolved.Tenant), resolved, grant)
 }
 
 func (c *Client) owner(tenant string) cache.Owner {
 	return c.tenants.Owner(cmp.Or(tenant, noTenant), c.policy)
 }
 
-// ask finds what is wrong with a request before it is sent, and where to send it.
-func (c *Client) ask(ctx context.Context, req entra.Request) (source.Request, error) {
-	a, err := c.tokens.Resolve(ctx, req, "", "")
-	switch {
-	case err != nil || a.Authority.Kind == authority.OIDC:
-		return a, err
-	case a.Authority.MultiTenant():
-		return a, fault.Config("clientcred: authority %q does not say whose data the token is for: set Request.Tenant, or use a tenant's ID as the authority", a.Authority.Tenant)
-	case a.TenantID == authority.PersonalTenant:
-		return a, errPersonal
+// prepare finds what is wrong with a request before it is sent, and where to send it.
+func (c *Client) prepare(ctx context.Context, req entra.Request) (source.Request, error) {
+	resolved, err := c.tokens.Resolve(ctx, req, "", "")
+	if err != nil {
+		return source.Request{}, err
 	}
-	a.Tenant = a.Authority.Tenant // one token, whether or not the request names the app's own tenant
-	if a.Scopes, err = defaultScope(a.Scopes); err != nil {
-		return a, err
+	if resolved.Authority.Kind == authority.OIDC { // it has no tenants, and takes any scopes
+		return resolved, nil
 	}
-	err = c.tokens.CheckTenantFor(ctx, c.owner(a.Tenant), &a)
-	return a, err
+	if resolved.Authority.MultiTenant() {
+		return source.Request{}, fault.Config("clientcred: authority %q does not say whose data the token is for: set Request.Tenant, or use a tenant's ID as the authority", resolved.Authority.Tenant)
+	}
+	if resolved.TenantID == authority.PersonalTenant {
+		return source.Request{}, errPersonal
+	}
+	// A request that names the app's tenant shares its token with one that names none.
+	resolved.Tenant = resolved.Authority.Tenant
+	resolved.Scopes, err = defaultScope(resolved.Scopes)
+	if err != nil {
+		return source.Request{}, err
+	}
+	if err := c.tokens.CheckTenantFor(ctx, c.owner(resolved.Tenant), &resolved); err != nil {
+		return source.Request{}, err
+	}
+	return resolved, nil
 }
 
 // defaultScope returns the one scope that Microsoft's services take. Those for
 // a sign-in are dropped, as they are from the cache's keys.
 func defaultScope(scopes []string) ([]string, error) {
-	switch scopes = scope.Resources(scopes); {
+	scopes = scope.Resources(scopes)
+	switch {
 	case len(scopes) == 0:
 		return nil, fault.Config(`clientcred: no scope names an API: set Request.Scopes or Config.Scopes to its URI with "/.default" added`)
 	case len(scopes) > 1:

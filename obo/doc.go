@@ -3,7 +3,7 @@
 //
 // Verify the caller's token with package verify, give it to [Client.For], and
 // answer any failure with [WriteError], which passes a demand for MFA or consent
-// back to the client that can meet it. [Client.StartSession] is for work that
+// back to the client that can satisfy it. [Client.StartSession] is for work that
 // outlives the caller's token, and [Client.SAML] for services that take SAML.
 //
 // The flow needs a credential and a user. For an app's own calls use package

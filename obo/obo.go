@@ -20,6 +20,8 @@ import (
 	"github.com/entra/entra/tokencache"
 )
 
+const pkg = "obo"
+
 // Config describes a middle tier. Its zero value is ready.
 type Config struct {
 	// Scopes are those of any Request that names none.
@@ -37,7 +39,7 @@ type Client struct {
 
 // New checks its input and sends nothing.
 func New(app entra.App, cfg Config) (*Client, error) {
-	tokens, err := source.New("obo", app, cfg.Cache, cfg.Scopes)
+	tokens, err := source.New(pkg, app, cfg.Cache, cfg.Scopes)
 	switch {
 	case err != nil:
 		return nil, err
@@ -48,6 +50,8 @@ func New(app entra.App, cfg Config) (*Client, error) {
 	}
 	return &Client{tokens, tokens.Space(cache.Assertion), tokens.Space(cache.LongRunning)}, nil
 }
+
+func (c *Client) madeByNew() bool { return c != nil && c.tokens != nil }
 
 // For returns the tokens of the user who sent assertion, an access token for
 // this API. They are cached for that very token, and no longer than it lasts.
@@ -67,15 +71,18 @@ func (assertionSource) Format(f fmt.State, _ rune) {
 
 func (s *assertionSource) Token(ctx context.Context, req entra.Request) (entra.Token, error) {
 	c := s.client
+	if !c.madeByNew() {
+		return entra.Token{}, fault.NotMadeByNew(pkg)
+	}
 	owner := c.assertions.Holder(s.assertion)
 	if token, ok := c.tokens.Hit(ctx, owner, "", &req); ok {
 		return token, nil
 	}
-	x, err := c.prepare(ctx, owner, s.assertion, req)
+	prepared, err := c.prepare(ctx, owner, s.assertion, req)
 	if err != nil {
 		return entra.Token{}, err
 	}
-	return c.tokens.Exchange(ctx, owner, x.ask, x.proof)
+	return c.tokens.Exchange(ctx, owner, prepared.req, prepared.grant)
 }
 
 // grant is the on-behalf-of request.
@@ -89,70 +96,89 @@ func grant(assertion string) url.Values {
 
 // exchange is a request that is ready to be sent.
 type exchange struct {
-	ask      source.Request
-	proof    source.GrantForm
-	tenantID string // the assertion's, if it can be read
+	req       source.Request
+	grant     source.GrantForm
+	ownTenant string // the GUID in the assertion, if it can be read
 }
 
 // prepare finds what is wrong with an exchange before it is sent, and where to send it.
 func (c *Client) prepare(ctx context.Context, owner cache.Owner, assertion string, req entra.Request) (exchange, error) {
-	tenantID, expiry, err := c.read(assertion)
+	ownTenant, expiry, err := c.readAssertion(assertion)
 	if err != nil {
 		return exchange{}, err
 	}
-	a, err := c.ask(ctx, req, tenantID)
-	if err == nil && tenantID != "" {
-		err = c.tokens.Wire.CheckTenant(ctx, tenantID, fault.ErrRefusedTenant)
+	resolved, err := c.resolve(ctx, req, ownTenant)
+	if err != nil {
+		return exchange{}, err
 	}
-	if err == nil && (tenantID == "" || a.TenantID != tenantID) {
-		err = c.tokens.CheckTenantFor(ctx, owner, &a)
-		a.TenantID = "" // a hit would ask the filter about one tenant, and there are two
+
+	// AllowTenant must allow both the tenant that the user came from and the one
+	// that will issue the token. Usually they are the same.
+	if ownTenant != "" {
+		if err := c.tokens.Wire.CheckTenant(ctx, ownTenant, fault.ErrRefusedTenant); err != nil {
+			return exchange{}, err
+		}
 	}
-	if a.Tenant == tenantID {
-		a.Tenant = "" // so that a hit need not read the assertion
+	issuedByOwnTenant := ownTenant != "" && resolved.TenantID == ownTenant
+	if !issuedByOwnTenant {
+		if err := c.tokens.CheckTenantFor(ctx, owner, &resolved); err != nil {
+			return exchange{}, err
+		}
+		// A cache hit checks only the tenant ID that is cached with the token. Cache
+		// none, so that with an AllowTenant later calls come here and check both tenants.
+		resolved.TenantID = ""
 	}
-	return exchange{a, source.GrantForm{Form: grant(assertion), Ends: expiry}, tenantID}, err
+
+	// Cache the own tenant's token under no tenant's name, so that a hit can
+	// find it without reading the assertion.
+	if resolved.Tenant == ownTenant {
+		resolved.Tenant = ""
+	}
+	return exchange{req: resolved, grant: source.GrantForm{Form: grant(assertion), Ends: expiry}, ownTenant: ownTenant}, nil
 }
 
-// ask checks req for a user who came from tenantID, which may be unknown.
-func (c *Client) ask(ctx context.Context, req entra.Request, tenantID string) (source.Request, error) {
-	a, err := c.tokens.Resolve(ctx, req, tenantID, "")
-	switch {
-	case err != nil:
-	case len(scope.Resources(a.Scopes)) == 0:
-		err = fault.Config("obo: no scope names the downstream API: set Request.Scopes or Config.Scopes")
-	case a.Authority.MultiTenant():
-		err = fault.New(entra.ErrInvalidToken, "obo: the assertion names no tenant, and through %q a guest would get the wrong one's token: pass the caller's access token, or set Request.Tenant", a.Authority.Tenant)
+// resolve checks req for a user who came from ownTenant, which is empty if it is unknown.
+func (c *Client) resolve(ctx context.Context, req entra.Request, ownTenant string) (source.Request, error) {
+	resolved, err := c.tokens.Resolve(ctx, req, ownTenant, "")
+	if err != nil {
+		return source.Request{}, err
 	}
-	return a, err
+	if len(scope.Resources(resolved.Scopes)) == 0 {
+		return source.Request{}, fault.Config("obo: no scope names the downstream API: set Request.Scopes or Config.Scopes")
+	}
+	if resolved.Authority.MultiTenant() {
+		return source.Request{}, fault.New(entra.ErrInvalidToken, "obo: the assertion names no tenant, and through %q a guest would get the wrong one's token: pass the caller's access token, or set Request.Tenant", resolved.Authority.Tenant)
+	}
+	return resolved, nil
 }
 
-// read looks into the assertion only to choose the endpoint and to save a
-// hopeless request. The service is what checks it.
-func (c *Client) read(assertion string) (tenantID string, expiry time.Time, err error) {
+// readAssertion does not verify the assertion: the service does. It reads the
+// claims only to choose the endpoint, and to save a request that must fail.
+func (c *Client) readAssertion(assertion string) (tenantID string, expiry time.Time, err error) {
 	switch {
 	case strings.TrimSpace(assertion) == "":
-		return "", expiry, fault.Config("obo: the assertion is empty: pass the caller's access token, such as Identity.Raw()")
+		return "", time.Time{}, fault.Config("obo: the assertion is empty: pass the caller's access token, such as Identity.Raw()")
 	case len(assertion) > jose.MaxToken:
-		return "", expiry, fault.New(entra.ErrInvalidToken, "obo: the assertion is over 256 KiB: pass the caller's access token")
+		return "", time.Time{}, fault.New(entra.ErrInvalidToken, "obo: the assertion is over 256 KiB: pass the caller's access token")
 	case strings.ContainsAny(assertion, " \t\r\n"):
-		return "", expiry, fault.New(entra.ErrInvalidToken, `obo: the assertion has white space in it: pass the token alone, without "Bearer"`)
+		return "", time.Time{}, fault.New(entra.ErrInvalidToken, `obo: the assertion has white space in it: pass the token alone, without "Bearer"`)
 	}
 	kind := c.tokens.Wire.Authority.Kind
 	set, token, err := claims.Parse(assertion, kind)
 	switch {
 	case err != nil && token.Payload == "":
-		return "", expiry, nil // not a JWT: it may be encrypted
+		return "", time.Time{}, nil // not a JWT: it may be encrypted
 	case err != nil:
-		return "", expiry, fault.New(entra.ErrInvalidToken, "obo: the assertion is refused, as %v: pass the caller's access token", err)
+		return "", time.Time{}, fault.New(entra.ErrInvalidToken, "obo: the assertion is refused, as %v: pass the caller's access token", err)
 	case set.IsApp():
-		return "", expiry, fault.New(entra.ErrInvalidToken, "obo: the assertion is an app-only token, with no user to act for: call as the app with clientcred")
+		return "", time.Time{}, fault.New(entra.ErrInvalidToken, "obo: the assertion is an app-only token, with no user to act for: call as the app with clientcred")
 	case !set.Expiry.IsZero() && !time.Now().Before(set.Expiry):
-		return "", expiry, fault.New(fault.ErrExpiredToken, "obo: the assertion has expired: the caller must bring a new token")
+		return "", time.Time{}, fault.New(fault.ErrExpiredToken, "obo: the assertion has expired: the caller must bring a new token")
 	case kind == authority.OIDC:
 		return "", set.Expiry, nil
 	case set.TenantID != "" && !authority.IsGUID(set.TenantID):
-		return "", expiry, fault.New(entra.ErrInvalidToken, "obo: the assertion's tid is not a GUID: pass the caller's access token")
+		return "", time.Time{}, fault.New(entra.ErrInvalidToken, "obo: the assertion's tid is not a GUID: pass the caller's access token")
 	}
+	// The clone keeps the cache from holding on to the whole payload.
 	return strings.Clone(strings.ToLower(set.TenantID)), set.Expiry, nil
 }

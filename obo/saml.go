@@ -47,8 +47,11 @@ func (a SAMLAssertion) LogValue() slog.Value { return slog.StringValue(a.String(
 
 // SAML exchanges the caller's access token for a SAML assertion for the service
 // with entityID. It is cached like a token, and apart from tokens.
-func (c *Client) SAML(ctx context.Context, assertion, entityID string, v SAMLVersion) (SAMLAssertion, error) {
-	if v != SAML1 && v != SAML2 {
+func (c *Client) SAML(ctx context.Context, assertion, entityID string, version SAMLVersion) (SAMLAssertion, error) {
+	if !c.madeByNew() {
+		return SAMLAssertion{}, fault.NotMadeByNew(pkg)
+	}
+	if version != SAML1 && version != SAML2 {
 		return SAMLAssertion{}, fault.Config("obo: the SAML version is unknown: use obo.SAML1 or obo.SAML2")
 	}
 	entityID = strings.TrimSuffix(authority.Trim(entityID), "/.default")
@@ -56,21 +59,22 @@ func (c *Client) SAML(ctx context.Context, assertion, entityID string, v SAMLVer
 		return SAMLAssertion{}, fault.Config("obo: the entity ID is empty or has white space in it: copy the Identifier from the SAML app's single sign-on page")
 	}
 	owner := c.assertions.Holder(assertion)
-	x, err := c.prepare(ctx, owner, assertion, entra.Request{Scopes: []string{samlScope(entityID)}})
+	prepared, err := c.prepare(ctx, owner, assertion, entra.Request{Scopes: []string{samlScope(entityID)}})
 	if err != nil {
 		return SAMLAssertion{}, err
 	}
-	// The entity ID's case reaches the assertion's Audience, and a scope's is ignored.
-	x.ask.Type = string(v) + " " + entityID
-	x.proof.Form.Set("requested_token_type", string(v))
-	x.proof.Check = func(reply wire.Reply) error {
-		if reply.IssuedType != "" && reply.IssuedType != string(v) {
+	// The cache ignores the case of scopes, but the entity ID's case reaches the
+	// assertion's Audience. So the entity ID is part of the variant's type too.
+	prepared.req.Type = string(version) + " " + entityID
+	prepared.grant.Form.Set("requested_token_type", string(version))
+	prepared.grant.Check = func(reply wire.Reply) error {
+		if reply.IssuedType != "" && reply.IssuedType != string(version) {
 			return errNotSAML
 		}
 		_, err := decodeSAML(reply.Token.AccessToken)
 		return err
 	}
-	token, err := c.tokens.Exchange(ctx, owner, x.ask, x.proof)
+	token, err := c.tokens.Exchange(ctx, owner, prepared.req, prepared.grant)
 	if err != nil {
 		return SAMLAssertion{}, err
 	}
@@ -95,8 +99,14 @@ var errNotSAML = fault.New(entra.ErrInvalidResponse, "obo: the reply is not the 
 
 // decodeSAML takes either base64 alphabet, with or without padding.
 func decodeSAML(encoded string) ([]byte, error) {
-	xml, err := base64.RawURLEncoding.DecodeString(strings.NewReplacer("+", "-", "/", "_").Replace(strings.TrimRight(encoded, "=")))
-	if err != nil || !strings.HasPrefix(strings.TrimLeft(string(xml), "\ufeff \t\r\n"), "<") {
+	unpadded := strings.TrimRight(encoded, "=")
+	urlSafe := strings.NewReplacer("+", "-", "/", "_").Replace(unpadded)
+	xml, err := base64.RawURLEncoding.DecodeString(urlSafe)
+	if err != nil {
+		return nil, errNotSAML
+	}
+	looksLikeXML := strings.HasPrefix(strings.TrimLeft(string(xml), "\ufeff \t\r\n"), "<")
+	if !looksLikeXML {
 		return nil, errNotSAML
 	}
 	return xml, nil

@@ -14,6 +14,7 @@ import (
 	"github.com/entra/entra/internal/foundation/redact"
 	"github.com/entra/entra/internal/scope"
 	"github.com/entra/entra/internal/source"
+	"github.com/entra/entra/internal/wire"
 )
 
 // StartSession exchanges assertion for a refresh token and keeps it under key,
@@ -23,40 +24,61 @@ import (
 // Whoever can choose the key gets that session's tokens. Make it yourself, from
 // a job's random ID for instance, and never take it from a request.
 func (c *Client) StartSession(ctx context.Context, key, assertion string, req entra.Request) (entra.Token, error) {
+	if !c.madeByNew() {
+		return entra.Token{}, fault.NotMadeByNew(pkg)
+	}
 	if err := checkKey(key); err != nil {
 		return entra.Token{}, err
 	}
-	x, err := c.prepare(ctx, cache.Owner{}, assertion, req) // no cached token answers it
+	// There is no owner yet, as no cached token can stand in for a new refresh token.
+	prepared, err := c.prepare(ctx, cache.Owner{}, assertion, req)
 	if err != nil {
 		return entra.Token{}, err
 	}
-	a := x.ask
-	reply, err := c.tokens.Wire.Token(ctx, c.tokens.Grant(a, x.proof.Form, offline(a.Scopes)))
-	if err == nil {
-		err = source.NeedAccessToken(reply)
-	}
-	if err == nil && reply.RefreshToken == "" {
-		err = fault.New(entra.ErrInvalidResponse, "obo: the service gave no refresh token: grant this app the offline_access permission")
-	}
+	resolved := prepared.req
+	reply, err := c.exchangeForRefreshToken(ctx, prepared)
 	if err != nil {
-		return entra.Token{}, a.Annotate(err)
+		return entra.Token{}, resolved.Annotate(err)
 	}
-	a.Tenant = cmp.Or(a.Tenant, x.tenantID)
-	in := cache.SignIn{Account: entra.Account{TenantID: x.tenantID}}
-	if err := c.tokens.Cache.Save(ctx, c.sessions.Holder(key), in, a.Variant, a.Tokens(reply), time.Time{}); err != nil {
+	// A session knows its own tenant, so its variants name that one too.
+	resolved.Tenant = cmp.Or(resolved.Tenant, prepared.ownTenant)
+	signIn := cache.SignIn{Account: entra.Account{TenantID: prepared.ownTenant}}
+	if err := c.tokens.Cache.Save(ctx, c.sessions.Holder(key), signIn, resolved.Variant, resolved.Tokens(reply), time.Time{}); err != nil {
 		return entra.Token{}, err
 	}
 	return reply.Token, nil
 }
 
+// exchangeForRefreshToken sends an exchange with offline_access, and insists on both tokens.
+func (c *Client) exchangeForRefreshToken(ctx context.Context, prepared exchange) (wire.Reply, error) {
+	scopes := withOfflineAccess(prepared.req.Scopes)
+	reply, err := c.tokens.Wire.Token(ctx, c.tokens.Grant(prepared.req, prepared.grant.Form, scopes))
+	if err != nil {
+		return wire.Reply{}, err
+	}
+	if err := source.NeedAccessToken(reply); err != nil {
+		return wire.Reply{}, err
+	}
+	if reply.RefreshToken == "" {
+		return wire.Reply{}, fault.New(entra.ErrInvalidResponse, "obo: the service gave no refresh token: grant this app the offline_access permission")
+	}
+	return reply, nil
+}
+
 // Session returns the tokens of the session that [Client.StartSession] began
 // under key. Once it has ended or was revoked, the error is [entra.ErrInteractionRequired].
 func (c *Client) Session(key string) entra.Source {
+	if !c.madeByNew() {
+		return &sessionSource{} // its Token reports the error
+	}
 	return &sessionSource{c, c.sessions.Holder(key)}
 }
 
 // EndSession forgets the session under key, on every instance that shares the cache's Store.
 func (c *Client) EndSession(ctx context.Context, key string) error {
+	if err := fault.CheckCall(ctx, pkg, c.madeByNew()); err != nil {
+		return err
+	}
 	if err := checkKey(key); err != nil {
 		return err
 	}
@@ -75,30 +97,34 @@ func (sessionSource) Format(f fmt.State, _ rune) {
 }
 
 func (s *sessionSource) Token(ctx context.Context, req entra.Request) (entra.Token, error) {
-	tokens := s.client.tokens
-	ctx, in, err := tokens.Cache.SignedInFirst(ctx, s.owner)
-	if err == nil {
-		err = tokens.CheckOwnTenant(ctx, in.Account.TenantID, &req)
+	if !s.client.madeByNew() {
+		return entra.Token{}, fault.NotMadeByNew(pkg)
 	}
+	tokens := s.client.tokens
+	ctx, signIn, err := tokens.Cache.SignedInFirst(ctx, s.owner)
 	if err != nil {
 		return entra.Token{}, err
 	}
-	if token, ok := tokens.Hit(ctx, s.owner, in.Account.TenantID, &req); ok {
+	ownTenant := signIn.Account.TenantID
+	if err := tokens.CheckOwnTenant(ctx, ownTenant, &req); err != nil {
+		return entra.Token{}, err
+	}
+	if token, ok := tokens.Hit(ctx, s.owner, ownTenant, &req); ok {
 		return token, nil
 	}
-	a, err := s.client.ask(ctx, req, in.Account.TenantID)
-	if err == nil {
-		err = tokens.CheckTenantFor(ctx, s.owner, &a)
-	}
+	resolved, err := s.client.resolve(ctx, req, ownTenant)
 	if err != nil {
 		return entra.Token{}, err
 	}
-	return tokens.Refresh(ctx, s.owner, a, source.Renewal{
-		Scopes: func(context.Context) ([]string, error) { return offline(a.Scopes), nil },
+	if err := tokens.CheckTenantFor(ctx, s.owner, &resolved); err != nil {
+		return entra.Token{}, err
+	}
+	return tokens.Refresh(ctx, s.owner, resolved, source.Renewal{
+		Scopes: func(context.Context) ([]string, error) { return withOfflineAccess(resolved.Scopes), nil },
 	})
 }
 
-func offline(scopes []string) []string { return scope.Clean(scopes, []string{scope.Offline}) }
+func withOfflineAccess(scopes []string) []string { return scope.Clean(scopes, []string{scope.Offline}) }
 
 func checkKey(key string) error {
 	if strings.TrimSpace(key) == "" {

@@ -29,30 +29,31 @@ func WriteError(w http.ResponseWriter, err error) {
 	if w == nil || err == nil {
 		return
 	}
-	e, ours := errors.AsType[*entra.Error](err)
-	if e == nil {
-		e = &entra.Error{}
+	failure, isEntraError := errors.AsType[*entra.Error](err)
+	if failure == nil {
+		failure = &entra.Error{}
 	}
 	switch {
 	case errors.Is(err, entra.ErrUnavailable):
 		bearer.Unavailable(w, err)
 	case errors.Is(err, entra.ErrDenied):
 		bearer.Status(w, http.StatusForbidden)
-	case errors.Is(err, entra.ErrConsentRequired): // before claims: a sign-in with those alone would fail again
-		params := append(realm(e), "error", "consent_required", "scope", strings.Join(e.Scopes, " "))
-		if e.Claims != "" {
-			params = append(params, "claims", base64.StdEncoding.EncodeToString([]byte(e.Claims)))
+	case errors.Is(err, entra.ErrConsentRequired):
+		// This comes before a claims challenge, as a sign-in with the claims alone would fail again.
+		params := append(realm(failure), "error", "consent_required", "scope", strings.Join(failure.Scopes, " "))
+		if failure.Claims != "" {
+			params = append(params, "claims", base64.StdEncoding.EncodeToString([]byte(failure.Claims)))
 		}
 		bearer.Refuse(w, http.StatusUnauthorized, params...)
-	case errors.Is(err, entra.ErrInteractionRequired) && e.Claims != "":
-		bearer.DemandClaims(w, e.Claims, realm(e)...)
+	case errors.Is(err, entra.ErrInteractionRequired) && failure.Claims != "":
+		bearer.DemandClaims(w, failure.Claims, realm(failure)...)
 	case errors.Is(err, entra.ErrInteractionRequired):
-		bearer.Refuse(w, http.StatusUnauthorized, append(realm(e), "error", "interaction_required")...)
+		bearer.Refuse(w, http.StatusUnauthorized, append(realm(failure), "error", "interaction_required")...)
 	case errors.Is(err, entra.ErrInvalidToken), errors.Is(err, entra.ErrExpired):
 		bearer.InvalidToken(w, err)
 	case errors.Is(err, entra.ErrInvalidResponse):
 		bearer.Status(w, http.StatusBadGateway)
-	case ours:
+	case isEntraError:
 		bearer.Status(w, http.StatusInternalServerError)
 	default:
 		bearer.Status(w, foreignStatus(err))
@@ -60,11 +61,11 @@ func WriteError(w http.ResponseWriter, err error) {
 }
 
 // realm names the tenant that the user must sign in to, if the error knows it.
-func realm(e *entra.Error) []string {
-	if e.Tenant == "" {
+func realm(failure *entra.Error) []string {
+	if failure.Tenant == "" {
 		return nil
 	}
-	return []string{"realm", e.Tenant}
+	return []string{"realm", failure.Tenant}
 }
 
 // foreignStatus is the status for an error that is not this library's. A match
@@ -72,10 +73,13 @@ func realm(e *entra.Error) []string {
 func foreignStatus(err error) int {
 	request, inRequest := errors.AsType[*url.Error](err)
 	connection, inConnection := errors.AsType[*net.OpError](err)
+	requestTimedOut := inRequest && request.Timeout()
+	connectionTimedOut := inConnection && connection.Timeout()
+	requestFailed := inRequest && request.Op != "parse" // a URL that does not parse is this app's fault
 	switch {
-	case errors.Is(err, context.DeadlineExceeded), inRequest && request.Timeout(), inConnection && connection.Timeout():
+	case errors.Is(err, context.DeadlineExceeded), requestTimedOut, connectionTimedOut:
 		return http.StatusGatewayTimeout
-	case inRequest && request.Op != "parse", inConnection:
+	case requestFailed, inConnection:
 		return http.StatusBadGateway
 	}
 	return http.StatusInternalServerError

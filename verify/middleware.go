@@ -25,10 +25,10 @@ import (
 // next gets a wrapped ResponseWriter, which can still flush and be hijacked, and
 // works with [http.ResponseController].
 func (v *Verifier) Middleware(next http.Handler) http.Handler {
-	if !v.made() {
+	if !v.madeByNew() {
 		return bearer.Middleware(wire.Logger(nil), authority.Spec{}, v.AccessToken, next)
 	}
-	return bearer.Middleware(v.wire.Log, v.signInAt, v.AccessToken, next)
+	return bearer.Middleware(v.wire.Log, v.signInAuthority, v.AccessToken, next)
 }
 
 // FromContext returns the caller that a Middleware verified.
@@ -82,7 +82,8 @@ func realm(id entra.Identity) []string {
 	return []string{"realm", id.TenantID}
 }
 
-// cleanNames splits pasted lists. Unlike in a request, case matters in a token.
+// cleanNames splits pasted lists. It cleans each by itself, so that entries that
+// differ only in case all stay: unlike in a request, case matters in a token.
 func cleanNames(lists []string) []string {
 	var names []string
 	for _, list := range lists {
@@ -95,7 +96,10 @@ func forbid(w http.ResponseWriter, _ entra.Identity) {
 	bearer.Refuse(w, http.StatusForbidden, "error", "insufficient_scope")
 }
 
-func require(anyOf []string, has func(entra.Identity, string) bool, refuse func(http.ResponseWriter, entra.Identity)) func(http.Handler) http.Handler {
+// require returns middleware that passes a caller who has one of anyOf, and refuses any other.
+func require(
+	anyOf []string, has func(entra.Identity, string) bool, refuse func(http.ResponseWriter, entra.Identity),
+) func(http.Handler) http.Handler {
 	return func(next http.Handler) http.Handler {
 		next = bearer.OrNotFound(next)
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

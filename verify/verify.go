@@ -14,7 +14,11 @@ import (
 	"github.com/entra/entra/internal/wire"
 )
 
-const defaultMaxBytes = 64 << 20
+const (
+	pkg = "verify"
+
+	defaultMaxBytes = 64 << 20
+)
 
 // Config says which tokens pass. Its zero value suits an API with the default
 // Application ID URI.
@@ -55,17 +59,17 @@ type Config struct {
 // Verifier checks tokens. It is safe for concurrent use. Make one and keep it:
 // it holds the authority's keys.
 type Verifier struct {
-	wire         *wire.Client
-	signInAt     authority.Spec // where callers are sent for a token
-	accessTokens *trust.Memory
-	idTokens     *trust.Memory
+	wire            *wire.Client
+	signInAuthority authority.Spec // where callers are sent for a token
+	accessTokens    *trust.Memory
+	idTokens        *trust.Memory
 }
 
 // New checks its input and sends nothing. The app needs no Credential, but with
 // "common" or "organizations" it needs AllowTenant.
 func New(app entra.App, cfg Config) (*Verifier, error) {
 	app.Credential = nil
-	w, err := wire.New("verify", app)
+	w, err := wire.New(pkg, app)
 	if err != nil {
 		return nil, err
 	}
@@ -75,7 +79,7 @@ func New(app entra.App, cfg Config) (*Verifier, error) {
 	if cfg.MaxBytes < 0 {
 		return nil, fault.Config("verify: Config.MaxBytes is negative: leave it zero for the default")
 	}
-	leeway, err := trust.Leeway("verify", cfg.Leeway)
+	leeway, err := trust.Leeway(pkg, cfg.Leeway)
 	if err != nil {
 		return nil, err
 	}
@@ -93,12 +97,14 @@ func New(app entra.App, cfg Config) (*Verifier, error) {
 		AllowNoPermission: cfg.InsecureAllowNoPermission,
 		AllowNoPolicy:     cfg.InsecureAllowNoPolicyInAccessTokens || w.AllowNoPolicy,
 	}
-	v, budget := trust.New(w, leeway), cmp.Or(cfg.MaxBytes, defaultMaxBytes)
+	verifier := trust.New(w, leeway)
+	maxBytes := cmp.Or(cfg.MaxBytes, defaultMaxBytes)
+	idTokenBytes := maxBytes / 4
 	return &Verifier{
-		wire:         w,
-		signInAt:     authorities[0],
-		accessTokens: v.Remembering(authorities, api.Rule, budget-budget/4),
-		idTokens:     v.Remembering(authorities, trust.LoneIDTokenRule(w), budget/4),
+		wire:            w,
+		signInAuthority: authorities[0],
+		accessTokens:    verifier.MemoryFor(authorities, api.Rule, maxBytes-idTokenBytes),
+		idTokens:        verifier.MemoryFor(authorities, trust.CallerIDTokenRule(w), idTokenBytes),
 	}, nil
 }
 
@@ -124,7 +130,8 @@ func (cfg Config) audiences(w *wire.Client) ([]string, error) {
 
 // authorities returns each policy at each host, the authority's own host first.
 func (cfg Config) authorities(w *wire.Client) ([]authority.Spec, error) {
-	if w.Authority.Kind != authority.B2C && len(cfg.Policies)+len(cfg.Hosts) > 0 {
+	hasB2CSettings := len(cfg.Policies) > 0 || len(cfg.Hosts) > 0
+	if hasB2CSettings && w.Authority.Kind != authority.B2C {
 		return nil, fault.Config("verify: Config.Policies and Config.Hosts are for B2C: remove them, or use entra.B2C")
 	}
 	policies := scope.Clean(cfg.Policies)
@@ -139,7 +146,8 @@ func (cfg Config) authorities(w *wire.Client) ([]authority.Spec, error) {
 		}
 		all = append(all, spec)
 		for _, host := range cfg.Hosts {
-			if spec = spec.At(host); spec.Problem != "" {
+			spec = spec.At(host)
+			if spec.Problem != "" {
 				return nil, fault.Config("verify: Config.Hosts: %s", spec.Problem)
 			}
 			all = append(all, spec)
@@ -151,42 +159,35 @@ func (cfg Config) authorities(w *wire.Client) ([]authority.Spec, error) {
 // AccessToken verifies an access token for this API. The error is
 // [entra.ErrInvalidToken], or [entra.ErrUnavailable] if the token could not be checked.
 func (v *Verifier) AccessToken(ctx context.Context, token string) (entra.Identity, error) {
-	if !v.made() {
-		return entra.Identity{}, errNotMade()
+	if !v.madeByNew() {
+		return entra.Identity{}, fault.NotMadeByNew(pkg)
 	}
-	return v.check(ctx, v.accessTokens, token)
+	verified, err := v.accessTokens.Check(ctx, token)
+	if err != nil {
+		return entra.Identity{}, err
+	}
+	return verified.CheckTenant(ctx, v.wire)
 }
 
 // IDToken verifies an ID token of this app that you got some other way than
 // through this library's flows. The nonce is the one that the sign-in sent: an
 // empty one matches only a token that has none.
 func (v *Verifier) IDToken(ctx context.Context, token, nonce string) (entra.Identity, error) {
-	if !v.made() {
-		return entra.Identity{}, errNotMade()
+	if !v.madeByNew() {
+		return entra.Identity{}, fault.NotMadeByNew(pkg)
 	}
-	id, err := v.check(ctx, v.idTokens, token)
-	if err == nil {
-		err = trust.Nonce("verify", id, nonce)
-	}
+	verified, err := v.idTokens.Check(ctx, token)
 	if err != nil {
+		return entra.Identity{}, err
+	}
+	id, err := verified.CheckTenant(ctx, v.wire)
+	if err != nil {
+		return entra.Identity{}, err
+	}
+	if err := trust.Nonce(pkg, id, nonce); err != nil {
 		return entra.Identity{}, err
 	}
 	return id, nil
 }
 
-func (v *Verifier) made() bool { return v != nil && v.wire != nil }
-
-func errNotMade() error {
-	return fault.Config("verify: the Verifier is nil or zero: make it with verify.New, and check the error")
-}
-
-func (v *Verifier) check(ctx context.Context, memory *trust.Memory, token string) (entra.Identity, error) {
-	proof, err := memory.Check(ctx, token)
-	if err == nil {
-		err = v.wire.CheckTenant(ctx, proof.Identity.TenantID, fault.ErrRefusedTenant)
-	}
-	if err != nil {
-		return entra.Identity{}, err
-	}
-	return proof.Identity, nil
-}
+func (v *Verifier) madeByNew() bool { return v != nil && v.wire != nil }

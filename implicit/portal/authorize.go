@@ -21,6 +21,9 @@ import (
 // Of the options, Account works as in other flows, scopes are ignored, and the
 // rest are refused, as the portal would not honor them.
 func (c *Client) Begin(_ context.Context, opts entra.SignInOptions) (entra.Attempt, error) {
+	if !c.madeByNew() {
+		return entra.Attempt{}, fault.NotMadeByNew(pkg)
+	}
 	hasHints := opts.Prompt != "" || opts.LoginHint != "" || opts.DomainHint != ""
 	hasDemands := opts.Claims != "" || opts.MaxAge != 0 || opts.Policy != "" || opts.Tenant != ""
 	switch {
@@ -43,6 +46,9 @@ func (c *Client) Begin(_ context.Context, opts entra.SignInOptions) (entra.Attem
 // Delete the attempt when its reply arrives. A Client refuses the latest ones
 // that it completed, but another process cannot know of them.
 func (c *Client) Complete(ctx context.Context, attempt entra.Attempt, reply url.Values) (entra.SignIn, error) {
+	if !c.madeByNew() {
+		return entra.SignIn{}, fault.NotMadeByNew(pkg)
+	}
 	pending, err := frontchannel.Open(pkg, c.fingerprint, attempt, reply)
 	if err != nil {
 		return entra.SignIn{}, err

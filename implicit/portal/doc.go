@@ -14,9 +14,9 @@
 //   - Signing out of the portal does not revoke a token. It passes, and is served
 //     from the cache, until it expires: after 15 minutes, unless the site says otherwise.
 //   - A portal publishes one key, so a new certificate ends all earlier tokens.
-//     The key is fetched hourly, and when a signature fails. After a fetch in
-//     vain, a new key may go unnoticed for five minutes. In an outage the last
-//     key serves for seven days.
+//     The key is fetched hourly, and when a signature fails. If that fetch finds
+//     no new key, failing signatures cause no other for five minutes. In an
+//     outage the last key serves for seven days.
 //   - Microsoft does not document the issuer of a site with a custom domain: see
 //     [Config.Issuer].
 package portal

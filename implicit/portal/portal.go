@@ -99,16 +99,20 @@ func New(cfg Config) (*Client, error) {
 		spent:           frontchannel.NewSpent(),
 	}
 	var err error
-	if c.origin, c.issuer, err = cfg.site(); err != nil {
+	c.origin, c.issuer, err = cfg.site()
+	if err != nil {
 		return nil, err
 	}
-	if c.clientID, c.redirectURI, err = cfg.registration(); err != nil {
+	c.clientID, c.redirectURI, err = cfg.registration()
+	if err != nil {
 		return nil, err
 	}
-	if c.leeway, err = trust.Leeway(pkg, cfg.Leeway); err != nil {
+	c.leeway, err = trust.Leeway(pkg, cfg.Leeway)
+	if err != nil {
 		return nil, err
 	}
-	if c.cache, err = source.OpenCache(pkg, cfg.Cache); err != nil {
+	c.cache, err = source.OpenCache(pkg, cfg.Cache)
+	if err != nil {
 		return nil, err
 	}
 	c.cache.OfferLogger(c.log)
@@ -119,6 +123,9 @@ func New(cfg Config) (*Client, error) {
 	return c, nil
 }
 
+func (c *Client) madeByNew() bool { return c != nil && c.http != nil }
+
+// site returns the portal's origin, and the host that its tokens name as their issuer.
 func (cfg Config) site() (origin, issuer string, err error) {
 	u, err := authority.PastedURL(cfg.URL)
 	if err != nil {
@@ -126,7 +133,8 @@ func (cfg Config) site() (origin, issuer string, err error) {
 	}
 	origin = authority.Origin(u)
 	if authority.Trim(cfg.Issuer) != "" {
-		if u, err = authority.PastedURL(cfg.Issuer); err != nil {
+		u, err = authority.PastedURL(cfg.Issuer)
+		if err != nil {
 			return "", "", fault.Config("portal: Config.Issuer is not a host: copy a token's iss claim, or leave it empty")
 		}
 	}
@@ -136,17 +144,19 @@ func (cfg Config) site() (origin, issuer string, err error) {
 
 func (cfg Config) registration() (clientID, redirectURI string, err error) {
 	// The case stays: the portal may compare it with the site setting.
-	clientID, redirectURI = strings.Trim(authority.Trim(cfg.ClientID), "{}"), authority.Trim(cfg.RedirectURI)
+	clientID = strings.Trim(authority.Trim(cfg.ClientID), "{}")
+	redirectURI = authority.Trim(cfg.RedirectURI)
 	switch {
 	case !clientIDPattern.MatchString(clientID):
-		err = fault.Config("portal: Config.ClientID may have only letters, digits and hyphens, 36 at most: copy one ID from the site setting ImplicitGrantFlow/RegisteredClientId")
+		return "", "", fault.Config("portal: Config.ClientID may have only letters, digits and hyphens, 36 at most: copy one ID from the site setting ImplicitGrantFlow/RegisteredClientId")
 	case clientID == "" && !cfg.InsecureAllowNoAudience:
-		err = fault.Config("portal: Config.ClientID is empty, so tokens would have no audience: register one in the site setting ImplicitGrantFlow/RegisteredClientId, or set InsecureAllowNoAudience")
+		return "", "", fault.Config("portal: Config.ClientID is empty, so tokens would have no audience: register one in the site setting ImplicitGrantFlow/RegisteredClientId, or set InsecureAllowNoAudience")
 	case clientID == "" && redirectURI != "":
-		err = fault.Config("portal: a redirect URI is registered for a client ID: set Config.ClientID, or leave Config.RedirectURI empty")
-	case redirectURI != "":
-		redirectURI, err = frontchannel.RedirectURI(pkg, "Config.RedirectURI", redirectURI)
+		return "", "", fault.Config("portal: a redirect URI is registered for a client ID: set Config.ClientID, or leave Config.RedirectURI empty")
+	case redirectURI == "":
+		return clientID, "", nil
 	}
+	redirectURI, err = frontchannel.RedirectURI(pkg, "Config.RedirectURI", redirectURI)
 	return clientID, redirectURI, err
 }
 

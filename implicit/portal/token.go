@@ -27,14 +27,18 @@ import (
 // A portal has one kind of token: a Request's Scopes are ignored, and Claims
 // and Tenant are refused.
 func (c *Client) For(session ...*http.Cookie) entra.Source {
+	if !c.madeByNew() {
+		return failingSource(fault.NotMadeByNew(pkg))
+	}
 	cookies, err := cookieHeader(session)
+	if err != nil {
+		return failingSource(err)
+	}
 	owner := c.sessions.Holder(cookies)
 	return sourceFunc(func(ctx context.Context, req entra.Request) (entra.Token, error) {
 		switch {
-		case err != nil:
-			return entra.Token{}, err
-		case ctx == nil:
-			return entra.Token{}, fault.NilContext(pkg)
+		case ctx == nil: // tested here, so that a cache hit pays for no call
+			return entra.Token{}, fault.CheckContext(ctx, pkg)
 		case req.Claims != "" || req.Tenant != "":
 			return entra.Token{}, fault.Config("portal: a portal knows no claims challenges and no tenants: leave Request.Claims and Request.Tenant empty")
 		}
@@ -57,11 +61,17 @@ func (f sourceFunc) Token(ctx context.Context, req entra.Request) (entra.Token, 
 	return f(ctx, req)
 }
 
+// failingSource returns err from every call, as For cannot return an error itself.
+func failingSource(err error) entra.Source {
+	return sourceFunc(func(context.Context, entra.Request) (entra.Token, error) { return entra.Token{}, err })
+}
+
 // cookieHeader is both what is sent and the key in the cache, so two sessions
 // share a token only if the portal could not tell them apart. A valid name has
 // no "=", and a valid value no ";" or quote.
 func cookieHeader(session []*http.Cookie) (string, error) {
-	if slices.Contains(session, nil) || !slices.ContainsFunc(session, func(c *http.Cookie) bool { return strings.TrimSpace(c.Value) != "" }) {
+	hasValue := func(cookie *http.Cookie) bool { return strings.TrimSpace(cookie.Value) != "" }
+	if slices.Contains(session, nil) || !slices.ContainsFunc(session, hasValue) {
 		return "", fault.Config("portal: the session's cookies are missing, nil or empty: pass those that the portal set when the visitor signed in")
 	}
 	// Cookies of one name keep their order, by which the portal picks among them.
@@ -69,7 +79,7 @@ func cookieHeader(session []*http.Cookie) (string, error) {
 	pairs := make([]string, len(session))
 	for i, cookie := range session {
 		bare := http.Cookie{Name: cookie.Name, Value: cookie.Value, Quoted: cookie.Quoted}
-		if bare.Valid() != nil { // its text would quote the value
+		if bare.Valid() != nil { // that error is dropped, as it would quote the value
 			return "", fault.Config("portal: a session cookie has no name, or a character that cookies cannot have: pass each one unchanged, as http.ParseCookie returns them")
 		}
 		pairs[i] = bare.String()
@@ -81,7 +91,10 @@ func cookieHeader(session []*http.Cookie) (string, error) {
 func (c *Client) fetchToken(ctx context.Context, cookies string) (cache.Tokens, error) {
 	form := c.parameters()
 	response, err := c.http.Do(ctx, wire.Call{
-		URL: c.origin + tokenPath, Form: form, Subject: cookies, Judge: judgeToken,
+		URL:     c.origin + tokenPath,
+		Form:    form,
+		Subject: cookies,
+		Judge:   tokenFailureOf,
 		Prepare: func(_ context.Context, _ url.Values, header http.Header) error {
 			header.Set("Cookie", cookies)
 			header.Set("Accept", "*/*")
@@ -94,10 +107,12 @@ func (c *Client) fetchToken(ctx context.Context, cookies string) (cache.Tokens, 
 	}
 	raw := authority.Trim(string(response.Body))
 	set, _, err := parse(raw)
-	switch {
-	case err != nil:
+	if err != nil {
 		return cache.Tokens{}, fault.New(entra.ErrInvalidResponse, "portal: the reply is not a token, as %v: %s", err, checkSite)
-	case !trust.Equal(response.Header.Get("state"), form.Get("state")), !hasNonce(set, form.Get("nonce")):
+	}
+	sameState := trust.Equal(response.Header.Get("state"), form.Get("state"))
+	sameNonce := hasNonce(set, form.Get("nonce"))
+	if !sameState || !sameNonce {
 		return cache.Tokens{}, fault.New(entra.ErrInvalidResponse, "portal: the reply's state or nonce is not this request's: check that no proxy caches the portal's replies or drops their headers")
 	}
 	fields := url.Values{

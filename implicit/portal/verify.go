@@ -28,14 +28,17 @@ import (
 // A portal's token grants nothing, so the Identity has no scopes, roles, groups
 // or authentication contexts. Decide by its UserKey what the visitor may do.
 func (c *Client) Verify(ctx context.Context, token string) (entra.Identity, error) {
-	if ctx == nil {
-		return entra.Identity{}, fault.NilContext(pkg)
+	if !c.madeByNew() {
+		return entra.Identity{}, fault.NotMadeByNew(pkg)
 	}
-	proof, err := c.verified.Check(ctx, token)
+	if ctx == nil { // tested here, so that a remembered token pays for no call
+		return entra.Identity{}, fault.CheckContext(ctx, pkg)
+	}
+	verified, err := c.verified.Check(ctx, token)
 	if err != nil {
 		return entra.Identity{}, err
 	}
-	return proof.Identity, nil
+	return verified.Identity, nil
 }
 
 // Middleware passes a request to next if its Authorization header has a token
@@ -46,41 +49,61 @@ func (c *Client) Verify(ctx context.Context, token string) (entra.Identity, erro
 // The portal's pages are on another origin than your API, so answer CORS
 // preflight requests, which have no token, before they get here.
 func (c *Client) Middleware(next http.Handler) http.Handler {
+	if !c.madeByNew() {
+		return bearer.Middleware(wire.Logger(nil), authority.Spec{}, c.Verify, next)
+	}
 	return bearer.Middleware(c.log, authority.Spec{}, c.Verify, next)
 }
 
+// check verifies a token that is not remembered: its claims, its signature and its times.
 func (c *Client) check(ctx context.Context, raw string) (*trust.Verified, error) {
 	set, token, err := parse(raw)
 	if err != nil {
 		return nil, trust.Invalid(pkg, "%v: send the token alone, as it was issued", err)
 	}
-	if problem := c.problem(set); problem != "" {
+	if problem := c.problemWithClaims(set); problem != "" {
 		return nil, trust.Invalid(pkg, "%s", problem)
 	}
-	// A token names no key, so a failing signature is the only sign of a new one.
-	// An expired token is no reason to fetch.
-	untimely := trust.Current(pkg, set, time.Now(), c.leeway)
-	var signer atomic.Pointer[jose.Key]
-	key, err := c.key.Search(ctx, func(key *jose.Key) bool {
-		if !token.Verify(*key) {
-			return untimely != nil
-		}
-		signer.Store(key)
-		return true
-	})
-	switch {
-	case err != nil:
+	// A token with bad times is no reason to fetch a key. Its error waits for
+	// the signature, so that only a genuine token is reported as expired.
+	timesErr := trust.CheckTimes(pkg, set, time.Now(), c.leeway)
+	mayFetch := timesErr == nil
+	key, err := c.checkSignature(ctx, token, mayFetch)
+	if err != nil {
 		return nil, err
-	case signer.Load() != key && !token.Verify(*key):
-		return nil, trust.Invalid(pkg, "its signature is not by the portal's current key: get a new token")
-	case untimely != nil:
-		return nil, untimely
+	}
+	if timesErr != nil {
+		return nil, timesErr
 	}
 	return trust.NewVerified(trust.Identity(set, ""), c.key, key), nil
 }
 
-// problem says what is wrong with a token's claims, or "".
-func (c *Client) problem(set *claims.Set) string {
+// checkSignature returns the portal's current key, if that signed token. A token
+// names no key, so a failing signature is the only sign of a new one. MayFetch
+// says whether to look for a new key then.
+func (c *Client) checkSignature(ctx context.Context, token jose.Token, mayFetch bool) (*jose.Key, error) {
+	// This saves verifying twice. It is atomic because Search may also call the
+	// function from the goroutine of a fetch.
+	var verifiedWith atomic.Pointer[jose.Key]
+	key, err := c.key.Search(ctx, func(key *jose.Key) bool {
+		if token.Verify(*key) {
+			verifiedWith.Store(key)
+			return true
+		}
+		return !mayFetch // true ends the search
+	})
+	if err != nil {
+		return nil, err
+	}
+	signed := verifiedWith.Load() == key || token.Verify(*key)
+	if !signed {
+		return nil, trust.Invalid(pkg, "its signature is not by the portal's current key: get a new token")
+	}
+	return key, nil
+}
+
+// problemWithClaims says what is wrong with a token's claims, or "".
+func (c *Client) problemWithClaims(set *claims.Set) string {
 	noAudience := strings.Join(set.Audience, "") == "" && set.CallingApp == ""
 	switch {
 	case set.Header.Algorithm != "RS256":
@@ -101,11 +124,18 @@ func (c *Client) problem(set *claims.Set) string {
 	return ""
 }
 
+// isClient reports whether id is the configured client ID. Case matters, except in a GUID.
 func (c *Client) isClient(id string) bool {
-	return id != "" && (id == c.clientID || authority.IsGUID(id) && strings.EqualFold(id, c.clientID))
+	if id == "" {
+		return false
+	}
+	if authority.IsGUID(id) {
+		return strings.EqualFold(id, c.clientID)
+	}
+	return id == c.clientID
 }
 
-// parse reads a portal's claims, and proves nothing.
+// parse reads a portal's claims, and verifies nothing.
 func parse(raw string) (*claims.Set, jose.Token, error) {
 	set, token, err := claims.Parse(raw, claims.Portal)
 	if err != nil {
@@ -116,18 +146,29 @@ func parse(raw string) (*claims.Set, jose.Token, error) {
 	return set, token, nil
 }
 
-// hasNonce looks in both places: the documents promise a claim, but portals
-// have been seen to use the header. The signature covers both.
+// hasNonce reports whether the token carries nonce, and no other. Microsoft's
+// documents promise a claim, but portals have been seen to use the token's
+// header. The signature covers both.
 func hasNonce(set *claims.Set, nonce string) bool {
-	return nonce != "" && trust.Equal(cmp.Or(set.Nonce, set.Header.Nonce), nonce) && trust.Equal(cmp.Or(set.Header.Nonce, set.Nonce), nonce)
+	if nonce == "" {
+		return false
+	}
+	// Where only one of the two is present, it stands in for the other.
+	inClaim := cmp.Or(set.Nonce, set.Header.Nonce)
+	inHeader := cmp.Or(set.Header.Nonce, set.Nonce)
+	return trust.Equal(inClaim, nonce) && trust.Equal(inHeader, nonce)
 }
 
 func (c *Client) fetchKey(ctx context.Context) (*jose.Key, error) {
 	const what = "portal: the portal's public key cannot be fetched"
-	response, err := c.http.Do(ctx, wire.Call{URL: c.origin + keyPath, Judge: judge, Prepare: func(_ context.Context, _ url.Values, header http.Header) error {
-		header.Set("Accept", "*/*")
-		return nil
-	}})
+	response, err := c.http.Do(ctx, wire.Call{
+		URL:   c.origin + keyPath,
+		Judge: failureOf,
+		Prepare: func(_ context.Context, _ url.Values, header http.Header) error {
+			header.Set("Accept", "*/*")
+			return nil
+		},
+	})
 	if err != nil {
 		return nil, fault.Unavailable(what, err)
 	}

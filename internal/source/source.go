@@ -1,9 +1,10 @@
 // Package source is what every flow's entra.Source has in common: the way from
 // a Request through the cache to the wire. A flow calls Hit and, on a miss,
-// Ask and then Exchange or Refresh.
+// Resolve, CheckTenantFor and then Exchange or Refresh.
 package source
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"strings"
@@ -26,7 +27,7 @@ type Client struct {
 	Scopes []string // clean; for a Request that has none
 	Origin string   // of a single-page app
 
-	capabilities string
+	capabilities string // the app's, as a variant holds them
 
 	// These stand in for Wire and capabilities in a call that DropsCAE.
 	// They are zero if the app has no "cp1" to drop.
@@ -42,12 +43,15 @@ func New(pkg string, app entra.App, shared *tokencache.Cache, scopes []string) (
 	}
 	c := &Client{Wire: w, capabilities: string(scope.AppendKey(nil, w.Capabilities))}
 	if without := w.WithoutCAE(); len(without.Capabilities) < len(w.Capabilities) {
-		c.wireWithoutCAE, c.capabilitiesWithoutCAE = without, string(scope.AppendKey(nil, without.Capabilities))
+		c.wireWithoutCAE = without
+		c.capabilitiesWithoutCAE = string(scope.AppendKey(nil, without.Capabilities))
 	}
-	if c.Scopes, err = c.CleanScopes(scopes); err != nil {
+	c.Scopes, err = c.CleanScopes(scopes)
+	if err != nil {
 		return nil, err
 	}
-	if c.Cache, err = OpenCache(pkg, shared); err != nil {
+	c.Cache, err = OpenCache(pkg, shared)
+	if err != nil {
 		return nil, err
 	}
 	c.Cache.OfferLogger(w.Log)
@@ -91,45 +95,48 @@ func (c *Client) CleanScopes(lists ...[]string) ([]string, error) {
 	return scopes, nil
 }
 
-// Hit returns the cached token for req, if there is nothing else to do. The
-// owner's own tenant stands in for an empty req.Tenant. Input that is not clean
-// matches nothing, and so takes the path that checks it.
+// Hit returns the cached token for req, if it can be used with no request. The
+// owner's own tenant stands in for an empty req.Tenant. Hit does not check req:
+// bad input matches no cached token, and so goes on to Resolve, which refuses it.
 func (c *Client) Hit(ctx context.Context, owner cache.Owner, ownTenant string, req *entra.Request) (entra.Token, bool) {
 	if req.Claims != "" || req.ForceRefresh {
 		return entra.Token{}, false
 	}
-	v := cache.Variant{Capabilities: c.capabilities, Scopes: req.Scopes, Tenant: req.Tenant}
+	variant := cache.Variant{Capabilities: c.capabilities, Scopes: req.Scopes, Tenant: req.Tenant}
 	if c.DropsCAE(ctx) {
-		v.Capabilities = c.capabilitiesWithoutCAE
+		variant.Capabilities = c.capabilitiesWithoutCAE
 	}
-	if scope.Empty(v.Scopes) {
-		v.Scopes = c.Scopes
+	if scope.Empty(variant.Scopes) {
+		variant.Scopes = c.Scopes
 	}
-	if v.Tenant == "" || c.Wire.IsKnownSoleTenant(v.Tenant) {
-		v.Tenant = ownTenant
+	if variant.Tenant == "" || c.Wire.IsKnownSoleTenant(variant.Tenant) {
+		variant.Tenant = ownTenant
 	}
-	token, tenantID, ok := c.Cache.Hit(owner, &v)
+	token, tenantID, ok := c.Cache.Hit(owner, &variant)
 	if ok && c.Wire.AllowTenant != nil {
+		// A token with no tenant ID, or a refused one, is left to the slow path, which gives the error.
 		ok = tenantID != "" && c.Wire.CheckTenant(ctx, tenantID, entra.ErrDenied) == nil
 	}
 	return token, ok
 }
 
-// Request is a Request that has been checked and cleaned.
+// Request is an entra.Request that has been checked and cleaned.
 type Request struct {
 	cache.Variant
 	Claims  string
 	Force   bool
 	Refused string // the hash of the token that an API challenged
 
-	Authority authority.Spec // where to ask
-	TenantID  string         // At's GUID, if known
+	Authority authority.Spec // where to send it
+	TenantID  string         // the GUID of Authority's tenant, if known
 
-	checkTenantAgain bool // the tenant was admitted by a remembered GUID, which is not enough for a request
+	// checkTenantAgain says that TenantID is what a domain name stood for earlier.
+	// That will do for a cached token, but a new one needs the name looked up again.
+	checkTenantAgain bool
 }
 
-// Resolve checks req for an owner of ownTenant, which is a GUID or empty, under a
-// B2C policy, which may be empty too.
+// Resolve checks and cleans req, and picks the authority to send it to. OwnTenant
+// is the GUID of the owner's own tenant, and policy a B2C policy. Either may be empty.
 func (c *Client) Resolve(ctx context.Context, req entra.Request, ownTenant, policy string) (Request, error) {
 	scopes, err := c.CleanScopes(req.Scopes)
 	if err != nil {
@@ -138,45 +145,65 @@ func (c *Client) Resolve(ctx context.Context, req entra.Request, ownTenant, poli
 	if len(scopes) == 0 {
 		scopes = c.Scopes
 	}
-	a := Request{
-		Variant: cache.Variant{Capabilities: c.capabilities, Scopes: scopes, Tenant: ownTenant},
-		Claims:  strings.TrimSpace(req.Claims), Force: req.ForceRefresh, Refused: req.RefusedTokenHash, TenantID: ownTenant,
-	}
-	if _, err := c.Wire.Claims(a.Claims); err != nil {
+	claims := strings.TrimSpace(req.Claims)
+	if _, err := c.Wire.Claims(claims); err != nil {
 		return Request{}, err
 	}
-	own := c.Wire.Authority
-	tenant, err := c.otherTenant(ctx, req.Tenant, ownTenant)
+	resolved := Request{
+		Variant: cache.Variant{Capabilities: c.capabilities, Scopes: scopes},
+		Claims:  claims,
+		Force:   req.ForceRefresh,
+		Refused: req.RefusedTokenHash,
+	}
+
+	otherTenant, err := c.otherTenant(ctx, req.Tenant, ownTenant)
 	if err != nil {
 		return Request{}, err
 	}
-	if tenant != "" {
-		if a.Authority, err = c.Wire.AuthorityFor(tenant, policy); err != nil {
+	if otherTenant != "" {
+		spec, err := c.Wire.AuthorityFor(otherTenant, policy)
+		if err != nil {
 			return Request{}, err
 		}
-		if !a.Authority.MultiTenant() {
-			a.Tenant, a.TenantID = a.Authority.Tenant, a.Authority.TenantID()
-			return a, nil
+		// A request that repeats the app's "common" or "organizations" names no tenant.
+		if !spec.MultiTenant() {
+			resolved.Authority = spec
+			resolved.Tenant = spec.Tenant
+			resolved.TenantID = spec.TenantID()
+			return resolved, nil
 		}
 	}
-	// Through "common", a guest would get a token of the home tenant.
-	elsewhere := ""
-	if own.Kind == authority.Entra && ownTenant != own.TenantID() {
-		if ownTenant != "" && !authority.IsGUID(ownTenant) {
-			return Request{}, fault.Config("%s: the account's TenantID is not a GUID: use the Account as the sign-in returned it", c.Wire.Package)
-		}
-		elsewhere = ownTenant
+
+	spec, err := c.authorityOfOwnTenant(ownTenant, policy)
+	if err != nil {
+		return Request{}, err
 	}
-	a.Authority, err = c.Wire.AuthorityFor(elsewhere, policy)
-	if a.TenantID == "" {
-		a.TenantID = a.Authority.TenantID()
-	}
-	return a, err
+	resolved.Authority = spec
+	resolved.Tenant = ownTenant
+	resolved.TenantID = cmp.Or(ownTenant, spec.TenantID())
+	return resolved, nil
 }
 
-// otherTenant cleans the tenant of a request, and returns "" if that is the
-// owner's. Entra takes any name of a tenant, so there it looks none up, and a
-// token request needs no discovery.
+// authorityOfOwnTenant returns the authority for a request that names no other
+// tenant. At Entra it names the owner's own tenant, because through "common" a
+// guest would get a token of their home tenant instead.
+func (c *Client) authorityOfOwnTenant(ownTenant, policy string) (authority.Spec, error) {
+	app := c.Wire.Authority
+	if app.Kind != authority.Entra {
+		return c.Wire.AuthorityFor("", policy)
+	}
+	if ownTenant == "" || ownTenant == app.TenantID() {
+		return c.Wire.AuthorityFor("", policy)
+	}
+	if !authority.IsGUID(ownTenant) {
+		return authority.Spec{}, fault.Config("%s: the account's TenantID is not a GUID: use the Account as the sign-in returned it", c.Wire.Package)
+	}
+	return c.Wire.AuthorityFor(ownTenant, policy)
+}
+
+// otherTenant returns the tenant that a request names, cleaned, or "" if that is
+// the owner's own. B2C and External ID have one tenant with several names, which
+// are compared by discovery. Entra takes any name, so there nothing is looked up.
 func (c *Client) otherTenant(ctx context.Context, requested, ownTenant string) (string, error) {
 	tenant := strings.ToLower(authority.CleanID(requested))
 	if tenant == "" || tenant == ownTenant {
@@ -186,34 +213,40 @@ func (c *Client) otherTenant(ctx context.Context, requested, ownTenant string) (
 		return tenant, nil
 	}
 	isOwn, err := c.Wire.IsOwnTenant(ctx, requested)
-	if err != nil || isOwn {
+	if err != nil {
 		return "", err
+	}
+	if isOwn {
+		return "", nil
 	}
 	return tenant, nil
 }
 
-// CheckTenant asks the app's tenant filter about the tenant that a names.
-func (c *Client) CheckTenant(ctx context.Context, a Request, refusal error) error {
-	if a.TenantID != "" {
-		return c.Wire.CheckTenant(ctx, a.TenantID, refusal)
+// CheckTenant asks AllowTenant about the tenant that req goes to.
+func (c *Client) CheckTenant(ctx context.Context, req Request, refusal error) error {
+	if req.TenantID != "" {
+		return c.Wire.CheckTenant(ctx, req.TenantID, refusal)
 	}
-	return c.Wire.CheckTenantOf(ctx, a.Authority, refusal)
+	return c.Wire.CheckTenantOf(ctx, req.Authority, refusal)
 }
 
-// CheckTenantFor is Admit before Exchange or Refresh. For a tenant that is named by
-// its domain, it puts the GUID into a, so that it is cached with the token and a
-// hit can ask the filter. While owner has a valid token, it sends no request.
-func (c *Client) CheckTenantFor(ctx context.Context, owner cache.Owner, a *Request) error {
-	if a.TenantID != "" || !c.Wire.FiltersTenantOf(a.Authority) {
-		return c.CheckTenant(ctx, *a, entra.ErrDenied)
+// CheckTenantFor is CheckTenant before Exchange or Refresh. If req names its tenant
+// by a domain, it sets req.TenantID, which is cached with the token so that Hit can
+// check the tenant too. While owner has a valid token, the GUID that was last found
+// for the domain will do, so that an outage of discovery does not withhold the token.
+func (c *Client) CheckTenantFor(ctx context.Context, owner cache.Owner, req *Request) error {
+	if req.TenantID != "" || !c.Wire.FiltersTenantOf(req.Authority) {
+		return c.CheckTenant(ctx, *req, entra.ErrDenied)
 	}
-	variant := c.variantFor(ctx, a.Variant)
-	if known := c.Wire.LastTenantID(a.Authority); known != "" && c.Cache.Holds(owner, &variant) {
-		a.TenantID, a.checkTenantAgain = known, true
-		return c.CheckTenant(ctx, *a, entra.ErrDenied)
+	variant := c.variantFor(ctx, req.Variant)
+	lastTenantID := c.Wire.LastTenantID(req.Authority)
+	if lastTenantID != "" && c.Cache.Holds(owner, &variant) {
+		req.TenantID = lastTenantID
+		req.checkTenantAgain = true
+		return c.CheckTenant(ctx, *req, entra.ErrDenied)
 	}
-	tenantID, err := c.lookUpAndCheckTenant(ctx, a.Authority)
-	a.TenantID = tenantID
+	tenantID, err := c.lookUpAndCheckTenant(ctx, req.Authority)
+	req.TenantID = tenantID
 	return err
 }
 
@@ -225,8 +258,8 @@ func (c *Client) lookUpAndCheckTenant(ctx context.Context, spec authority.Spec) 
 	return tenantID, c.Wire.CheckTenant(ctx, tenantID, entra.ErrDenied)
 }
 
-// CheckOwnTenant asks the filter about the tenant that a user signed in to, when
-// req names a tenant: a user who may no longer come in gets no other's tokens either.
+// CheckOwnTenant asks AllowTenant about the tenant that a user signed in to, if req
+// names another. A user whose own tenant is refused gets no other tenant's tokens.
 func (c *Client) CheckOwnTenant(ctx context.Context, ownTenant string, req *entra.Request) error {
 	if req.Tenant == "" || req.Tenant == ownTenant || ownTenant == "" {
 		return nil
@@ -236,19 +269,25 @@ func (c *Client) CheckOwnTenant(ctx context.Context, ownTenant string, req *entr
 
 // Annotate adds to err what a new sign-in must ask for. A challenge in err adds
 // to the claims that were asked for, so that the sign-in does not go without them.
-func (a Request) Annotate(err error) error {
+func (req Request) Annotate(err error) error {
 	tenant := ""
-	if a.Authority.Kind == authority.Entra && !a.Authority.MultiTenant() {
-		tenant = a.Authority.Tenant
+	if req.Authority.Kind == authority.Entra && !req.Authority.MultiTenant() {
+		tenant = req.Authority.Tenant
 	}
-	err = fault.WithRequest(err, a.Scopes, tenant, a.Claims)
+	err = fault.WithRequest(err, req.Scopes, tenant, req.Claims)
 	if e, ok := errors.AsType[*entra.Error](err); ok && e.Claims != "" {
-		e.Claims = wire.MergeClaims(a.Claims, e.Claims) // e is this call's own copy
+		e.Claims = wire.MergeClaims(req.Claims, e.Claims) // e is this call's own copy
 	}
 	return err
 }
 
-// Tokens is what the cache keeps of a reply to a.
-func (a Request) Tokens(r wire.Reply) cache.Tokens {
-	return cache.Tokens{Token: r.Token, TenantID: a.TenantID, RefreshAt: r.RefreshAt, RefreshToken: r.RefreshToken, RefreshLife: r.RefreshLife}
+// Tokens is what the cache keeps of a reply to req.
+func (req Request) Tokens(reply wire.Reply) cache.Tokens {
+	return cache.Tokens{
+		Token:        reply.Token,
+		TenantID:     req.TenantID,
+		RefreshAt:    reply.RefreshAt,
+		RefreshToken: reply.RefreshToken,
+		RefreshLife:  reply.RefreshLife,
+	}
 }

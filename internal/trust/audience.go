@@ -20,12 +20,12 @@ var graphAudiences = []string{
 	"https://graph.windows.net",
 }
 
-func (api API) wrongAudience(s *claims.Set) string {
+func (api API) wrongAudience(set *claims.Set) string {
 	cure := "have the client ask for this API's scope or, if that is another name of this API, add it to Config.Audiences"
-	if shareInAnyCase(s.Audience, graphAudiences) {
+	if shareInAnyCase(set.Audience, graphAudiences) {
 		cure = "it is for Microsoft Graph, which alone can verify it, so have the client ask for this API's scope"
 	}
-	return WrongAudience(s.Audience, api.Audiences, cure)
+	return WrongAudience(set.Audience, api.Audiences, cure)
 }
 
 // WrongAudience describes a token whose audience is none of the expected ones.

@@ -38,9 +38,9 @@ func cloudOf(spec authority.Spec, metadata *wire.Metadata) string {
 	return ""
 }
 
-// ofCloud leaves out the keys of other clouds. Microsoft publishes some beside a
+// keysOfCloud leaves out the keys of other clouds. Microsoft publishes some beside a
 // cloud's own, under the same issuer, so nothing else keeps them from signing here.
-func ofCloud(keys []jose.Key, cloud string) []jose.Key {
+func keysOfCloud(keys []jose.Key, cloud string) []jose.Key {
 	if cloud == "" {
 		return keys
 	}

@@ -17,9 +17,9 @@ type keySet struct {
 	keys []jose.Key
 }
 
-// named returns the keys that a token's header points to.
-func (s *keySet) named(h jose.Header) []jose.Key {
-	if h.KeyID == "" { // allowed when there is no choice (OpenID Connect Core, section 10.1)
+// namedBy returns the keys that a token's header points to.
+func (s *keySet) namedBy(header jose.Header) []jose.Key {
+	if header.KeyID == "" { // allowed when there is no choice (OpenID Connect Core, section 10.1)
 		if len(s.keys) == 1 {
 			return s.keys
 		}
@@ -27,39 +27,50 @@ func (s *keySet) named(h jose.Header) []jose.Key {
 	}
 	var named []jose.Key
 	for _, key := range s.keys {
-		if key.ID == h.KeyID || key.Thumbprint == h.KeyID {
+		if key.ID == header.KeyID || key.Thumbprint == header.KeyID {
 			named = append(named, key)
 		}
 	}
 	return named
 }
 
-// has reports whether the token's key is in the set. Where keys have no IDs,
-// only the signature shows a rollover.
-func (s *keySet) has(token jose.Token) bool {
-	named := s.named(token.Header)
-	return len(named) > 0 && (token.Header.KeyID != "" || token.Verify(named[0]))
+// hasKeyOf reports whether the token's key is in the set.
+func (s *keySet) hasKeyOf(token jose.Token) bool {
+	candidates := s.namedBy(token.Header)
+	if len(candidates) == 0 {
+		return false
+	}
+	if token.Header.KeyID != "" {
+		return true
+	}
+	// Without a key ID, only the signature shows that the key was replaced.
+	return token.Verify(candidates[0])
 }
 
-// Prefetch makes sure of the keys for at, before a proof that works once is spent.
+// Prefetch fetches the keys of spec if they are missing or due. A flow calls it
+// before it spends a grant that works once, so that an outage does not waste the grant.
 func (v *Verifier) Prefetch(ctx context.Context, spec authority.Spec) error {
-	_, err := v.source(spec, false).Get(ctx)
+	_, err := v.keysFor(spec, false).Get(ctx)
 	return err
 }
 
-// source returns the keys for the tokens of at.
-func (v *Verifier) source(spec authority.Spec, v1 bool) *wire.Published[keySet] {
-	if own := v.wire.Authority; spec.Kind == authority.Entra && spec != own && authority.IsGUID(spec.Tenant) {
-		// The app's own document may cover that tenant, which saves one for each.
-		source := v.source(own, v1)
-		if keys := source.Fresh(time.Now()); own.MultiTenant() || keys != nil && keys.TenantID == spec.Tenant {
-			return source
+// keysFor returns the keys for the tokens of spec. It fetches nothing.
+func (v *Verifier) keysFor(spec authority.Spec, v1 bool) *wire.Published[keySet] {
+	app := v.wire.Authority
+	otherTenantByGUID := spec.Kind == authority.Entra && spec != app && authority.IsGUID(spec.Tenant)
+	if otherTenantByGUID {
+		// The keys of the app's authority may cover that tenant, which saves fetching a set for it.
+		published := v.keysFor(app, v1)
+		keys := published.Fresh(time.Now())
+		sameTenant := keys != nil && keys.TenantID == spec.Tenant
+		if app.MultiTenant() || sameTenant {
+			return published
 		}
 	}
 	doc := wire.Document{Authority: spec, V1: v1}
-	return v.sources.GetOrCreate(doc, func() *wire.Published[keySet] {
+	return v.keySets.GetOrCreate(doc, func() *wire.Published[keySet] {
 		return wire.NewPublishedKeys(v.wire.Log, func(ctx context.Context) (*keySet, error) {
-			keys, err := v.fetch(ctx, doc)
+			keys, err := v.fetchKeys(ctx, doc)
 			if err != nil {
 				return nil, fault.Unavailable("entra: the authority's signing keys cannot be fetched", err)
 			}
@@ -68,7 +79,7 @@ func (v *Verifier) source(spec authority.Spec, v1 bool) *wire.Published[keySet] 
 	})
 }
 
-func (v *Verifier) fetch(ctx context.Context, doc wire.Document) (*keySet, error) {
+func (v *Verifier) fetchKeys(ctx context.Context, doc wire.Document) (*keySet, error) {
 	metadata, err := v.wire.Discover(ctx, doc)
 	if err != nil {
 		return nil, err
@@ -81,7 +92,7 @@ func (v *Verifier) fetch(ctx context.Context, doc wire.Document) (*keySet, error
 	if err != nil {
 		return nil, fault.New(entra.ErrInvalidResponse, "entra: the reply from %s is of no use, as %v: check any proxy on the way", metadata.KeysURL, err)
 	}
-	keys = ofCloud(keys, cloudOf(doc.Authority, metadata))
+	keys = keysOfCloud(keys, cloudOf(doc.Authority, metadata))
 	if len(keys) == 0 {
 		return nil, fault.New(entra.ErrInvalidResponse, "entra: the keys at %s all belong to another cloud: check the authority's cloud, and any proxy on the way", metadata.KeysURL)
 	}

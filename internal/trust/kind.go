@@ -26,7 +26,7 @@ const (
 	fromReply                // the id_token of a reply to the app's own request
 )
 
-// The values, in lower case, that leave a token free to be an ID token.
+// The types and uses, in lower case, that an ID token may declare.
 var (
 	plainMediaTypes = []string{"", "jwt", "jws", "jose", "id_token+jwt"}
 	idTokenUses     = []string{"", "id", "id_token", "jwt"}
@@ -34,54 +34,54 @@ var (
 
 // kindOf gives each token one kind. It is an allow-list: whatever does not have
 // the form of an access token or an ID token of its service is neither.
-func kindOf(s *claims.Set, from origin) tokenKind {
+func kindOf(set *claims.Set, from origin) tokenKind {
 	switch {
-	case IsOtherKind(s):
+	case IsOtherKind(set):
 		return otherToken
-	case s.MediaType() == claims.AccessTokenType:
+	case set.MediaType() == claims.AccessTokenType:
 		return accessToken
-	case s.Kind == authority.OIDC:
-		return standardKind(s, from)
+	case set.Kind == authority.OIDC:
+		return standardKind(set, from)
 	}
-	return microsoftKind(s, from)
+	return microsoftKind(set, from)
 }
 
 // IsOtherKind reports whether a token says that it is neither an access token
 // nor an ID token, as a logout token does.
-func IsOtherKind(s *claims.Set) bool {
-	mediaType := s.MediaType()
+func IsOtherKind(set *claims.Set) bool {
+	mediaType := set.MediaType()
 	if mediaType == claims.AccessTokenType {
 		return false
 	}
-	return s.HasEvents || !slices.Contains(plainMediaTypes, mediaType)
+	return set.HasEvents || !slices.Contains(plainMediaTypes, mediaType)
 }
 
 // microsoftKind goes by the claims, as Microsoft types every token "JWT".
-func microsoftKind(s *claims.Set, from origin) tokenKind {
+func microsoftKind(set *claims.Set, from origin) tokenKind {
 	switch {
-	case hasAccessClaims(s):
+	case hasAccessClaims(set):
 		return accessToken
-	case s.CallingApp == "":
+	case set.CallingApp == "":
 		return idToken
-	case !slices.Equal(s.Audience, []string{s.CallingApp}):
+	case !slices.Equal(set.Audience, []string{set.CallingApp}):
 		return accessToken // an ID token is issued to its audience
-	case s.Kind == authority.B2C && from == fromCaller:
-		return accessToken // B2C's token for the client-ID scope has only azp to give it away
+	case set.Kind == authority.B2C && from == fromCaller:
+		return accessToken // only azp tells B2C's token for the client-ID scope from an ID token
 	}
 	return idToken
 }
 
 // standardKind is for a provider's token that is not typed as an access token.
 // It cannot pass for one, so the only question is whether it is an ID token.
-func standardKind(s *claims.Set, from origin) tokenKind {
+func standardKind(set *claims.Set, from origin) tokenKind {
 	switch {
-	case hasAccessClaims(s):
+	case hasAccessClaims(set):
 		return otherToken
 	case from == fromReply:
 		return idToken // some providers put scope or client_id in ID tokens too
-	case s.AccessTokenHash != "" || s.CodeHash != "":
-		return idToken // no other kind vouches for what came with it
-	case !s.HasOAuthClaims && fitsIDToken(s.Use) && fitsIDToken(s.Type):
+	case set.AccessTokenHash != "" || set.CodeHash != "":
+		return idToken // only ID tokens have at_hash or c_hash
+	case !set.HasOAuthClaims && fitsIDToken(set.Use) && fitsIDToken(set.Type):
 		return idToken
 	}
 	return otherToken
@@ -89,5 +89,5 @@ func standardKind(s *claims.Set, from origin) tokenKind {
 
 func fitsIDToken(use string) bool { return slices.Contains(idTokenUses, strings.ToLower(use)) }
 
-// hasAccessClaims reports whether the token says what no service's ID tokens do.
-func hasAccessClaims(s *claims.Set) bool { return s.HasScopes || s.AppProof || s.IsApp() }
+// hasAccessClaims reports whether the token has a claim that no service puts in an ID token.
+func hasAccessClaims(set *claims.Set) bool { return set.HasScopes || set.AppProof || set.IsApp() }

@@ -17,44 +17,46 @@ type Memory struct {
 	pkg    string
 	leeway time.Duration
 	check  func(context.Context, string) (*Verified, error)
-	proofs *bounded.Map[string, *Verified] // by the whole token
+	passed *bounded.Map[string, *Verified] // by the whole token
 }
 
 // NewMemory returns a Memory of at most maxBytes for the tokens that pass check.
 func NewMemory(pkg string, leeway time.Duration, maxBytes int64, check func(context.Context, string) (*Verified, error)) *Memory {
-	return &Memory{pkg, leeway, check, bounded.New[string, *Verified](maxBytes)}
+	return &Memory{pkg: pkg, leeway: leeway, check: check, passed: bounded.New[string, *Verified](maxBytes)}
 }
 
-// Remembering returns a Memory for callers' tokens, which are judged by this machine's clock alone.
-func (v *Verifier) Remembering(authorities []authority.Spec, rule Rule, maxBytes int64) *Memory {
+// MemoryFor returns a Memory for callers' tokens, which are judged by this machine's clock alone.
+func (v *Verifier) MemoryFor(authorities []authority.Spec, rule Rule, maxBytes int64) *Memory {
 	return NewMemory(v.wire.Package, v.leeway, maxBytes, func(ctx context.Context, raw string) (*Verified, error) {
 		return v.check(ctx, raw, authorities, rule, time.Time{})
 	})
 }
 
-// Check verifies a token. A proof counts only while its key set is the current
-// one, so any fetch of the keys, which may withdraw one, has tokens checked anew.
+// Check verifies a token, or finds that it has passed before. A remembered token
+// counts only while the keys that verified it are in use. Any fetch may withdraw
+// a key, so after one every token is checked again.
 func (m *Memory) Check(ctx context.Context, raw string) (*Verified, error) {
-	if len(raw) > jose.MaxToken {
+	if len(raw) > jose.MaxToken { // it will be refused, so it is not worth hashing or copying
 		return m.check(ctx, raw)
 	}
-	if proof, ok := m.proofs.Get(raw); ok {
+	if verified, ok := m.passed.Get(raw); ok {
 		now := time.Now()
-		if proof.sameKeys(ctx, now) && Current(m.pkg, claims.Of(proof.Identity), now, m.leeway) == nil {
-			return proof, nil
+		if verified.keysAreCurrent(ctx, now) && CheckTimes(m.pkg, claims.Of(verified.Identity), now, m.leeway) == nil {
+			return verified, nil
 		}
-		m.proofs.Delete(raw)
+		m.passed.Delete(raw)
 	}
 	raw = strings.Clone(raw) // or it would hold on to whatever it was cut from
-	proof, err := m.check(ctx, raw)
+	verified, err := m.check(ctx, raw)
 	if err != nil {
 		return nil, err
 	}
-	const structs = 1024
-	set := claims.Of(proof.Identity)
-	m.proofs.Put(raw, proof, bounded.Weight{
-		Cost:  bounded.Overhead + structs + 2*bounded.Heap(len(raw)) + bounded.Heap(set.Size()), // the token, its payload and its claims
+	const structBytes = 1024
+	set := claims.Of(verified.Identity)
+	// The token counts twice, as its decoded payload is kept too.
+	m.passed.Put(raw, verified, bounded.Weight{
+		Cost:  bounded.Overhead + structBytes + 2*bounded.Heap(len(raw)) + bounded.Heap(set.Size()),
 		Until: set.Expiry.Add(m.leeway),
 	})
-	return proof, nil
+	return verified, nil
 }

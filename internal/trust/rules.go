@@ -12,31 +12,31 @@ import (
 	"github.com/entra/entra/internal/wire"
 )
 
-// Rule says what is wrong with a token's kind, audience, permissions or lack of
-// a policy, or "".
+// Rule checks the claims that need no key: a token's kind, audience, permissions
+// and policy. It says what is wrong, or returns "".
 type Rule func(*claims.Set) string
 
-// LoneIDTokenRule passes the app's ID tokens that no flow of ours fetched.
-func LoneIDTokenRule(w *wire.Client) Rule { return idTokenRule(w, fromCaller) }
+// CallerIDTokenRule passes the app's ID tokens when a caller brings them, not a flow's reply.
+func CallerIDTokenRule(w *wire.Client) Rule { return idTokenRule(w, fromCaller) }
 
-// idTokenRule passes the ID tokens of one client. With one registration for
-// app and API, its access tokens have the same audience and the same keys.
+// idTokenRule passes the ID tokens of one client. It must check the kind too: if
+// an app and its API share a registration, their tokens share audience and keys.
 func idTokenRule(w *wire.Client, from origin) Rule {
-	return func(s *claims.Set) string {
+	return func(set *claims.Set) string {
 		// OpenID Connect Core, section 3.1.3.7. Microsoft never lists a second audience.
-		mayShareAudience := s.Kind == authority.OIDC && s.CallingApp == w.ClientID
+		mayShareAudience := set.Kind == authority.OIDC && set.CallingApp == w.ClientID
 		switch {
-		case !slices.Contains(s.Audience, w.ClientID):
-			return WrongAudience(s.Audience, []string{w.ClientID}, "send an ID token that was issued to this client ID")
-		case s.CallingApp != "" && s.CallingApp != w.ClientID:
+		case !slices.Contains(set.Audience, w.ClientID):
+			return WrongAudience(set.Audience, []string{w.ClientID}, "send an ID token that was issued to this client ID")
+		case set.CallingApp != "" && set.CallingApp != w.ClientID:
 			return "it names another app, so it is not an ID token of this one"
-		case len(s.Audience) > 1 && !mayShareAudience:
+		case len(set.Audience) > 1 && !mayShareAudience:
 			return "it names another app as its audience too"
-		case kindOf(s, from) != idToken:
+		case kindOf(set, from) != idToken:
 			return "it is an access token or a token of another kind, not an ID token"
-		case s.Subject == "":
+		case set.Subject == "":
 			return "it has no subject"
-		case lacksPolicy(s) && !w.AllowNoPolicy:
+		case lacksPolicy(set) && !w.AllowNoPolicy:
 			return "it does not name its policy: have the policy emit tfp or acr, or set App.InsecureAllowNoPolicy"
 		}
 		return ""
@@ -52,40 +52,41 @@ type API struct {
 }
 
 // Rule passes the API's access tokens.
-func (api API) Rule(s *claims.Set) string {
-	isAccessToken := kindOf(s, fromCaller) == accessToken
+func (api API) Rule(set *claims.Set) string {
+	isAccessToken := kindOf(set, fromCaller) == accessToken
 	switch {
-	case !slices.ContainsFunc(s.Audience, api.isAudience):
-		return api.wrongAudience(s)
-	case s.Kind == authority.OIDC && !isAccessToken:
+	case !slices.ContainsFunc(set.Audience, api.isAudience):
+		return api.wrongAudience(set)
+	case set.Kind == authority.OIDC && !isAccessToken:
 		return "its type is not at+jwt: send an access token, not an ID token"
-	case s.Kind != authority.OIDC && s.CallingApp == "":
+	case set.Kind != authority.OIDC && set.CallingApp == "":
 		return "it names no calling app: send an access token, not an ID token"
 	case !isAccessToken:
 		return "it is a token of another kind: send an access token, not an ID token"
-	case !api.permits(s):
+	case !api.permits(set):
 		return "it has no scope and no role: grant the caller one"
-	case lacksPolicy(s) && !api.AllowNoPolicy:
+	case lacksPolicy(set) && !api.AllowNoPolicy:
 		return "it does not name its policy: have the policy put tfp or acr in its access tokens too, or set Config.InsecureAllowNoPolicyInAccessTokens"
 	}
 	return ""
 }
 
-// isAudience allows for a v1 token, which has the audience as its client spelled it.
+// isAudience ignores a final slash, as a v1 token has the audience as its client spelled it.
 func (api API) isAudience(audience string) bool {
 	audience = strings.TrimSuffix(audience, "/")
 	return slices.ContainsFunc(api.Audiences, func(ours string) bool { return strings.TrimSuffix(ours, "/") == audience })
 }
 
-// permits reports whether the token grants anything. Entra gives one that does
-// not to any app that asks.
-func (api API) permits(s *claims.Set) bool {
-	hasRole := slices.ContainsFunc(s.Roles, func(role string) bool { return strings.TrimSpace(role) != "" })
-	ownB2CToken := s.Kind == authority.B2C && s.CallingApp == api.ClientID && slices.Contains(s.Audience, api.ClientID)
-	return len(s.Scopes) > 0 || hasRole || ownB2CToken || api.AllowNoPermission
+// permits reports whether the token grants anything. A valid signature is not
+// enough: Entra gives a token with no scope and no role to any app that asks.
+func (api API) permits(set *claims.Set) bool {
+	hasRole := slices.ContainsFunc(set.Roles, func(role string) bool { return strings.TrimSpace(role) != "" })
+	// B2C's token for the client-ID scope lists no scope, and only the app itself can get it.
+	ownB2CToken := set.Kind == authority.B2C && set.CallingApp == api.ClientID && slices.Contains(set.Audience, api.ClientID)
+	return len(set.Scopes) > 0 || hasRole || ownB2CToken || api.AllowNoPermission
 }
 
-func lacksPolicy(s *claims.Set) bool { return s.Kind == authority.B2C && s.Policy == "" }
+func lacksPolicy(set *claims.Set) bool { return set.Kind == authority.B2C && set.Policy == "" }
 
 // Nonce checks that an ID token answers the request that sent nonce. An empty
 // nonce matches only a token that has none.
@@ -98,15 +99,15 @@ func Nonce(pkg string, id entra.Identity, nonce string) error {
 
 // VouchesForCode checks the c_hash of an ID token that came beside a code.
 func VouchesForCode(pkg string, id entra.Identity, code string) error {
-	return vouches(pkg, id, "c_hash", claims.Of(id).CodeHash, code)
+	return checkHash(pkg, id, "c_hash", claims.Of(id).CodeHash, code)
 }
 
 // VouchesForToken checks the at_hash of an ID token that came beside an access token.
 func VouchesForToken(pkg string, id entra.Identity, accessToken string) error {
-	return vouches(pkg, id, "at_hash", claims.Of(id).AccessTokenHash, accessToken)
+	return checkHash(pkg, id, "at_hash", claims.Of(id).AccessTokenHash, accessToken)
 }
 
-func vouches(pkg string, id entra.Identity, claim, hash, value string) error {
+func checkHash(pkg string, id entra.Identity, claim, hash, value string) error {
 	if !Equal(hash, jose.HalfHash(claims.Of(id).Header.Algorithm, value)) {
 		return Invalid(pkg, "its %s is missing or does not match what came with it: start the sign-in again", claim)
 	}

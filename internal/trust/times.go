@@ -28,10 +28,11 @@ func Leeway(pkg string, configured time.Duration) (time.Duration, error) {
 // still be believed. It covers a clock that is set for the wrong time zone.
 const MaxClockError = 24 * time.Hour
 
-// current checks a token's times by this machine's clock, and failing that by date.
-func (v *Verifier) current(set *claims.Set, date time.Time) error {
+// checkTimesByClockOrDate checks a token's times by this machine's clock and, failing
+// that, by the Date of the reply that brought it, if there is one.
+func (v *Verifier) checkTimesByClockOrDate(set *claims.Set, date time.Time) error {
 	now := time.Now()
-	err := Current(v.wire.Package, set, now, v.leeway)
+	err := CheckTimes(v.wire.Package, set, now, v.leeway)
 	if err == nil || date.IsZero() {
 		return err
 	}
@@ -39,11 +40,11 @@ func (v *Verifier) current(set *claims.Set, date time.Time) error {
 		return fault.New(err, "%s: the token is refused, as this machine's clock is over a day from the service's (%s): set the clock",
 			v.wire.Package, date.UTC().Format(time.RFC3339))
 	}
-	return Current(v.wire.Package, set, date, v.leeway)
+	return CheckTimes(v.wire.Package, set, date, v.leeway)
 }
 
-// Current checks a token's times.
-func Current(pkg string, set *claims.Set, now time.Time, leeway time.Duration) error {
+// CheckTimes refuses a token that has expired, or is not valid yet.
+func CheckTimes(pkg string, set *claims.Set, now time.Time, leeway time.Duration) error {
 	switch {
 	case set.Expiry.IsZero():
 		return Invalid(pkg, "it has no expiry")

@@ -23,7 +23,7 @@ import (
 type Verifier struct {
 	wire    *wire.Client
 	leeway  time.Duration
-	sources *bounded.Map[wire.Document, *wire.Published[keySet]]
+	keySets *bounded.Map[wire.Document, *wire.Published[keySet]]
 }
 
 // New returns a Verifier that has fetched nothing yet.
@@ -35,23 +35,35 @@ func New(w *wire.Client, leeway time.Duration) *Verifier {
 type Verified struct {
 	Identity entra.Identity
 
-	sameKeys func(context.Context, time.Time) bool
+	// keysAreCurrent reports whether the keys that verified the token are still the ones in use.
+	keysAreCurrent func(context.Context, time.Time) bool
 }
 
-// NewVerified records that id was verified with keys, which came from source.
-func NewVerified[T any](id entra.Identity, source *wire.Published[T], keys *T) *Verified {
-	return &Verified{id, func(ctx context.Context, now time.Time) bool {
-		current := source.Fresh(now)
-		// A fetch that is due is left to a full check. In an outage that would
-		// check every signature again, so there the proof stays with the last keys.
-		if current == nil && source.Failing(now) {
-			current, _ = source.Get(ctx) // the full check reports any error
+// NewVerified records that id was verified with keys, which came from published.
+func NewVerified[T any](id entra.Identity, published *wire.Published[T], keys *T) *Verified {
+	keysAreCurrent := func(ctx context.Context, now time.Time) bool {
+		current := published.Fresh(now)
+		// When the keys are due, the token gets a full check, which fetches them.
+		// In an outage that would verify a signature on every request, so there
+		// the token stays verified for as long as the last keys serve.
+		if current == nil && published.Failing(now) {
+			current, _ = published.Get(ctx) // the full check reports any error
 		}
 		return current == keys
-	}}
+	}
+	return &Verified{id, keysAreCurrent}
 }
 
-// IDToken verifies an ID token that a flow got from at, by this machine's clock.
+// CheckTenant returns the token's identity if the app's AllowTenant allows its
+// tenant. The answer is never remembered, as AllowTenant may change its mind.
+func (v *Verified) CheckTenant(ctx context.Context, w *wire.Client) (entra.Identity, error) {
+	if err := w.CheckTenant(ctx, v.Identity.TenantID, fault.ErrRefusedTenant); err != nil {
+		return entra.Identity{}, err
+	}
+	return v.Identity, nil
+}
+
+// IDToken verifies an ID token that a flow got from spec, by this machine's clock.
 // The nonce is the caller's to check.
 func (v *Verifier) IDToken(ctx context.Context, raw string, spec authority.Spec) (entra.Identity, error) {
 	return v.IDTokenOfReply(ctx, wire.Reply{IDToken: raw}, spec)
@@ -61,78 +73,90 @@ func (v *Verifier) IDToken(ctx context.Context, raw string, spec authority.Spec)
 // only just issued that, so times that fail by this machine's clock are judged by
 // the reply's Date. A reply that came through a browser has none.
 func (v *Verifier) IDTokenOfReply(ctx context.Context, reply wire.Reply, spec authority.Spec) (entra.Identity, error) {
-	proof, err := v.check(ctx, reply.IDToken, []authority.Spec{spec}, idTokenRule(v.wire, fromReply), reply.Date)
-	if err == nil {
-		err = v.wire.CheckTenant(ctx, proof.Identity.TenantID, fault.ErrRefusedTenant)
-	}
+	verified, err := v.check(ctx, reply.IDToken, []authority.Spec{spec}, idTokenRule(v.wire, fromReply), reply.Date)
 	if err != nil {
 		return entra.Identity{}, err
 	}
-	return proof.Identity, nil
+	return verified.CheckTenant(ctx, v.wire)
 }
 
-// check verifies that one of the authorities issued raw, and that it meets rule.
-// Date is the service's own time, or zero.
+// check verifies that raw passes rule, and that one of the authorities issued it.
+// The checks that need no keys come first. Date is the service's own time, or zero.
 func (v *Verifier) check(ctx context.Context, raw string, authorities []authority.Spec, rule Rule, date time.Time) (*Verified, error) {
 	kind := v.wire.Authority.Kind
 	set, token, err := claims.Parse(raw, kind)
 	if err != nil {
 		return nil, v.invalid("%v: send the token alone, as it was issued", err)
 	}
-	algorithm := token.Header.Algorithm
-	allowed := algorithm == "RS256"
-	if kind == authority.OIDC {
-		allowed = jose.Allowed(algorithm)
-	}
-	if !allowed {
-		return nil, v.invalid("its algorithm %.20q is not one that the authority signs with", algorithm)
+	if !signsWith(kind, token.Header.Algorithm) {
+		return nil, v.invalid("its algorithm %.20q is not one that the authority signs with", token.Header.Algorithm)
 	}
 	if problem := rule(set); problem != "" {
 		return nil, v.invalid("%s", problem)
 	}
 	if kind == authority.B2C {
-		if authorities, err = v.forPolicy(authorities, set); err != nil {
+		authorities, err = v.matchingPolicies(authorities, set)
+		if err != nil {
 			return nil, err
 		}
 	}
 	var failure error
 	for _, spec := range authorities {
-		proof, err := v.checkAt(ctx, spec, set, token, date)
+		verified, err := v.checkIssuedBy(ctx, spec, set, token, date)
 		if err == nil {
-			return proof, nil
+			return verified, nil
 		}
-		if failure == nil || errors.Is(err, entra.ErrUnavailable) || errors.Is(err, entra.ErrExpired) {
+		// An outage or an expiry says more than that another authority did not issue the token.
+		saysMore := errors.Is(err, entra.ErrUnavailable) || errors.Is(err, entra.ErrExpired)
+		if failure == nil || saysMore {
 			failure = err
 		}
 	}
 	return nil, failure
 }
 
-// forPolicy picks among the app's own B2C policies and hosts, so that a token
-// can never name where its keys come from.
-func (v *Verifier) forPolicy(all []authority.Spec, set *claims.Set) ([]authority.Spec, error) {
-	base := all[0].Base
-	for _, spec := range all {
+// signsWith reports whether a service of this kind signs with algorithm.
+func signsWith(kind authority.Kind, algorithm string) bool {
+	if kind == authority.OIDC {
+		return jose.Allowed(algorithm)
+	}
+	return algorithm == "RS256"
+}
+
+// matchingPolicies returns those of the app's B2C authorities that have the
+// token's host and policy. It only picks among the configured ones, so that a
+// token can never name where its keys come from.
+func (v *Verifier) matchingPolicies(configured []authority.Spec, set *claims.Set) ([]authority.Spec, error) {
+	base := configured[0].Base
+	for _, spec := range configured {
 		if strings.HasPrefix(set.Issuer, spec.Base+"/") {
 			base = spec.Base
 		}
 	}
-	picked := slices.DeleteFunc(slices.Clone(all), func(spec authority.Spec) bool {
-		return spec.Base != base || set.Policy != "" && !strings.EqualFold(spec.Policy, set.Policy)
+	matching := slices.DeleteFunc(slices.Clone(configured), func(spec authority.Spec) bool {
+		otherHost := spec.Base != base
+		otherPolicy := set.Policy != "" && !strings.EqualFold(spec.Policy, set.Policy)
+		return otherHost || otherPolicy
 	})
-	if len(picked) == 0 {
+	if len(matching) == 0 {
 		return nil, v.invalid("its policy %.100q is not the one asked for, or one of Config.Policies", set.Policy)
 	}
-	return picked, nil
+	return matching, nil
 }
 
-func (v *Verifier) checkAt(ctx context.Context, spec authority.Spec, set *claims.Set, token jose.Token, date time.Time) (*Verified, error) {
+// checkIssuedBy checks a token's issuer, tenant, signature and times against one authority.
+func (v *Verifier) checkIssuedBy(
+	ctx context.Context, spec authority.Spec, set *claims.Set, token jose.Token, date time.Time,
+) (*Verified, error) {
 	// An API's registration picks its tokens' version. B2C says 1.0 but has no v1 metadata.
-	v1 := set.Version == "1.0" && (spec.Kind == authority.Entra || spec.Kind == authority.ExternalID)
-	source := v.source(spec, v1)
-	keys, err := source.Search(ctx, func(keys *keySet) bool {
-		_, problem := tenantOf(set, keys, spec)
-		return problem != "" || keys.has(token) // another issuer's token is no reason to fetch
+	hasV1Metadata := spec.Kind == authority.Entra || spec.Kind == authority.ExternalID
+	v1 := hasV1Metadata && set.Version == "1.0"
+	published := v.keysFor(spec, v1)
+	keys, err := published.Search(ctx, func(keys *keySet) bool {
+		if _, problem := tenantOf(set, keys, spec); problem != "" {
+			return true // newer keys would not help another issuer's token
+		}
+		return keys.hasKeyOf(token)
 	})
 	if err != nil {
 		return nil, err
@@ -141,65 +165,35 @@ func (v *Verifier) checkAt(ctx context.Context, spec authority.Spec, set *claims
 	if problem != "" {
 		return nil, v.invalid("%s", problem)
 	}
-	named := keys.named(token.Header)
-	if len(named) == 0 {
+	candidates := keys.namedBy(token.Header)
+	if len(candidates) == 0 {
 		return nil, v.invalid("its key is not one of the authority's: if the app has a signing key of its own, set App.CustomSigningKeys")
 	}
-	if !slices.ContainsFunc(named, func(key jose.Key) bool { return signsFor(key, set.Issuer, tenantID, v1) && token.Verify(key) }) {
+	signed := slices.ContainsFunc(candidates, func(key jose.Key) bool {
+		return maySignFor(key, set.Issuer, tenantID, v1) && token.Verify(key)
+	})
+	if !signed {
 		return nil, v.invalid("its signature is wrong, or its key belongs to another issuer")
 	}
-	if err := v.current(set, date); err != nil {
+	if err := v.checkTimesByClockOrDate(set, date); err != nil {
 		return nil, err
 	}
-	return NewVerified(Identity(set, tenantID), source, keys), nil
+	return NewVerified(Identity(set, tenantID), published, keys), nil
 }
 
-// tenantOf returns the token's tenant if its issuer, its tid and the authority agree.
-func tenantOf(set *claims.Set, keys *keySet, spec authority.Spec) (tenantID, problem string) {
-	issuer, tenantID, claimed := keys.Issuer, keys.TenantID, strings.ToLower(set.TenantID)
-	switch spec.Kind {
-	case authority.OIDC:
-		tenantID = claimed
-	case authority.B2C: // a custom policy may put another directory's ID in tid
-	default:
-		var template bool
-		if issuer, template = wire.FillIssuer(issuer, set.TenantID); template {
-			if !authority.IsGUID(claimed) || !spec.MultiTenant() && spec.TenantID() == "" {
-				return "", "its tenant cannot be established: its tid, and a single tenant's authority, must be a GUID"
-			}
-			tenantID = claimed
-		}
-		if claimed != "" && tenantID == "" {
-			return "", fmt.Sprintf("the authority's issuer %.200q names no tenant: check the authority or, for a standard provider, use entra.OIDC", issuer)
-		}
-		if claimed != "" && claimed != tenantID {
-			return "", fmt.Sprintf("it is for tenant %.40q, not %q", claimed, tenantID)
-		}
-	}
-	switch wanted := spec.TenantID(); {
-	case set.Issuer != issuer:
-		return "", fmt.Sprintf("its issuer is %.200q, not %q: check the authority", set.Issuer, issuer)
-	case wanted != "" && tenantID != wanted:
-		return "", fmt.Sprintf("it is for tenant %q, not %q", tenantID, wanted)
-	case spec.Tenant == "organizations" && tenantID == authority.PersonalTenant:
-		return "", `it is a personal account's: use the authority "common" to accept those`
-	}
-	return tenantID, ""
-}
-
-// signsFor applies a key's own issuer, which keeps the keys of personal
-// accounts from vouching for any other tenant.
-func signsFor(key jose.Key, issuer, tenantID string, v1 bool) bool {
-	own, _ := wire.FillIssuer(key.Issuer, tenantID)
-	// Keys name the v2 issuer, even for a v1 token.
-	return own == "" || own == issuer || v1 && wire.IssuerTenant(own) == tenantID
-}
-
-// Identity is the public face of claims that have been verified.
+// Identity turns claims that have been verified into the public type.
 func Identity(set *claims.Set, tenantID string) entra.Identity {
 	id := entra.Identity{
-		Issuer: set.Issuer, Subject: set.Subject, TenantID: tenantID, ObjectID: set.ObjectID, ClientID: set.CallingApp,
-		Name: set.Name, Username: set.Username, Email: set.Email, Policy: set.Policy, Expiry: set.Expiry,
+		Issuer:   set.Issuer,
+		Subject:  set.Subject,
+		TenantID: tenantID,
+		ObjectID: set.ObjectID,
+		ClientID: set.CallingApp,
+		Name:     set.Name,
+		Username: set.Username,
+		Email:    set.Email,
+		Policy:   set.Policy,
+		Expiry:   set.Expiry,
 	}
 	if id.ClientID == "" && len(set.Audience) == 1 { // an ID token is issued to its audience
 		id.ClientID = set.Audience[0]

@@ -32,15 +32,20 @@ func (c *Client) Claims(challenge string) (string, error) {
 	}
 	_ = json.Unmarshal(accessToken["xms_cc"], &capabilities) // usually absent
 	capabilities.Values = scope.Clean(c.Capabilities, capabilities.Values)
-	accessToken, err := with(accessToken, "xms_cc", capabilities)
-	if err == nil {
-		request, err = with(request, "access_token", accessToken)
-	}
+	accessToken, err := withMember(accessToken, "xms_cc", capabilities)
 	if err != nil {
-		return "", fault.Config("%s: Claims cannot be merged with App.Capabilities: %v", c.Package, err)
+		return "", c.cannotMerge(err)
+	}
+	request, err = withMember(request, "access_token", accessToken)
+	if err != nil {
+		return "", c.cannotMerge(err)
 	}
 	merged, err := json.Marshal(request)
 	return string(merged), err
+}
+
+func (c *Client) cannotMerge(err error) error {
+	return fault.Config("%s: Claims cannot be merged with App.Capabilities: %v", c.Package, err)
 }
 
 // readClaims returns a claims request and its access_token member, which may be nil.
@@ -73,14 +78,15 @@ func MergeClaims(base, top string) string {
 	if top == "" || top == base {
 		return base
 	}
-	var merged, over map[string]object
-	if jose.TooDeep(base) || json.Unmarshal([]byte(base), &merged) != nil || len(merged) == 0 {
+	merged, ok := claimsByToken(base)
+	if !ok || len(merged) == 0 {
 		return top
 	}
-	if jose.TooDeep(top) || json.Unmarshal([]byte(top), &over) != nil {
+	added, ok := claimsByToken(top)
+	if !ok {
 		return top
 	}
-	for token, members := range over {
+	for token, members := range added {
 		if merged[token] == nil {
 			merged[token] = object{}
 		}
@@ -93,6 +99,15 @@ func MergeClaims(base, top string) string {
 	return string(text)
 }
 
+// claimsByToken reads a claims request, whose members are "access_token" and the like.
+func claimsByToken(text string) (request map[string]object, ok bool) {
+	if jose.TooDeep(text) {
+		return nil, false
+	}
+	err := json.Unmarshal([]byte(text), &request)
+	return request, err == nil
+}
+
 // WithoutCAE returns a client that does not opt in to continuous access
 // evaluation. It shares c's connections, throttles and documents.
 func (c *Client) WithoutCAE() *Client {
@@ -103,7 +118,8 @@ func (c *Client) WithoutCAE() *Client {
 	return &without
 }
 
-func with[T any](o object, name string, member T) (_ object, err error) {
+// withMember sets a member of o, which may be nil, and returns the object.
+func withMember[T any](o object, name string, member T) (_ object, err error) {
 	if o == nil {
 		o = object{}
 	}

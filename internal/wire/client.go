@@ -97,7 +97,8 @@ func (c *Client) Public() *Client {
 func (c *Client) AuthorityFor(tenant, policy string) (authority.Spec, error) {
 	spec := c.Authority
 	if authority.Trim(policy) != "" {
-		if spec = spec.WithPolicy(policy); spec.Problem != "" {
+		spec = spec.WithPolicy(policy)
+		if spec.Problem != "" {
 			return spec, fault.Config("%s: %s", c.Package, spec.Problem)
 		}
 	}
@@ -109,6 +110,7 @@ func (c *Client) AuthorityFor(tenant, policy string) (authority.Spec, error) {
 	case err != nil:
 		return spec, fault.Config("%s: %v", c.Package, err)
 	case tenant == spec.Tenant:
+		return spec, nil
 	case spec.Kind != authority.Entra:
 		return spec, fault.Config("%s: only Entra ID issues tokens for other tenants: leave Tenant empty", c.Package)
 	case slices.Contains([]string{"common", "organizations"}, tenant):
@@ -133,12 +135,12 @@ func (c *Client) CheckTenant(ctx context.Context, tenantID string, refusal error
 	return nil
 }
 
-// FiltersTenantOf reports whether there is an AllowTenant, and at names one tenant to ask it about.
+// FiltersTenantOf reports whether there is an AllowTenant, and spec names one tenant to ask it about.
 func (c *Client) FiltersTenantOf(spec authority.Spec) bool {
 	return c.AllowTenant != nil && !spec.MultiTenant() && spec.Kind != authority.OIDC
 }
 
-// CheckTenantOf asks AllowTenant about the one tenant that at names, before anything
+// CheckTenantOf asks AllowTenant about the one tenant that spec names, before anything
 // is sent there.
 func (c *Client) CheckTenantOf(ctx context.Context, spec authority.Spec, refusal error) error {
 	if !c.FiltersTenantOf(spec) {
@@ -151,7 +153,7 @@ func (c *Client) CheckTenantOf(ctx context.Context, spec authority.Spec, refusal
 	return c.CheckTenant(ctx, tenantID, refusal)
 }
 
-// TenantID returns the GUID of the one tenant that at names. A domain name
+// TenantID returns the GUID of the one tenant that spec names. A domain name
 // is turned into it by discovery.
 func (c *Client) TenantID(ctx context.Context, spec authority.Spec) (string, error) {
 	if tenantID := spec.TenantID(); tenantID != "" {
@@ -173,7 +175,7 @@ func (c *Client) LastTenantID(spec authority.Spec) string {
 	return tenantID
 }
 
-// NeedTenantFilter refuses an app that would let in every tenant by oversight.
+// NeedTenantFilter refuses an app that would allow every tenant by oversight.
 func (c *Client) NeedTenantFilter() error {
 	if c.Authority.MultiTenant() && c.AllowTenant == nil {
 		return fault.Config("%s: authority %q lets in every tenant: set App.AllowTenant to entra.OnlyTenants(…), or to entra.AnyTenant if that is meant", c.Package, c.Authority.Tenant)

@@ -57,8 +57,8 @@ func (m *Metadata) Lacks(scope string) bool {
 	return len(m.scopes) > 0 && !slices.Contains(m.scopes, scope)
 }
 
-// URL returns an endpoint of at, or "" if a standard provider has none such.
-// Microsoft's are computed, so they cost no request.
+// URL returns an endpoint of spec. Microsoft's are computed, so they cost no request.
+// One that a standard provider lacks is an error, except Logout, which is then "".
 func (c *Client) URL(ctx context.Context, spec authority.Spec, endpoint Endpoint) (string, error) {
 	if spec.Kind != authority.OIDC {
 		return spec.Endpoint(microsoftPaths[endpoint]), nil
@@ -98,51 +98,66 @@ func (c *Client) discover(ctx context.Context, doc Document) (*Metadata, error) 
 		return nil, fault.New(entra.ErrInvalidResponse, "entra: the discovery document at %s "+problem, append([]any{address}, args...)...)
 	}
 	fields, _ := JSON(response.Body)
-	m := &Metadata{
+	metadata := &Metadata{
 		Issuer:      fields("issuer"),
 		KeysURL:     fields("jwks_uri"),
 		Cloud:       fields("cloud_instance_name"),
 		NamesIssuer: fields("authorization_response_iss_parameter_supported") == "true",
 		endpoints:   map[Endpoint]string{},
 	}
-	if m.Issuer == "" || m.KeysURL == "" {
+	if metadata.Issuer == "" || metadata.KeysURL == "" {
 		return unusable("is not JSON with an issuer and keys: check the authority's address, and any proxy on the way")
 	}
-	addresses := []string{m.KeysURL}
+	addresses := []string{metadata.KeysURL}
 	if doc.Authority.Kind == authority.OIDC {
 		// Microsoft's issuers rightly differ from their authorities. Nobody else's may.
-		if strings.TrimSuffix(m.Issuer, "/") != strings.TrimSuffix(doc.Authority.Issuer, "/") {
-			return unusable("names the issuer %.200q: give entra.OIDC that issuer or, for a service of Microsoft's, use its own constructor", m.Issuer)
+		if strings.TrimSuffix(metadata.Issuer, "/") != strings.TrimSuffix(doc.Authority.Issuer, "/") {
+			return unusable("names the issuer %.200q: give entra.OIDC that issuer or, for a service of Microsoft's, use its own constructor", metadata.Issuer)
 		}
-		_ = json.Unmarshal([]byte(fields("scopes_supported")), &m.scopes) // it is optional
+		_ = json.Unmarshal([]byte(fields("scopes_supported")), &metadata.scopes) // it is optional
 		for endpoint := range microsoftPaths {
-			if address := fields(string(endpoint)); address != "" {
-				m.endpoints[endpoint] = address
-				addresses = append(addresses, address)
+			if listed := fields(string(endpoint)); listed != "" {
+				metadata.endpoints[endpoint] = listed
+				addresses = append(addresses, listed)
 			}
 		}
 	} else {
-		m.TenantID = IssuerTenant(m.Issuer)
+		metadata.TenantID = IssuerTenant(metadata.Issuer)
 	}
 	for _, listed := range addresses {
-		if u, err := authority.SecureURL(listed); err != nil || u.Scheme == "http" && !strings.HasPrefix(address, "http:") {
+		if !isSecureEndpoint(listed, address) {
 			return unusable("lists an endpoint that is not https: fix the provider's settings")
 		}
 	}
-	return m, nil
+	return metadata, nil
 }
 
+// isSecureEndpoint reports whether a discovery document may list endpoint. Plain
+// http is for loopback, and only in a document that came over http itself.
+func isSecureEndpoint(endpoint, documentURL string) bool {
+	u, err := authority.SecureURL(endpoint)
+	if err != nil {
+		return false
+	}
+	return u.Scheme != "http" || strings.HasPrefix(documentURL, "http:")
+}
+
+// placeholder stands for the tenant in the issuer of "common" and "organizations".
 const placeholder = "{tenantid}"
 
 // FillIssuer puts a tenant's GUID into an issuer that is a template, and
 // reports whether it was one.
 func FillIssuer(issuer, tenantID string) (string, bool) {
-	before, rest, _ := strings.Cut(issuer, "{")
-	if len(rest) < len(placeholder)-1 || !strings.EqualFold(rest[:len(placeholder)-1], placeholder[1:]) {
+	start := strings.Index(issuer, "{")
+	end := start + len(placeholder)
+	if start < 0 || end > len(issuer) {
 		return issuer, false
 	}
-	after, _ := FillIssuer(rest[len(placeholder)-1:], tenantID)
-	return before + tenantID + after, true
+	if !strings.EqualFold(issuer[start:end], placeholder) {
+		return issuer, false
+	}
+	rest, _ := FillIssuer(issuer[end:], tenantID)
+	return issuer[:start] + tenantID + rest, true
 }
 
 // IssuerTenant returns the tenant that one of Microsoft's issuers names, or ""

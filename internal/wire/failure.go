@@ -48,11 +48,14 @@ func JSON(body []byte) (Fields, bool) {
 		return func(string) string { return "" }, false
 	}
 	return func(name string) string {
-		switch member := gjson.Get(text, name); {
-		case member.Type == gjson.String:
+		member := gjson.Get(text, name)
+		if member.Type == gjson.String {
 			// A copy, so that a cached token does not hold on to the whole reply.
 			return strings.Clone(strings.ToValidUTF8(member.Str, "\ufffd"))
-		case member.Type == gjson.Number && !strings.HasSuffix(name, "_token"), member.Type != gjson.Null && slices.Contains(structured, name):
+		}
+		isNumber := member.Type == gjson.Number && !strings.HasSuffix(name, "_token") // a number is never a token
+		isStructured := member.Type != gjson.Null && slices.Contains(structured, name)
+		if isNumber || isStructured {
 			return strings.Clone(member.Raw)
 		}
 		return ""
@@ -62,36 +65,36 @@ func JSON(body []byte) (Fields, bool) {
 // Failure returns the error in the response to a request with no grant, or nil for a success.
 func Failure(r Response) *entra.Error { return failureOf(r, errcode.Other) }
 
-func failureOf(r Response, grant errcode.Grant) *entra.Error {
-	fields, _ := JSON(r.Body)
-	e := readError(fields)
+func failureOf(response Response, grant errcode.Grant) *entra.Error {
+	fields, _ := JSON(response.Body)
+	failure := readError(fields)
 	switch {
-	case e != nil:
-	case r.Status == http.StatusOK:
+	case failure != nil: // the service has said what is wrong
+	case response.Status == http.StatusOK:
 		return nil
-	case r.Status == http.StatusTooManyRequests:
-		e = &entra.Error{Description: "the service is throttling this app"}
-	case r.Status >= http.StatusInternalServerError:
-		e = &entra.Error{Description: "the service is failing"}
-	case r.Status == http.StatusRequestTimeout:
-		e = &entra.Error{Description: "the request timed out, so try again later", Err: entra.ErrUnavailable}
-	case r.Status/100 == 3:
-		e = &entra.Error{Description: "the service answered with a redirect, which is never followed, so check the authority's address", Err: entra.ErrInvalidResponse}
+	case response.Status == http.StatusTooManyRequests:
+		failure = &entra.Error{Description: "the service is throttling this app"}
+	case response.Status >= http.StatusInternalServerError:
+		failure = &entra.Error{Description: "the service is failing"}
+	case response.Status == http.StatusRequestTimeout:
+		failure = &entra.Error{Description: "the request timed out, so try again later", Err: entra.ErrUnavailable}
+	case response.Status/100 == 3:
+		failure = &entra.Error{Description: "the service answered with a redirect, which is never followed, so check the authority's address", Err: entra.ErrInvalidResponse}
 	default: // the body is left out: it may be anything
-		e = &entra.Error{Description: "the reply is not the service's, so check the authority's address, tenant and policy, and any proxy on the way", Err: entra.ErrInvalidResponse}
+		failure = &entra.Error{Description: "the reply is not the service's, so check the authority's address, tenant and policy, and any proxy on the way", Err: entra.ErrInvalidResponse}
 	}
-	e.StatusCode = r.Status
-	explain(e, grant)
-	return e
+	failure.StatusCode = response.Status
+	explain(failure, grant)
+	return failure
 }
 
 // ServiceError returns the error that came to a redirect URI, or nil if there is none.
 func ServiceError(fields Fields) *entra.Error {
-	e := readError(fields)
-	if e != nil {
-		explain(e, errcode.Redirect)
+	failure := readError(fields)
+	if failure != nil {
+		explain(failure, errcode.Redirect)
 	}
-	return e
+	return failure
 }
 
 // readError reads the error of Entra, B2C, a portal or a standard provider
@@ -105,37 +108,39 @@ func readError(fields Fields) *entra.Error {
 		}
 		return ""
 	}
-	e := &entra.Error{Code: field("error"), ServiceCode: field("ErrorId")}
-	if e.Code == "" && e.ServiceCode == "" {
+	failure := &entra.Error{Code: field("error"), ServiceCode: field("ErrorId")}
+	if failure.Code == "" && failure.ServiceCode == "" {
 		return nil
 	}
-	e.SubCode = field("suberror", "error_subcode")
-	e.Description = field("error_description", "ErrorMessage")
+	failure.SubCode = field("suberror", "error_subcode")
+	failure.Description = field("error_description", "ErrorMessage")
 	inText := func(pattern *regexp.Regexp) string {
-		if match := pattern.FindStringSubmatch(e.Description); match != nil {
+		if match := pattern.FindStringSubmatch(failure.Description); match != nil {
 			return match[len(match)-1]
 		}
 		return ""
 	}
 	for number := range strings.FieldsFuncSeq(field("error_codes"), func(r rune) bool { return r < '0' || r > '9' }) {
-		if n, err := strconv.Atoi(number); err == nil && len(e.Numbers) < maxErrorNumbers {
-			e.Numbers = append(e.Numbers, n)
+		if n, err := strconv.Atoi(number); err == nil && len(failure.Numbers) < maxErrorNumbers {
+			failure.Numbers = append(failure.Numbers, n)
 		}
 	}
-	if e.ServiceCode = cmp.Or(e.ServiceCode, inText(serviceCodeInText)); e.ServiceCode == "" && len(e.Numbers) > 0 {
-		e.ServiceCode = "AADSTS" + strconv.Itoa(e.Numbers[0])
+	failure.ServiceCode = cmp.Or(failure.ServiceCode, inText(serviceCodeInText))
+	if failure.ServiceCode == "" && len(failure.Numbers) > 0 {
+		failure.ServiceCode = "AADSTS" + strconv.Itoa(failure.Numbers[0])
 	}
 	if claims := fields("claims"); len(claims) <= MaxClaims {
-		e.Claims = claims
+		failure.Claims = claims
 	}
-	e.TraceID = cmp.Or(field("trace_id"), inText(traceIDInText))
-	e.CorrelationID = cmp.Or(field("correlation_id", "CorrelationId"), inText(correlationIDInText))
+	failure.TraceID = cmp.Or(field("trace_id"), inText(traceIDInText))
+	failure.CorrelationID = cmp.Or(field("correlation_id", "CorrelationId"), inText(correlationIDInText))
+	timestamp := cmp.Or(field("timestamp", "Timestamp"), inText(timestampInText))
 	for _, layout := range timestampLayouts {
-		if t, err := time.Parse(layout, cmp.Or(field("timestamp", "Timestamp"), inText(timestampInText))); err == nil {
-			e.Timestamp = t
+		if t, err := time.Parse(layout, timestamp); err == nil {
+			failure.Timestamp = t
 		}
 	}
-	return e
+	return failure
 }
 
 // grantTypes are the values of grant_type that the table of codes tells apart.
@@ -155,7 +160,8 @@ func judgeFor(form url.Values) func(Response) *entra.Error {
 	return func(r Response) *entra.Error { return failureOf(r, grant) }
 }
 
-// explain gives e its meaning as the answer to grant, if its fields alone would give another.
+// explain sets e.Err where the grant changes what a refusal means. Otherwise
+// entra.Error works the meaning out from its own fields.
 func explain(e *entra.Error, grant errcode.Grant) {
 	refusal := refusalOf(e)
 	meaning, byFields := refusal.Meaning(grant), refusal.Meaning(errcode.Unknown)

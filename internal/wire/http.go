@@ -22,11 +22,11 @@ import (
 
 // Limits on a request.
 const (
-	MaxReply       = 1 << 20
-	attemptTimeout = 15 * time.Second // unless the user's client has a Timeout
-	retryPause     = 250 * time.Millisecond
-	maxRetryAfter  = time.Hour
-	maxThrottles   = 10_000
+	MaxReply      = 1 << 20
+	tryTimeout    = 15 * time.Second // unless the user's client has a Timeout
+	retryPause    = 250 * time.Millisecond
+	maxRetryAfter = time.Hour
+	maxThrottles  = 10_000
 )
 
 // HTTP sends requests under the rules that hold for every service.
@@ -42,14 +42,14 @@ type throttle struct {
 }
 
 // NewHTTP uses base's transport, but neither its cookies nor its redirects:
-// either could carry one user's proof to the wrong place.
+// either could carry one user's credentials to the wrong place.
 func NewHTTP(base *http.Client) *HTTP {
 	h := &HTTP{throttles: bounded.New[[sha256.Size]byte, throttle](maxThrottles)}
 	if base != nil {
 		h.client = *base
 	}
 	if h.client.Timeout <= 0 {
-		h.client.Timeout = attemptTimeout
+		h.client.Timeout = tryTimeout
 	}
 	h.client.Jar = nil
 	h.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
@@ -62,14 +62,14 @@ type Call struct {
 	Form url.Values // nil for a GET
 
 	// Subject tells this request from other users' to the same URL, so that
-	// a Retry-After holds up only its like.
+	// a Retry-After holds up only requests with the same URL and Subject.
 	Subject string
 
 	// Once marks a request with a password or a code, which is sent again only
 	// if it cannot have arrived.
 	Once bool
 
-	// Prepare adds to a copy of Form and to the header, before each attempt.
+	// Prepare adds to a copy of Form and to the header, before each try.
 	Prepare func(context.Context, url.Values, http.Header) error
 
 	// Judge returns the error that a response stands for, if any. Nil means [Failure].
@@ -86,52 +86,50 @@ type Response struct {
 
 // Do sends call, and once more after a network fault or a refusal that may pass at once.
 func (h *HTTP) Do(ctx context.Context, call Call) (Response, error) {
-	if ctx == nil {
-		return Response{}, fault.NilContext("entra")
+	if err := fault.CheckContext(ctx, "entra"); err != nil {
+		return Response{}, err
 	}
 	key := sha256.Sum256([]byte(call.URL + "\n" + call.Subject))
-	if t, ok := h.throttles.Get(key); ok && time.Now().Before(t.until) {
-		again := *t.err
-		again.RetryAfter = time.Until(t.until)
+	if throttled, ok := h.throttles.Get(key); ok && time.Now().Before(throttled.until) {
+		again := *throttled.err
+		again.RetryAfter = time.Until(throttled.until)
 		return Response{}, &again
 	}
-	response, retry, err := h.attempt(ctx, call)
-	if retry && flight.Sleep(ctx, retryPause) == nil {
-		response, _, err = h.attempt(ctx, call)
+	response, retry, failure := h.try(ctx, call)
+	if retry {
+		if err := flight.Sleep(ctx, retryPause); err == nil {
+			response, _, failure = h.try(ctx, call)
+		}
 	}
-	if err == nil {
+	if failure == nil {
 		return response, nil
 	}
 	if retry && ctx.Err() != nil {
 		return Response{}, fault.Abandoned(ctx)
 	}
-	if err.RetryAfter > 0 {
-		until := time.Now().Add(err.RetryAfter).Round(0)
-		kept := *err
+	if failure.RetryAfter > 0 {
+		until := time.Now().Add(failure.RetryAfter).Round(0)
+		kept := *failure
 		h.throttles.Put(key, throttle{until, &kept}, bounded.Weight{Cost: 1, Until: until})
 	}
-	return Response{}, err
+	return Response{}, failure
 }
 
-func (h *HTTP) attempt(ctx context.Context, call Call) (_ Response, retry bool, _ *entra.Error) {
+// try sends call once. With a failure, it reports whether to send it again.
+func (h *HTTP) try(ctx context.Context, call Call) (_ Response, retry bool, _ *entra.Error) {
 	request, secrets, failure := call.request(ctx)
 	if failure != nil {
 		return Response{}, false, failure
 	}
-	response := Response{Sent: time.Now()}
-	reply, err := h.send(request)
-	if err == nil {
-		defer reply.Body.Close()
-		response.Status, response.Header = reply.StatusCode, reply.Header
-		response.Body, err = io.ReadAll(io.LimitReader(reply.Body, MaxReply+1))
-	}
+	response, err := h.send(request)
 	switch {
 	case err != nil && ctx.Err() != nil && !neverLeft(err):
 		// Here net/http gives the context's cause, which may be any error of the caller's.
 		failure = fault.Abandoned(ctx)
 	case err != nil:
 		failure = fault.New(entra.ErrUnavailable, "entra: %s did not answer (%w): check the network, and try again later", request.URL.Host, err)
-		retry = ctx.Err() == nil && (!call.Once || neverLeft(err))
+		safeToRepeat := !call.Once || neverLeft(err)
+		retry = safeToRepeat && ctx.Err() == nil
 	case len(response.Body) > MaxReply:
 		failure = fault.New(entra.ErrInvalidResponse, "entra: the reply from %s is over 1 MiB: check the authority's address, and any proxy on the way", request.URL.Host)
 	case call.Judge != nil:
@@ -159,13 +157,22 @@ func mayPassAtOnce(status int, failure *entra.Error) bool {
 	return missedFederation || status >= http.StatusInternalServerError
 }
 
-// send uses the shared pool, unless the user's client has a transport.
-func (h *HTTP) send(request *http.Request) (*http.Response, error) {
+// send returns the response, with one byte over MaxReply at most. It uses the
+// shared pool, unless the user's client has a transport.
+func (h *HTTP) send(request *http.Request) (Response, error) {
 	client := h.client
 	if client.Transport == nil {
 		client.Transport = httppool.Transport()
 	}
-	return client.Do(request)
+	response := Response{Sent: time.Now()}
+	reply, err := client.Do(request)
+	if err != nil {
+		return response, err
+	}
+	defer reply.Body.Close()
+	response.Status, response.Header = reply.StatusCode, reply.Header
+	response.Body, err = io.ReadAll(io.LimitReader(reply.Body, MaxReply+1))
+	return response, err
 }
 
 func (call Call) request(ctx context.Context) (*http.Request, secrets, *entra.Error) {
@@ -192,8 +199,8 @@ func (call Call) request(ctx context.Context) (*http.Request, secrets, *entra.Er
 }
 
 // credentialFailure keeps the kind of a credential's own error. A credential may
-// also get its proof from another flow, whose refusal is no word on this grant:
-// with its codes on top, it would end the user's refresh token or session.
+// get its assertion from another flow, whose refusal says nothing about this grant.
+// Such an error is wrapped, or its codes would end the user's refresh token or session.
 func credentialFailure(err error) *entra.Error {
 	e, ok := errors.AsType[*entra.Error](err)
 	verdict := JudgeRefresh(err, true)
@@ -209,7 +216,10 @@ func credentialFailure(err error) *entra.Error {
 // neverLeft reports whether err came before any of the request was written.
 func neverLeft(err error) bool {
 	op, ok := errors.AsType[*net.OpError](err)
-	return ok && (op.Op == "dial" || op.Op == "proxyconnect")
+	if !ok {
+		return false
+	}
+	return op.Op == "dial" || op.Op == "proxyconnect"
 }
 
 // retryAfter reads seconds or a date (RFC 9110, section 10.2.3).

@@ -15,8 +15,8 @@ import (
 const maxOwnNames = 100
 
 // IsOwnTenant reports whether tenant is one of the names of the authority's one
-// tenant: its GUID or any of its domains, in any case. An empty name is. Names
-// that differ are compared by discovery, whose outage is an error.
+// tenant: its GUID or any of its domains, in any case. An empty name counts as
+// one. Names that differ are compared by discovery, whose outage is an error.
 func (c *Client) IsOwnTenant(ctx context.Context, tenant string) (bool, error) {
 	own := c.Authority
 	if own.MultiTenant() || own.Kind == authority.OIDC {
@@ -61,6 +61,8 @@ func (c *Client) sameTenant(ctx context.Context, own, named authority.Spec) (boo
 	if errors.Is(err, entra.ErrUnavailable) || errors.Is(err, entra.ErrConfig) {
 		return false, err
 	}
-	// Any other failure is the service's word that it has no such tenant.
-	return err == nil && ownID != "" && namedID == ownID, nil
+	if err != nil {
+		return false, nil //nolint:nilerr // Any other failure means that the service has no such tenant.
+	}
+	return ownID != "" && namedID == ownID, nil
 }

@@ -21,12 +21,13 @@ const (
 
 // The authority may have withdrawn a key, so old keys are trusted less and less.
 const (
-	keysStaleAfter  = 2 * time.Hour
-	keysExpireAfter = 7 * 24 * time.Hour
-	staleKeysWait   = 5 * time.Second
+	keysOverdueAfter = 2 * time.Hour
+	keysExpireAfter  = 7 * 24 * time.Hour
+	overdueKeysWait  = 5 * time.Second
 )
 
-// Published is the copy.
+// Published is a copy of something that an authority publishes: its metadata or
+// its keys. It is fetched on first use and when it is due, and callers share a fetch.
 type Published[T any] struct {
 	load    func(context.Context) (*T, error)
 	log     *slog.Logger
@@ -44,31 +45,31 @@ type Published[T any] struct {
 }
 
 type fetched[T any] struct {
-	value   *T
-	fetched time.Time
+	value     *T
+	fetchedAt time.Time
 }
 
 // age takes the worse of two clocks. The monotonic one stops while a laptop
 // sleeps, and the wall clock can be set back, even to before the fetch.
-func (h *fetched[T]) age(now time.Time) time.Duration {
-	byWallClock := time.Duration(now.UnixNano() - h.fetched.UnixNano())
-	return max(now.Sub(h.fetched), byWallClock.Abs())
+func (held *fetched[T]) age(now time.Time) time.Duration {
+	byWallClock := time.Duration(now.UnixNano() - held.fetchedAt.UnixNano())
+	return max(now.Sub(held.fetchedAt), byWallClock.Abs())
 }
 
-// NewPublished returns a Value that load fills on first use. It outlasts any outage.
+// NewPublished returns a copy that load fills on first use. It outlasts any outage.
 func NewPublished[T any](log *slog.Logger, load func(context.Context) (*T, error)) *Published[T] {
 	return &Published[T]{load: load, log: log}
 }
 
-// NewPublishedKeys is New for signing keys, which outlast an outage by seven days at most.
+// NewPublishedKeys is NewPublished for signing keys, which outlast an outage by seven days at most.
 func NewPublishedKeys[T any](log *slog.Logger, load func(context.Context) (*T, error)) *Published[T] {
 	return &Published[T]{load: load, log: log, isKeys: true}
 }
 
 // Fresh returns the copy if no fetch is due, else nil.
-func (v *Published[T]) Fresh(now time.Time) *T {
-	if h := v.held.Load(); h != nil && h.age(now) < freshFor {
-		return h.value
+func (p *Published[T]) Fresh(now time.Time) *T {
+	if held := p.held.Load(); held != nil && held.age(now) < freshFor {
+		return held.value
 	}
 	return nil
 }
@@ -79,66 +80,67 @@ type freshness int
 const (
 	fresh   freshness = iota // no fetch is due
 	due                      // the caller that begins the fetch waits briefly
-	stale                    // every caller waits for the fetch's first five seconds
+	overdue                  // every caller waits for the fetch's first five seconds
 	failing                  // a fetch has failed since the keys fell due, so nobody waits
 	missing                  // nothing may serve, so every caller waits for the whole fetch
 )
 
-// state needs v.mu.
-func (v *Published[T]) state(h *fetched[T], now time.Time) freshness {
+// state returns the freshness of held, which may be nil. It needs p.mu.
+func (p *Published[T]) state(held *fetched[T], now time.Time) freshness {
 	switch {
-	case h == nil:
+	case held == nil:
 		return missing
-	case h.age(now) < freshFor:
+	case held.age(now) < freshFor:
 		return fresh
-	case !v.isKeys:
+	case !p.isKeys:
 		return due
-	case h.age(now) >= keysExpireAfter:
+	case held.age(now) >= keysExpireAfter:
 		return missing
-	case v.failure != nil && h.age(v.failedAt) >= freshFor:
+	case p.failure != nil && held.age(p.failedAt) >= freshFor:
 		return failing
-	case h.age(now) > keysStaleAfter:
-		return stale
+	case held.age(now) > keysOverdueAfter:
+		return overdue
 	}
 	return due
 }
 
 // Failing reports whether the last keys serve because a newer fetch has failed.
-// [Value.Get] then returns them at once.
-func (v *Published[T]) Failing(now time.Time) bool {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	return v.state(v.held.Load(), now) == failing
+// [Published.Get] then returns them at once.
+func (p *Published[T]) Failing(now time.Time) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.state(p.held.Load(), now) == failing
 }
 
 // Get returns the copy, and fetches a new one if that is due. It fails if no
 // copy may serve, or if ctx ends while the keys are too old to use unchecked.
-func (v *Published[T]) Get(ctx context.Context) (*T, error) {
-	if ctx == nil {
-		return nil, fault.NilContext("entra")
+func (p *Published[T]) Get(ctx context.Context) (*T, error) {
+	if ctx == nil { // tested here, so that a copy in memory is served with no call
+		return nil, fault.CheckContext(ctx, "entra")
 	}
 	now := time.Now()
-	if value := v.Fresh(now); value != nil {
+	if value := p.Fresh(now); value != nil {
 		return value, nil
 	}
-	v.mu.Lock()
-	old := v.held.Load()
-	state := v.state(old, now)
+	p.mu.Lock()
+	old := p.held.Load()
+	state := p.state(old, now)
 	var call *flight.Call[*T]
 	var began bool
-	if state != fresh && !now.Before(v.pauseUntil) {
-		call, began = v.start(ctx, now, v.fetch)
+	paused := now.Before(p.pauseUntil)
+	if state != fresh && !paused {
+		call, began = p.start(ctx, now, p.fetch)
 	}
-	failure, fetchBegan := v.failure, v.fetchBegan
-	v.mu.Unlock()
+	failure, fetchBegan := p.failure, p.fetchBegan
+	p.mu.Unlock()
 
 	switch {
 	case state == missing && call == nil:
 		return nil, failure
 	case state == missing:
 		return call.Wait(ctx)
-	case state == stale && call != nil:
-		if value, err := call.WaitUntil(ctx, fetchBegan.Add(staleKeysWait)); err == nil {
+	case state == overdue && call != nil:
+		if value, err := call.WaitUntil(ctx, fetchBegan.Add(overdueKeysWait)); err == nil {
 			return value, nil
 		}
 		// Otherwise a caller could get the old keys by hanging up.
@@ -150,82 +152,107 @@ func (v *Published[T]) Get(ctx context.Context) (*T, error) {
 			return value, nil
 		}
 	}
-	return v.held.Load().value, nil
+	return p.held.Load().value, nil
 }
 
-// start joins the fetch under way, or begins one. It needs v.mu.
-func (v *Published[T]) start(ctx context.Context, now time.Time, fetch func(context.Context) (*T, error)) (call *flight.Call[*T], began bool) {
-	call, began = v.flights.Start(ctx, struct{}{}, fetch)
+// start joins the fetch under way, or begins one. It needs p.mu.
+func (p *Published[T]) start(
+	ctx context.Context, now time.Time, fetch func(context.Context) (*T, error),
+) (call *flight.Call[*T], began bool) {
+	call, began = p.flights.Start(ctx, struct{}{}, fetch)
 	if began {
-		v.fetchBegan = now
+		p.fetchBegan = now
 	}
 	return call, began
 }
 
-// Search is Get for a caller that needs something in the copy, such as a key.
-// If has does not find it, Search fetches again, unless another search did so
-// in vain within five minutes. It returns the best copy either way.
-func (v *Published[T]) Search(ctx context.Context, has func(*T) bool) (*T, error) {
-	before := v.held.Load()
-	value, err := v.Get(ctx)
-	if err != nil || has(value) || before == nil || before.value != value {
+// Search is Get for a caller that needs something in the copy, such as a key. If
+// has does not find it, Search fetches again. After a fetch that does not bring
+// it either, searches fetch nothing for five minutes, so that forged tokens cannot
+// flood the authority. Search returns the newest copy, whether or not has found it.
+func (p *Published[T]) Search(ctx context.Context, has func(*T) bool) (*T, error) {
+	before := p.held.Load()
+	value, err := p.Get(ctx)
+	if err != nil {
 		return value, err
 	}
-	v.mu.Lock()
-	call := v.flights.Join(struct{}{})
-	now := time.Now()
-	if call == nil && v.held.Load().value == value && !now.Before(v.nextSearch) && !now.Before(v.pauseUntil) {
-		v.nextSearch = now.Add(searchEvery)
-		call, _ = v.start(ctx, now, func(ctx context.Context) (*T, error) { return v.search(ctx, has) })
+	if has(value) {
+		return value, nil
 	}
-	v.mu.Unlock()
-	if call != nil {
+	justFetched := before == nil || before.value != value
+	if justFetched {
+		return value, nil
+	}
+	if call := p.joinOrStartSearch(ctx, value, has); call != nil {
+		// If the fetch fails, the last copy serves. Only the caller's giving up is an error.
 		if _, err := call.Wait(ctx); err != nil && ctx.Err() != nil {
 			return nil, err
 		}
 	}
-	return v.held.Load().value, nil
+	return p.held.Load().value, nil
 }
 
-func (v *Published[T]) search(ctx context.Context, has func(*T) bool) (*T, error) {
-	value, err := v.fetch(ctx)
+// joinOrStartSearch returns the fetch that may bring something newer than
+// searched, or nil if there is none to wait for.
+func (p *Published[T]) joinOrStartSearch(ctx context.Context, searched *T, has func(*T) bool) *flight.Call[*T] {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if call := p.flights.Join(struct{}{}); call != nil {
+		return call
+	}
+	if p.held.Load().value != searched { // another fetch has just replaced it
+		return nil
+	}
+	now := time.Now()
+	if now.Before(p.nextSearch) || now.Before(p.pauseUntil) {
+		return nil
+	}
+	p.nextSearch = now.Add(searchEvery)
+	call, _ := p.start(ctx, now, func(ctx context.Context) (*T, error) { return p.fetchForSearch(ctx, has) })
+	return call
+}
+
+// fetchForSearch fetches, and sets by the outcome when the next search may do so.
+func (p *Published[T]) fetchForSearch(ctx context.Context, has func(*T) bool) (*T, error) {
+	value, err := p.fetch(ctx)
 	found := err == nil && has(value)
-	v.mu.Lock()
-	defer v.mu.Unlock()
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	switch {
 	case err != nil:
-		v.nextSearch = time.Now().Add(longestPause)
-	case found: // only the authority can bring this about, so it costs nothing
-		v.nextSearch = time.Time{}
+		p.nextSearch = time.Now().Add(longestPause)
+	case found: // only the authority can publish what was missing, so no limit is needed
+		p.nextSearch = time.Time{}
 	}
 	return value, err
 }
 
-func (v *Published[T]) fetch(ctx context.Context) (*T, error) {
-	value, err := v.load(ctx)
+func (p *Published[T]) fetch(ctx context.Context) (*T, error) {
+	value, err := p.load(ctx)
 	if err != nil {
-		if v.noteFailure(err) != missing {
-			v.log.WarnContext(ctx, "entra: keeping the authority's last known metadata and keys", "error", err)
+		state := p.noteFailure(err)
+		if state != missing {
+			p.log.WarnContext(ctx, "entra: keeping the authority's last known metadata and keys", "error", err)
 		}
 		return nil, err
 	}
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.failure, v.failures, v.pauseUntil = nil, 0, time.Time{}
-	v.held.Store(&fetched[T]{value, time.Now()})
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.failure, p.failures, p.pauseUntil = nil, 0, time.Time{}
+	p.held.Store(&fetched[T]{value, time.Now()})
 	return value, nil
 }
 
 // noteFailure slows further fetches, and returns the state that the copy is left in.
-func (v *Published[T]) noteFailure(err error) freshness {
-	v.mu.Lock()
-	defer v.mu.Unlock()
+func (p *Published[T]) noteFailure(err error) freshness {
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	now := time.Now()
-	v.failure, v.failedAt = err, now
-	v.failures++
-	if v.failures > freeFailures {
-		doublings := min(v.failures-freeFailures-1, 5)
-		v.pauseUntil = now.Add(min(time.Second<<doublings, longestPause))
+	p.failure, p.failedAt = err, now
+	p.failures++
+	if p.failures > freeFailures {
+		doublings := min(p.failures-freeFailures-1, 5)
+		p.pauseUntil = now.Add(min(time.Second<<doublings, longestPause))
 	}
-	return v.state(v.held.Load(), now)
+	return p.state(p.held.Load(), now)
 }

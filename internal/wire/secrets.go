@@ -53,34 +53,35 @@ func (all secrets) scrub(e *entra.Error) {
 		for _, secret := range all {
 			for _, spelling := range []string{secret, url.QueryEscape(secret)} {
 				if len(secret) >= shortest {
-					*text = without(*text, spelling)
+					*text = redactSecret(*text, spelling)
 				}
 			}
 		}
 	}
-	// A short password may be a word of the text, or of a code that gives the kind.
+	// Very short secrets are left alone: one may be an ordinary word of the
+	// description, or part of a code that decides the error's kind.
 	hide(&e.Description, 4)
 	for _, text := range []*string{&e.Code, &e.SubCode, &e.ServiceCode, &e.Claims, &e.TraceID, &e.CorrelationID} {
 		hide(text, 12)
 	}
 }
 
-// without hides secret in text, and also its start alone: a quotation may have
+// redactSecret hides secret in text, and also its start alone: a quotation may have
 // been cut short, by the server or by maxErrorText.
-func without(text, secret string) string {
-	const telling = 16
-	start := secret[:min(len(secret), telling)]
+func redactSecret(text, secret string) string {
+	const prefixLength = 16 // enough to tell a secret from other text
+	start := secret[:min(len(secret), prefixLength)]
 	var clean strings.Builder
 	for {
-		at := strings.Index(text, start)
-		if at < 0 {
+		index := strings.Index(text, start)
+		if index < 0 {
 			return clean.String() + text
 		}
 		n := len(start)
-		for n < len(secret) && at+n < len(text) && text[at+n] == secret[n] {
+		for n < len(secret) && index+n < len(text) && text[index+n] == secret[n] {
 			n++
 		}
-		clean.WriteString(text[:at] + redact.Mark)
-		text = text[at+n:]
+		clean.WriteString(text[:index] + redact.Mark)
+		text = text[index+n:]
 	}
 }

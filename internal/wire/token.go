@@ -48,46 +48,53 @@ type Reply struct {
 
 // Token sends a grant and reads its reply. With an error, the Reply may still
 // hold a refresh token, which must not be lost.
-func (c *Client) Token(ctx context.Context, g Grant) (Reply, error) {
-	response, err := c.Post(ctx, Token, g)
+func (c *Client) Token(ctx context.Context, grant Grant) (Reply, error) {
+	response, err := c.Post(ctx, Token, grant)
 	if err != nil {
 		return Reply{}, err
 	}
 	fields, _ := JSON(response.Body)
-	reply, err := ReadReply(fields, response.Sent, g.Scopes)
+	reply, err := ReadReply(fields, response.Sent, grant.Scopes)
 	reply.Date, _ = http.ParseTime(response.Header.Get("Date"))
-	if err == nil && reply.Token.AccessToken == "" && reply.IDToken == "" && reply.RefreshToken == "" {
-		err = fault.New(entra.ErrInvalidResponse, "entra: the token endpoint's reply is not JSON with a token: check the authority's address, and any proxy on the way")
+	if err != nil {
+		return reply, err
 	}
-	return reply, err
+	if reply.Token.AccessToken == "" && reply.IDToken == "" && reply.RefreshToken == "" {
+		return reply, fault.New(entra.ErrInvalidResponse, "entra: the token endpoint's reply is not JSON with a token: check the authority's address, and any proxy on the way")
+	}
+	return reply, nil
 }
 
 // Post sends a grant to an endpoint as the app.
-func (c *Client) Post(ctx context.Context, endpoint Endpoint, g Grant) (Response, error) {
-	claims, err := c.Claims(g.Claims)
+func (c *Client) Post(ctx context.Context, endpoint Endpoint, grant Grant) (Response, error) {
+	claims, err := c.Claims(grant.Claims)
 	if err != nil {
 		return Response{}, err
 	}
-	address, err := c.URL(ctx, g.Authority, endpoint)
+	address, err := c.URL(ctx, grant.Authority, endpoint)
 	if err != nil {
 		return Response{}, err
 	}
 	form := url.Values{"client_id": {c.ClientID}}
-	maps.Copy(form, g.Form)
-	if len(g.Scopes) > 0 {
-		form.Set("scope", strings.Join(g.Scopes, " "))
+	maps.Copy(form, grant.Form)
+	if len(grant.Scopes) > 0 {
+		form.Set("scope", strings.Join(grant.Scopes, " "))
 	}
 	if claims != "" {
 		form.Set("claims", claims)
 	}
 	subject := maps.Clone(form)
 	subject.Del("password") // not even its hash is kept
-	subject.Set("scope", string(scope.AppendKey(nil, g.Scopes)))
+	subject.Set("scope", string(scope.AppendKey(nil, grant.Scopes)))
 	return c.HTTP.Do(ctx, Call{
-		URL: address, Form: form, Subject: subject.Encode(), Once: g.Once, Judge: judgeFor(form),
+		URL:     address,
+		Form:    form,
+		Subject: subject.Encode(),
+		Once:    grant.Once,
+		Judge:   judgeFor(form),
 		Prepare: func(ctx context.Context, form url.Values, header http.Header) error {
-			if g.Origin != "" {
-				header.Set("Origin", g.Origin)
+			if grant.Origin != "" {
+				header.Set("Origin", grant.Origin)
 			}
 			if c.authenticate == nil {
 				return nil
@@ -99,32 +106,32 @@ func (c *Client) Post(ctx context.Context, endpoint Endpoint, g Grant) (Response
 
 // ReadReply reads the tokens of a reply to a request for scopes that left at sent.
 func ReadReply(fields Fields, sent time.Time, scopes []string) (Reply, error) {
-	r := Reply{
+	reply := Reply{
 		IDToken:      fields("id_token"),
 		ClientInfo:   fields("client_info"),
 		RefreshToken: fields("refresh_token"),
 		IssuedType:   fields("issued_token_type"),
 	}
-	r.RefreshLife, _ = Seconds(fields("refresh_token_expires_in"))
+	reply.RefreshLife, _ = Seconds(fields("refresh_token_expires_in"))
 	accessToken := fields("access_token")
-	if len(r.RefreshToken) > jose.MaxToken {
+	if len(reply.RefreshToken) > jose.MaxToken {
 		return Reply{}, fault.New(entra.ErrInvalidResponse, "entra: the reply has a refresh token over 256 KiB: check the authority's address")
 	}
-	if hasControl(r.RefreshToken) {
+	if hasControl(reply.RefreshToken) {
 		return Reply{}, damaged("refresh token")
 	}
-	if hasControl(r.IDToken) {
-		return r, damaged("ID token")
+	if hasControl(reply.IDToken) {
+		return reply, damaged("ID token")
 	}
 	if hasControl(accessToken) {
-		return r, damaged("access token")
+		return reply, damaged("access token")
 	}
 	invalid := func(problem string) (Reply, error) {
-		return r, fault.New(entra.ErrInvalidResponse, "entra: the reply's access token %s", problem)
+		return reply, fault.New(entra.ErrInvalidResponse, "entra: the reply's access token %s", problem)
 	}
 	switch kind := fields("token_type"); {
 	case accessToken == "":
-		return r, nil
+		return reply, nil
 	case len(accessToken) > jose.MaxToken:
 		return invalid("is over 256 KiB: have the API ask for fewer claims")
 	case kind != "" && !strings.EqualFold(kind, "Bearer"):
@@ -134,22 +141,36 @@ func ReadReply(fields Fields, sent time.Time, scopes []string) (Reply, error) {
 	if token.Scope == "" { // RFC 6749, section 5.1: as requested
 		token.Scope = strings.Join(scope.Resources(scopes), " ")
 	}
-	if in, on := fields("expires_in"), fields("expires_on"); in != "" || on != "" {
-		life, ok := Seconds(in)
-		if epoch, err := strconv.ParseInt(on, 10, 64); !ok && err == nil {
-			life, ok = time.Unix(min(epoch, sent.Add(longestLife).Unix()), 0).Sub(sent), true
-		}
-		// Wall-clock times alone: the monotonic clock stops while a laptop sleeps.
-		if token.Expiry = sent.Add(life).Round(0); !ok || !time.Now().Before(token.Expiry) {
+	expiresIn, expiresOn := fields("expires_in"), fields("expires_on")
+	if expiresIn != "" || expiresOn != "" {
+		life, readable := lifetime(expiresIn, expiresOn, sent)
+		// Round keeps the wall clock alone, as the monotonic one stops while a laptop sleeps.
+		token.Expiry = sent.Add(life).Round(0)
+		expired := !time.Now().Before(token.Expiry)
+		if !readable || expired {
 			return invalid("has expired already, or its lifetime is unreadable: check this machine's clock")
 		}
-		r.RefreshAt = token.Expiry.Add(-min(refreshMargin, life/2))
-		if early, _ := Seconds(fields("refresh_in")); early > 0 && early < life {
-			r.RefreshAt = sent.Add(early).Round(0)
+		reply.RefreshAt = token.Expiry.Add(-min(refreshMargin, life/2))
+		if refreshIn, _ := Seconds(fields("refresh_in")); refreshIn > 0 && refreshIn < life {
+			reply.RefreshAt = sent.Add(refreshIn).Round(0)
 		}
 	}
-	r.Token = token
-	return r, nil
+	reply.Token = token
+	return reply, nil
+}
+
+// lifetime returns how long after sent a token lasts. It prefers expiresIn, a count
+// of seconds, as expiresOn is a Unix time and so depends on this machine's clock.
+func lifetime(expiresIn, expiresOn string, sent time.Time) (time.Duration, bool) {
+	if life, ok := Seconds(expiresIn); ok {
+		return life, true
+	}
+	unixTime, err := strconv.ParseInt(expiresOn, 10, 64)
+	if err != nil {
+		return 0, false
+	}
+	latest := sent.Add(longestLife).Unix()
+	return time.Unix(min(unixTime, latest), 0).Sub(sent), true
 }
 
 // hasControl finds what could split a header or a line of a log. Tokens are
