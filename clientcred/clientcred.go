@@ -65,7 +65,7 @@ func (c *Client) Token(ctx context.Context, req entra.Request) (entra.Token, err
 		return entra.Token{}, fault.NotMadeByNew(pkg)
 	}
 	if ctx == nil { // tested here, so that a cache hit pays for no call
-		return entra.Token{}, fault.CheckContext(ctx, pkg)
+		return entra.Token{}, fault.NilContext(pkg)
 	}
 	tenant := req.Tenant
 	if tenant == "" || c.tokens.Wire.IsKnownSoleTenant(tenant) {

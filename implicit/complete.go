@@ -109,7 +109,7 @@ func (c *Client) signIn(ctx context.Context, answer frontchannel.Answer, tokens 
 		return entra.SignIn{}, err
 	}
 	if tokens.Token.AccessToken != "" {
-		if err := trust.VouchesForToken(pkg, result.Identity, tokens.Token.AccessToken); err != nil {
+		if err := trust.CheckAccessTokenHash(pkg, result.Identity, tokens.Token.AccessToken); err != nil {
 			return entra.SignIn{}, err
 		}
 	}

@@ -74,7 +74,7 @@ func (s *assertionSource) Token(ctx context.Context, req entra.Request) (entra.T
 	if !c.madeByNew() {
 		return entra.Token{}, fault.NotMadeByNew(pkg)
 	}
-	owner := c.assertions.Holder(s.assertion)
+	owner := c.assertions.OwnerBySecret(s.assertion)
 	if token, ok := c.tokens.Hit(ctx, owner, "", &req); ok {
 		return token, nil
 	}

@@ -11,7 +11,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
-	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/pasted"
 	"github.com/entra/entra/internal/foundation/redact"
 	"github.com/entra/entra/internal/scope"
 	"github.com/entra/entra/internal/wire"
@@ -54,11 +54,11 @@ func (c *Client) SAML(ctx context.Context, assertion, entityID string, version S
 	if version != SAML1 && version != SAML2 {
 		return SAMLAssertion{}, fault.Config("obo: the SAML version is unknown: use obo.SAML1 or obo.SAML2")
 	}
-	entityID = strings.TrimSuffix(authority.Trim(entityID), "/.default")
+	entityID = strings.TrimSuffix(pasted.Trim(entityID), "/.default")
 	if words := scope.Clean([]string{entityID}); len(words) != 1 || words[0] != entityID {
 		return SAMLAssertion{}, fault.Config("obo: the entity ID is empty or has white space in it: copy the Identifier from the SAML app's single sign-on page")
 	}
-	owner := c.assertions.Holder(assertion)
+	owner := c.assertions.OwnerBySecret(assertion)
 	prepared, err := c.prepare(ctx, owner, assertion, entra.Request{Scopes: []string{samlScope(entityID)}})
 	if err != nil {
 		return SAMLAssertion{}, err

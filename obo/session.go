@@ -43,7 +43,7 @@ func (c *Client) StartSession(ctx context.Context, key, assertion string, req en
 	// A session knows its own tenant, so its variants name that one too.
 	resolved.Tenant = cmp.Or(resolved.Tenant, prepared.ownTenant)
 	signIn := cache.SignIn{Account: entra.Account{TenantID: prepared.ownTenant}}
-	if err := c.tokens.Cache.Save(ctx, c.sessions.Holder(key), signIn, resolved.Variant, resolved.Tokens(reply), time.Time{}); err != nil {
+	if err := c.tokens.Cache.Save(ctx, c.sessions.OwnerBySecret(key), signIn, resolved.Variant, resolved.Tokens(reply), time.Time{}); err != nil {
 		return entra.Token{}, err
 	}
 	return reply.Token, nil
@@ -71,7 +71,7 @@ func (c *Client) Session(key string) entra.Source {
 	if !c.madeByNew() {
 		return &sessionSource{} // its Token reports the error
 	}
-	return &sessionSource{c, c.sessions.Holder(key)}
+	return &sessionSource{c, c.sessions.OwnerBySecret(key)}
 }
 
 // EndSession forgets the session under key, on every instance that shares the cache's Store.
@@ -82,7 +82,7 @@ func (c *Client) EndSession(ctx context.Context, key string) error {
 	if err := checkKey(key); err != nil {
 		return err
 	}
-	_, err := c.tokens.Cache.SignOut(ctx, c.sessions.Holder(key))
+	_, err := c.tokens.Cache.SignOut(ctx, c.sessions.OwnerBySecret(key))
 	return err
 }
 

@@ -91,3 +91,11 @@ func TestAllowTenantIsAskedAboutTheAuthorityOfAnUnreadableAssertion(t *testing.T
 	assert.ErrorIs(t, err, entra.ErrDenied)
 	assert.Zero(t, w.fake.TokenRequestCount())
 }
+
+func TestAllowTenantNeverGetsANilContext(t *testing.T) {
+	w := setUp(t)
+	w.app.AllowTenant = func(ctx context.Context, _ string) (bool, error) { return true, ctx.Err() }
+	var noContext context.Context
+	_, err := w.rebuild().client.For(w.assertion(minted{})).Token(noContext, plain)
+	assert.ErrorIs(t, err, entra.ErrConfig)
+}

@@ -9,6 +9,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/pasted"
 	"github.com/entra/entra/internal/scope"
 	"github.com/entra/entra/internal/trust"
 	"github.com/entra/entra/internal/wire"
@@ -114,7 +115,7 @@ func (cfg Config) audiences(w *wire.Client) ([]string, error) {
 	}
 	var audiences []string
 	for _, audience := range cfg.Audiences {
-		audience = strings.TrimRight(authority.Trim(audience), "/")
+		audience = strings.TrimRight(pasted.Trim(audience), "/")
 		if audience == "" {
 			return nil, fault.Config("verify: Config.Audiences has an empty entry: remove it, or check where it comes from")
 		}
@@ -184,7 +185,7 @@ func (v *Verifier) IDToken(ctx context.Context, token, nonce string) (entra.Iden
 	if err != nil {
 		return entra.Identity{}, err
 	}
-	if err := trust.Nonce(pkg, id, nonce); err != nil {
+	if err := trust.CheckNonce(pkg, id, nonce); err != nil {
 		return entra.Identity{}, err
 	}
 	return id, nil

@@ -10,6 +10,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/pasted"
 )
 
 // portTries is how often to look for a port that is free at both of localhost's addresses.
@@ -24,7 +25,7 @@ type redirect struct {
 }
 
 func parseRedirect(text string) (redirect, error) {
-	text = cmp.Or(authority.Trim(text), "http://localhost")
+	text = cmp.Or(pasted.Trim(text), "http://localhost")
 	parsed, err := url.Parse(text)
 	onLoopback := err == nil && parsed.Scheme == "http" && authority.IsLoopback(parsed.Hostname())
 	if !onLoopback {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
-	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/pasted"
 )
 
 // plan is a sign-in that is about to begin.
@@ -119,7 +119,7 @@ func (s *Site) newAttempt(ctx context.Context, planned plan) (address string, _ 
 // do not. Extra counts, as it may hold max_age or acr_values.
 func (s *Site) hasDemands(opts entra.SignInOptions) bool {
 	ownPolicy := s.users.Wire.Authority.Policy
-	otherPolicy := !strings.EqualFold(cmp.Or(authority.Trim(opts.Policy), ownPolicy), ownPolicy)
+	otherPolicy := !strings.EqualFold(cmp.Or(pasted.Trim(opts.Policy), ownPolicy), ownPolicy)
 	restrictsWho := opts.Account.ID != "" || opts.Tenant != ""
 	restrictsHow := opts.Claims != "" || opts.MaxAge != 0 || opts.Prompt != "" || len(opts.Extra) > 0
 	return otherPolicy || restrictsWho || restrictsHow

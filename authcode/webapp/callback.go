@@ -45,7 +45,7 @@ func (s *Site) serveCallback(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	reply, err := readReply(w, r)
-	storeCtx := s.users.Cache.OneCall(context.WithoutCancel(r.Context()))
+	storeCtx := s.users.Cache.WithSharedBudget(context.WithoutCancel(r.Context()))
 	c := &callback{Site: s, w: w, r: r, reply: reply, storeCtx: storeCtx}
 	begun, cookie, found := s.cookies.findAttempt(r, reply.Get("state"))
 	cookiesNeedGet := s.flow.Mode == entra.ResponseFormPost && !s.cookies.secure

@@ -13,6 +13,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/pasted"
 	"github.com/entra/entra/internal/foundation/redact"
 	"github.com/entra/entra/internal/frontchannel"
 	"github.com/entra/entra/internal/wire"
@@ -87,7 +88,7 @@ func (c Config) LogValue() slog.Value { return slog.StringValue(c.String()) }
 // signedOutURI returns the post-logout address, which may be empty.
 func (c Config) signedOutURI(client *wire.Client, homeURL string) (string, error) {
 	switch {
-	case authority.Trim(c.SignedOutURI) != "":
+	case pasted.Trim(c.SignedOutURI) != "":
 		return frontchannel.RedirectURI("webapp", "Config.SignedOutURI", c.SignedOutURI)
 	case client.Authority.Kind == authority.OIDC:
 		return "", nil
@@ -102,11 +103,11 @@ type policies struct {
 }
 
 func (p policies) signsIn(policy string) bool {
-	return slices.Contains(p.signIn, strings.ToLower(authority.Trim(policy)))
+	return slices.Contains(p.signIn, strings.ToLower(pasted.Trim(policy)))
 }
 
 func (c Config) policies(client *wire.Client) (policies, error) {
-	checked := policies{reset: authority.Trim(c.ResetPolicy), signIn: []string{strings.ToLower(client.Authority.Policy)}}
+	checked := policies{reset: pasted.Trim(c.ResetPolicy), signIn: []string{strings.ToLower(client.Authority.Policy)}}
 	namesPolicies := checked.reset != "" || len(c.SignInPolicies) > 0
 	if namesPolicies && client.Authority.Kind != authority.B2C {
 		return checked, fault.Config("webapp: only B2C has policies: leave Config.ResetPolicy and Config.SignInPolicies empty")

@@ -27,7 +27,7 @@ type logout struct {
 // endAll ends the sessions that came from one session at the service. It reports
 // false if other instances may not know of that yet.
 func (s *sessions) endAll(ctx context.Context, request logout) (complete bool) {
-	sawList, stored := s.endLinked(s.users.Cache.OneCall(ctx), request)
+	sawList, stored := s.endLinked(s.users.Cache.WithSharedBudget(ctx), request)
 	if !sawList {
 		s.finishLater(ctx, request)
 	}

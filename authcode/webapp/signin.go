@@ -12,6 +12,7 @@ import (
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/pasted"
 )
 
 // SignIn sends the browser to sign in with opts, even if it is signed in, and
@@ -35,7 +36,7 @@ func (s *Site) SignIn(w http.ResponseWriter, r *http.Request, returnTo string, o
 	}
 	session, ownPolicy := s.sessionOf(r), s.users.Wire.Authority.Policy
 	planned := plan{opts: opts, destination: destination{ReturnTo: s.local(returnTo)}}
-	policy := cmp.Or(authority.Trim(opts.Policy), opts.Account.Policy, ownPolicy)
+	policy := cmp.Or(pasted.Trim(opts.Policy), opts.Account.Policy, ownPolicy)
 	if !s.policies.signsIn(policy) {
 		planned.followUp = &followUp{Policy: cmp.Or(session.user.Account.Policy, ownPolicy)}
 	}

@@ -39,7 +39,7 @@ func FromContext(ctx context.Context) (User, bool) {
 // its error to [Site.Challenge]. For a zero User it is [entra.ErrInteractionRequired].
 func (u User) Token(ctx context.Context, req entra.Request) (entra.Token, error) {
 	if ctx == nil { // Tested here too, so that a cache hit pays for no call.
-		return entra.Token{}, fault.CheckContext(ctx, "webapp")
+		return entra.Token{}, fault.NilContext("webapp")
 	}
 	if u.token == nil {
 		return entra.Token{}, fault.WithRequest(errSignedOut, req.Scopes, "", req.Claims)

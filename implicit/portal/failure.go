@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/entra/entra"
-	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/pasted"
 	"github.com/entra/entra/internal/wire"
 )
 
@@ -44,7 +44,7 @@ func signedOut(response wire.Response) bool {
 	case http.StatusUnauthorized:
 		return true
 	case http.StatusOK: // the sign-in page; a token too may be labeled as HTML
-		return strings.HasPrefix(authority.Trim(string(response.Body)), "<")
+		return strings.HasPrefix(pasted.Trim(string(response.Body)), "<")
 	case http.StatusFound, http.StatusSeeOther, http.StatusTemporaryRedirect:
 		// To the sign-in page or an identity provider, unless the site has moved.
 		address, _, _ := strings.Cut(response.Header.Get("Location"), "?")

@@ -13,6 +13,7 @@ import (
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/foundation/jose"
+	"github.com/entra/entra/internal/foundation/pasted"
 	"github.com/entra/entra/internal/frontchannel"
 	"github.com/entra/entra/internal/source"
 	"github.com/entra/entra/internal/trust"
@@ -132,7 +133,7 @@ func (cfg Config) site() (origin, issuer string, err error) {
 		return "", "", fault.Config("portal: Config.URL is not the portal's address, as %v", err)
 	}
 	origin = authority.Origin(u)
-	if authority.Trim(cfg.Issuer) != "" {
+	if pasted.Trim(cfg.Issuer) != "" {
 		u, err = authority.PastedURL(cfg.Issuer)
 		if err != nil {
 			return "", "", fault.Config("portal: Config.Issuer is not a host: copy a token's iss claim, or leave it empty")
@@ -144,8 +145,8 @@ func (cfg Config) site() (origin, issuer string, err error) {
 
 func (cfg Config) registration() (clientID, redirectURI string, err error) {
 	// The case stays: the portal may compare it with the site setting.
-	clientID = strings.Trim(authority.Trim(cfg.ClientID), "{}")
-	redirectURI = authority.Trim(cfg.RedirectURI)
+	clientID = strings.Trim(pasted.Trim(cfg.ClientID), "{}")
+	redirectURI = pasted.Trim(cfg.RedirectURI)
 	switch {
 	case !clientIDPattern.MatchString(clientID):
 		return "", "", fault.Config("portal: Config.ClientID may have only letters, digits and hyphens, 36 at most: copy one ID from the site setting ImplicitGrantFlow/RegisteredClientId")
@@ -162,7 +163,7 @@ func (cfg Config) registration() (clientID, redirectURI string, err error) {
 
 // parameters are those of both endpoints, with a fresh state and nonce of 100 bits each.
 func (c *Client) parameters() url.Values {
-	return frontchannel.Present(url.Values{
+	return frontchannel.WithoutEmpty(url.Values{
 		"client_id":     {c.clientID},
 		"redirect_uri":  {c.redirectURI},
 		"response_type": {"token"},

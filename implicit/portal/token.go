@@ -11,7 +11,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/fault"
-	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/pasted"
 	"github.com/entra/entra/internal/trust"
 	"github.com/entra/entra/internal/wire"
 )
@@ -34,11 +34,11 @@ func (c *Client) For(session ...*http.Cookie) entra.Source {
 	if err != nil {
 		return failingSource(err)
 	}
-	owner := c.sessions.Holder(cookies)
+	owner := c.sessions.OwnerBySecret(cookies)
 	return sourceFunc(func(ctx context.Context, req entra.Request) (entra.Token, error) {
 		switch {
 		case ctx == nil: // tested here, so that a cache hit pays for no call
-			return entra.Token{}, fault.CheckContext(ctx, pkg)
+			return entra.Token{}, fault.NilContext(pkg)
 		case req.Claims != "" || req.Tenant != "":
 			return entra.Token{}, fault.Config("portal: a portal knows no claims challenges and no tenants: leave Request.Claims and Request.Tenant empty")
 		}
@@ -105,7 +105,7 @@ func (c *Client) fetchToken(ctx context.Context, cookies string) (cache.Tokens, 
 	if err != nil {
 		return cache.Tokens{}, err
 	}
-	raw := authority.Trim(string(response.Body))
+	raw := pasted.Trim(string(response.Body))
 	set, _, err := parse(raw)
 	if err != nil {
 		return cache.Tokens{}, fault.New(entra.ErrInvalidResponse, "portal: the reply is not a token, as %v: %s", err, checkSite)

@@ -17,6 +17,7 @@ import (
 	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/foundation/claims"
 	"github.com/entra/entra/internal/foundation/jose"
+	"github.com/entra/entra/internal/foundation/pasted"
 	"github.com/entra/entra/internal/trust"
 	"github.com/entra/entra/internal/wire"
 )
@@ -32,7 +33,7 @@ func (c *Client) Verify(ctx context.Context, token string) (entra.Identity, erro
 		return entra.Identity{}, fault.NotMadeByNew(pkg)
 	}
 	if ctx == nil { // tested here, so that a remembered token pays for no call
-		return entra.Identity{}, fault.CheckContext(ctx, pkg)
+		return entra.Identity{}, fault.NilContext(pkg)
 	}
 	verified, err := c.verified.Check(ctx, token)
 	if err != nil {
@@ -172,7 +173,7 @@ func (c *Client) fetchKey(ctx context.Context) (*jose.Key, error) {
 	if err != nil {
 		return nil, fault.Unavailable(what, err)
 	}
-	key, err := jose.ParsePEMKey([]byte(authority.Trim(string(response.Body))))
+	key, err := jose.ParsePEMKey([]byte(pasted.Trim(string(response.Body))))
 	if err != nil {
 		return nil, fault.New(entra.ErrUnavailable, "%s, as %v: check that the site is public, and has a certificate in the site setting CustomCertificates/ImplicitGrantflow", what, err)
 	}

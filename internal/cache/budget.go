@@ -16,12 +16,12 @@ type budget struct {
 	left  atomic.Int64
 }
 
-// budgetKey is the context key of the budget that OneCall shares.
+// budgetKey is the context key of the budget that WithSharedBudget shares.
 type budgetKey struct{ cache *Cache }
 
-// OneCall returns a context under which all calls to the cache share one
+// WithSharedBudget returns a context under which all calls to the cache share one
 // budget. It is for a public call that makes several.
-func (c *Cache) OneCall(ctx context.Context) context.Context {
+func (c *Cache) WithSharedBudget(ctx context.Context) context.Context {
 	if ctx == nil || c.store == nil {
 		return ctx
 	}

@@ -90,7 +90,7 @@ func (r record) afterRefresh(spent *signInState, got *Tokens, now time.Time) rec
 	next := *spent
 	next.replacedUntil = r.signIn.replacedUntil
 	switch {
-	case got.Dead:
+	case got.RefreshTokenDead:
 		// The rotation time stays, so a successor that another process got still wins.
 		next.refreshToken, next.refusedAt = "", instantOf(now)
 	case got.RefreshToken != "":

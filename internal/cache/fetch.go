@@ -47,7 +47,7 @@ type fetchResult struct {
 func (o *openRecord) startFetch(ctx context.Context, job *Job, variant unique.Handle[string]) (f *fetch, joined bool) {
 	o.cache.mu.Lock()
 	defer o.cache.mu.Unlock()
-	key := fetchKey{variant: variant, claims: job.Claims, refused: job.Refused, force: job.Force, generation: o.state.generation}
+	key := fetchKey{variant: variant, claims: job.Claims, refused: job.RefusedTokenHash, force: job.Force, generation: o.state.generation}
 	if f := o.fetches[key]; f != nil {
 		return f, true
 	}
@@ -178,7 +178,7 @@ func (f *fetch) actOnRefusalLocked(before *state) {
 		result.endedSession = true
 		result.generation = f.state.generation
 		result.err = withNoSignIn(result.err)
-	case result.Lasting && !result.Dead:
+	case result.Lasting && !result.RefreshTokenDead:
 		key := refusalKey{result.generation, f.key.variant, f.job.claimsHash()}
 		f.cache.rememberRefusal(key, rememberedRefusal{
 			err:        result.err,

@@ -98,7 +98,7 @@ func (s *service) fetch(_ context.Context, in cache.SignIn, refreshToken string)
 	delete(s.live, refreshToken)
 	s.mu.Unlock()
 	if !live {
-		return cache.Tokens{Dead: true}, entra.ErrInteractionRequired
+		return cache.Tokens{RefreshTokenDead: true}, entra.ErrInteractionRequired
 	}
 	return s.issue(in.Account.ID), nil
 }

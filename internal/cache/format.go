@@ -83,7 +83,7 @@ func marshal(key string, r *record) ([]byte, error) {
 		encoded.SignIn = &storedSignIn{
 			Account: signIn.Account.ID, Tenant: signIn.Account.TenantID, Username: signIn.Account.Username,
 			Name: signIn.Account.Name, Policy: signIn.Account.Policy,
-			Person: signIn.Person, Home: signIn.Home, LogoutHint: signIn.LogoutHint, IDToken: signIn.IDToken, Sessions: signIn.Sessions,
+			Person: signIn.Person, Home: signIn.HasHomeAccountID, LogoutHint: signIn.LogoutHint, IDToken: signIn.IDToken, Sessions: signIn.Sessions,
 			RefreshToken: signIn.refreshToken, Rotated: signIn.rotatedAt, Until: signIn.until, Outlive: signIn.replacedUntil,
 		}
 	}
@@ -121,7 +121,7 @@ func unmarshal(key string, data []byte) (record, error) {
 		}
 		r.signIn = &signInState{
 			SignIn: SignIn{
-				Account: account, Person: signIn.Person, Home: signIn.Home,
+				Account: account, Person: signIn.Person, HasHomeAccountID: signIn.Home,
 				LogoutHint: signIn.LogoutHint, IDToken: signIn.IDToken, Sessions: signIn.Sessions,
 			},
 			refreshToken: signIn.RefreshToken, rotatedAt: signIn.Rotated, until: signIn.Until, replacedUntil: signIn.Outlive,

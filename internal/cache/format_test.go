@@ -35,7 +35,7 @@ func goldenRecords() map[string]record {
 			signIn: &signInState{
 				SignIn: SignIn{
 					Account: entra.Account{ID: "user.home", TenantID: "tenant", Username: "zoë@example.com", Name: "Zoë", Policy: "B2C_1_signin"},
-					Person:  "user.tenant", Home: true, LogoutHint: "hint", IDToken: "id-token", Sessions: []string{"s1", "s2"},
+					Person:  "user.tenant", HasHomeAccountID: true, LogoutHint: "hint", IDToken: "id-token", Sessions: []string{"s1", "s2"},
 				},
 				refreshToken: "refresh-token", rotatedAt: 3, until: 4,
 			},
@@ -107,7 +107,7 @@ func TestStoreKeysNeverChange(t *testing.T) {
 	var got bytes.Buffer
 	for _, kind := range []Kind{Account, Session, ServiceSID, Local, LongRunning, Assertion, App, Portal} {
 		space := NewSpace(kind, "https://login.example/tenant", "client")
-		got.WriteString(space.Owner("id", "policy").storeKey() + " " + space.Holder("secret").storeKey() + "\n")
+		got.WriteString(space.Owner("id", "policy").storeKey() + " " + space.OwnerBySecret("secret").storeKey() + "\n")
 	}
 	want, err := os.ReadFile(filepath.Join("testdata", "v1-keys.golden"))
 	require.NoError(t, err)

@@ -26,7 +26,7 @@ func issuing(token string) func(context.Context, cache.SignIn, string) (cache.To
 
 func TestOwnersDifferByAnyPart(t *testing.T) {
 	long := strings.Repeat("a", 1<<16)
-	assert.NotEqual(t, assertions.Holder(long+"a"), assertions.Holder(long+"b"))
+	assert.NotEqual(t, assertions.OwnerBySecret(long+"a"), assertions.OwnerBySecret(long+"b"))
 	assert.NotEqual(t, assertions.Owner("id", "one"), assertions.Owner("id", "other"))
 }
 
@@ -41,7 +41,7 @@ func TestWhatIsCached(t *testing.T) {
 		"a token whose proof ended long ago is not": {"token", time.Unix(1, 0), false},
 	} {
 		t.Run(name, func(t *testing.T) {
-			c, owner := cache.New(cache.Config{}), assertions.Holder("a")
+			c, owner := cache.New(cache.Config{}), assertions.OwnerBySecret("a")
 			_, err := c.Token(t.Context(), cache.Job{Owner: owner, Ends: tt.ends, Fetch: issuing(tt.token)})
 			require.NoError(t, err)
 			token, err := c.Token(t.Context(), cache.Job{Owner: owner, Fetch: issuing("next")})
@@ -61,7 +61,7 @@ func TestACachedTokenIsPassedOver(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				c, owner := cache.New(cache.Config{}), assertions.Holder("a")
+				c, owner := cache.New(cache.Config{}), assertions.OwnerBySecret("a")
 				_, err := c.Token(t.Context(), cache.Job{Owner: owner, Ends: time.Now().Add(time.Minute), Fetch: issuing("old")})
 				require.NoError(t, err)
 				time.Sleep(tt.wait)
@@ -75,7 +75,7 @@ func TestACachedTokenIsPassedOver(t *testing.T) {
 
 func TestAForcedCallSharesNoPlainOne(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		c, owner := cache.New(cache.Config{}), assertions.Holder("a")
+		c, owner := cache.New(cache.Config{}), assertions.OwnerBySecret("a")
 		var plain sync.WaitGroup
 		defer plain.Wait()
 		plain.Go(func() {

@@ -15,12 +15,12 @@ import (
 // Job describes the token that a caller wants, and how to get it if the cache has
 // none.
 type Job struct {
-	Owner   Owner
-	Variant Variant
-	Claims  string // bypasses the cached token, as Force does
-	Force   bool
-	Refused string    // entra.Request.RefusedTokenHash
-	Ends    time.Time // when the owner's assertion expires; zero for no such time
+	Owner            Owner
+	Variant          Variant
+	Claims           string // bypasses the cached token, as Force does
+	Force            bool
+	RefusedTokenHash string    // entra.Request.RefusedTokenHash
+	Ends             time.Time // when the owner's assertion expires; zero for no such time
 
 	// Fetch asks the service. For an owner who signs in, it gets the sign-in
 	// and its refresh token, and runs for one variant at a time. What it
@@ -35,13 +35,13 @@ func (j *Job) accepts(token *cachedToken) bool {
 		return false
 	case j.Claims == "":
 		return true
-	case j.Refused == "" || token.claims != j.claimsHash():
+	case j.RefusedTokenHash == "" || token.claims != j.claimsHash():
 		return false
 	}
 	// The token was fetched with these claims, so it serves unless it is the very
 	// one that the API rejected.
 	hash := sha256.Sum256([]byte(token.accessToken))
-	return !strings.EqualFold(j.Refused, hex.EncodeToString(hash[:]))
+	return !strings.EqualFold(j.RefusedTokenHash, hex.EncodeToString(hash[:]))
 }
 
 var claimsSeed = maphash.MakeSeed()
@@ -64,7 +64,7 @@ type Tokens struct {
 	RefreshLife  time.Duration
 
 	// What a refusal means beyond this request: see wire.Verdict.
-	Dead, EndsSession, Lasting bool
+	RefreshTokenDead, EndsSession, Lasting bool
 	// MaybeSpent marks a lasting refusal that gave no reason, so the refresh token
 	// may be one that works only once, and its successor may still be accepted.
 	MaybeSpent bool

@@ -51,8 +51,8 @@ type Owner struct {
 // Owner names an owner by an ID and, in B2C, a policy in lower case.
 func (s Space) Owner(id, policy string) Owner { return Owner{space: s, id: id, policy: policy} }
 
-// Holder names an owner by a secret that it holds, of which only the hash is kept.
-func (s Space) Holder(secret string) Owner {
+// OwnerBySecret names an owner by a secret that it holds, of which only the hash is kept.
+func (s Space) OwnerBySecret(secret string) Owner {
 	if secret == "" {
 		return Owner{space: s}
 	}

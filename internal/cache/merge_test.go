@@ -37,7 +37,7 @@ func TestASignOutOrdersAfterASignInByAFastClock(t *testing.T) {
 
 func TestALateResultLeavesANewerRefreshToken(t *testing.T) {
 	newer := &signInState{refreshToken: "newer", rotatedAt: 2}
-	r := record{signIn: newer}.afterRefresh(&signInState{refreshToken: "spent", rotatedAt: 1}, &Tokens{Dead: true}, time.Now())
+	r := record{signIn: newer}.afterRefresh(&signInState{refreshToken: "spent", rotatedAt: 1}, &Tokens{RefreshTokenDead: true}, time.Now())
 	assert.Same(t, newer, r.signIn)
 }
 

@@ -48,13 +48,13 @@ func (i instant) after(now time.Time) instant { return max(instantOf(now), i+1) 
 // SignIn is what the cache keeps of a user's sign-in apart from the access and
 // refresh tokens.
 type SignIn struct {
-	Account    entra.Account
-	Person     string   // who the ID token named, to compare later ones with
-	Home       bool     // Account.ID came from client_info
-	LogoutHint string   // the ID token's login_hint
-	IDToken    string   // of a web session only
-	Sessions   []string // of a ServiceSID owner only
-	SID        string   // of a web session: the ServiceSID owner that lists it; not stored
+	Account          entra.Account
+	Person           string   // who the ID token named, to compare later ones with
+	HasHomeAccountID bool     // Account.ID came from client_info
+	LogoutHint       string   // the ID token's login_hint
+	IDToken          string   // of a web session only
+	Sessions         []string // of a ServiceSID owner only
+	SID              string   // of a web session: the ServiceSID owner that lists it; not stored
 }
 
 // signInState is the part of a record that cannot be fetched again: who signed in,

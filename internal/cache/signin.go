@@ -128,7 +128,7 @@ func (c *Cache) SignedInFirst(ctx context.Context, owner Owner) (context.Context
 	if hit && ctx != nil {
 		return ctx, in, nil
 	}
-	ctx = c.OneCall(ctx)
+	ctx = c.WithSharedBudget(ctx)
 	in, err := c.SignedIn(ctx, owner)
 	return ctx, in, err
 }

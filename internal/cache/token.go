@@ -179,7 +179,7 @@ func (t *tokenCall) await(ctx context.Context, f *fetch) (entra.Token, error) {
 func (t *tokenCall) awaitBriefly(ctx context.Context, f *fetch) (entra.Token, error) {
 	brief, cancel := halfwayToDeadline(ctx)
 	defer cancel()
-	brief, cancel = context.WithDeadline(brief, t.arrived.Add(flight.Patience))
+	brief, cancel = context.WithDeadline(brief, t.arrived.Add(flight.RenewalWait))
 	defer cancel()
 	if err := t.waitUntilDone(brief, f); err != nil {
 		return entra.Token{}, err
@@ -213,7 +213,7 @@ func (t *tokenCall) resultOf(ctx context.Context, f *fetch) (entra.Token, error)
 	switch {
 	case t.current().generation != result.generation:
 		return entra.Token{}, errStartOver
-	case result.Dead, result.MaybeSpent, result.endedSession:
+	case result.RefreshTokenDead, result.MaybeSpent, result.endedSession:
 		t.refusal = result.err
 		return entra.Token{}, errStartOver
 	case result.err != nil:

@@ -27,3 +27,9 @@ func CheckContext(ctx context.Context, pkg string) error {
 func NotMadeByNew(pkg string) *entra.Error {
 	return Config("%s: the client is nil or a zero value: make it with %s.New", pkg, pkg)
 }
+
+// NilContext is the error of a call that got no context. A hot path tests for
+// nil itself and returns this, as the compiler does not inline CheckContext.
+func NilContext(pkg string) *entra.Error {
+	return Config("%s: the context is nil: pass the request's, or context.Background()", pkg)
+}

@@ -20,8 +20,8 @@ import (
 const (
 	// Timeout is the longest that a shared call may run, whatever limits its steps have.
 	Timeout = 2 * time.Minute
-	// Patience is how long a caller that holds a usable value waits for a newer one.
-	Patience = 2 * time.Second
+	// RenewalWait is how long a caller that holds a usable value waits for a newer one.
+	RenewalWait = 2 * time.Second
 )
 
 // Group holds the calls under way, at most one for each key. Its zero value is ready.

@@ -16,6 +16,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/pasted"
 	"github.com/entra/entra/internal/source"
 	"github.com/entra/entra/internal/wire"
 )
@@ -70,7 +71,7 @@ func New(client *source.Client, flow, redirectURI string, mode, defaultMode entr
 // RedirectURI trims and checks a setting. The rest is left byte for byte, as
 // the service compares it with the registration.
 func RedirectURI(pkg, setting, uri string) (string, error) {
-	uri = authority.Trim(uri)
+	uri = pasted.Trim(uri)
 	if uri == "" {
 		return "", fault.Config("%s: %s is empty: give one that is registered under Authentication", pkg, setting)
 	}
@@ -115,7 +116,7 @@ func (ch *Channel) Begin(ctx context.Context, opts entra.SignInOptions, flow Flo
 	if err != nil {
 		return entra.Attempt{}, err
 	}
-	policy := cmp.Or(authority.Trim(opts.Policy), opts.Account.Policy)
+	policy := cmp.Or(pasted.Trim(opts.Policy), opts.Account.Policy)
 	req, err := client.Resolve(ctx, entra.Request{Scopes: opts.Scopes, Claims: opts.Claims, Tenant: ch.tenant(opts)}, "", policy)
 	if err != nil {
 		return entra.Attempt{}, err
@@ -151,7 +152,7 @@ func (ch *Channel) Begin(ctx context.Context, opts entra.SignInOptions, flow Flo
 		MaxAge:        maxAge,
 	}
 	state := cmp.Or(flow.State, rand.Text())
-	query := Present(url.Values{
+	query := WithoutEmpty(url.Values{
 		"client_id":     {client.Wire.ClientID},
 		"response_type": {flow.ResponseType},
 		"redirect_uri":  {ch.RedirectURI},
@@ -195,7 +196,7 @@ func prompt(opts entra.SignInOptions, spec authority.Spec) entra.Prompt {
 func (ch *Channel) tenant(opts entra.SignInOptions) string {
 	spec := ch.client.Wire.Authority
 	accountIsElsewhere := spec.Kind == authority.Entra && spec.TenantID() != opts.Account.TenantID
-	if authority.Trim(opts.Tenant) == "" && accountIsElsewhere {
+	if pasted.Trim(opts.Tenant) == "" && accountIsElsewhere {
 		return opts.Account.TenantID
 	}
 	return opts.Tenant
@@ -271,8 +272,8 @@ func (ch *Channel) checkIssuer(ctx context.Context, answer Answer, reply url.Val
 	return nil
 }
 
-// Present drops the parameters that are empty.
-func Present(query url.Values) url.Values {
+// WithoutEmpty drops the parameters that are empty.
+func WithoutEmpty(query url.Values) url.Values {
 	maps.DeleteFunc(query, func(_ string, values []string) bool { return len(values) == 0 || values[0] == "" })
 	return query
 }

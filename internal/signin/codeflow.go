@@ -149,10 +149,10 @@ func (f *CodeFlow) verifyHybridIDToken(ctx context.Context, answer frontchannel.
 	if err != nil {
 		return entra.Identity{}, err
 	}
-	if err := trust.Nonce(pkg, id, answer.Nonce); err != nil {
+	if err := trust.CheckNonce(pkg, id, answer.Nonce); err != nil {
 		return entra.Identity{}, err
 	}
-	if err := trust.VouchesForCode(pkg, id, code); err != nil {
+	if err := trust.CheckCodeHash(pkg, id, code); err != nil {
 		return entra.Identity{}, err
 	}
 	return id, nil

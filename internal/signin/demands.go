@@ -64,7 +64,7 @@ func (u *Users) checkDemands(demands Demands, id entra.Identity, got entra.Accou
 	pkg := u.Wire.Package
 	// B2C repeats an old nonce in a refresh, so a token may have one that was not asked for.
 	if demands.nonce != "" {
-		if err := trust.Nonce(pkg, id, demands.nonce); err != nil {
+		if err := trust.CheckNonce(pkg, id, demands.nonce); err != nil {
 			return entra.Account{}, err
 		}
 	}

@@ -97,6 +97,6 @@ func (all *interactions) leave(joined *interaction) {
 	all.mu.Unlock()
 	if last {
 		joined.cancel()
-		_, _ = joined.call.WaitUntil(context.Background(), time.Now().Add(flight.Patience))
+		_, _ = joined.call.WaitUntil(context.Background(), time.Now().Add(flight.RenewalWait))
 	}
 }

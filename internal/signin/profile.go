@@ -137,7 +137,7 @@ func (p *Profile) signInFor(ctx context.Context, req source.Request, refusal *en
 // firstOwnTenant returns the own tenant of a user whose first sign-in named a tenant.
 // It returns "" if that is to be the tenant that they signed in to.
 func (p *Profile) firstOwnTenant(ctx context.Context, signedIn cache.SignIn) (string, error) {
-	if !signedIn.Home { // Without a home account, the user cannot be recognized in another tenant.
+	if !signedIn.HasHomeAccountID { // Without a home account, the user cannot be recognized in another tenant.
 		return "", nil
 	}
 	tenantID, err := p.defaultTenant(ctx, signedIn.Account)

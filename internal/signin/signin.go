@@ -143,9 +143,9 @@ func describeUser(id entra.Identity, spec authority.Spec, clientInfo string) cac
 			Name:     strings.Clone(id.Name),
 			Policy:   spec.Policy,
 		},
-		Home:       home != "",
-		Person:     person,
-		LogoutHint: strings.Clone(claims.Of(id).LoginHint),
+		HasHomeAccountID: home != "",
+		Person:           person,
+		LogoutHint:       strings.Clone(claims.Of(id).LoginHint),
 	}
 }
 

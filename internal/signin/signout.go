@@ -9,6 +9,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/pasted"
 	"github.com/entra/entra/internal/frontchannel"
 	"github.com/entra/entra/internal/wire"
 )
@@ -38,7 +39,7 @@ func (u *Users) LogoutURL(ctx context.Context, policy, logoutHint string, opts e
 	if spec.Kind == authority.B2C { // B2C answers a sign-out without a return address with AADB2C90036.
 		returnTo = u.RedirectURI
 	}
-	if authority.Trim(opts.ReturnTo) != "" {
+	if pasted.Trim(opts.ReturnTo) != "" {
 		returnTo, err = frontchannel.RedirectURI(u.Wire.Package, "SignOutOptions.ReturnTo", opts.ReturnTo)
 		if err != nil {
 			return "", err
@@ -48,7 +49,7 @@ func (u *Users) LogoutURL(ctx context.Context, policy, logoutHint string, opts e
 	if err != nil || endpoint == "" {
 		return "", err
 	}
-	return wire.WithQuery(endpoint, frontchannel.Present(url.Values{
+	return wire.WithQuery(endpoint, frontchannel.WithoutEmpty(url.Values{
 		"client_id":                {u.Wire.ClientID},
 		"post_logout_redirect_uri": {returnTo},
 		"id_token_hint":            {opts.IDToken},

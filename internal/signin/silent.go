@@ -128,7 +128,7 @@ func (u *Users) refreshScopes(ctx context.Context, req source.Request) ([]string
 func (u *Users) checkSameUser(ctx context.Context, req source.Request, signedIn cache.SignIn, reply wire.Reply) error {
 	otherUser := trust.Invalid(u.Wire.Package, "the refresh returned another user's, or one that does not show whose it is: sign the user in again")
 	home := homeAccount(req.Authority, reply.ClientInfo)
-	bothHaveHome := signedIn.Home && home != ""
+	bothHaveHome := signedIn.HasHomeAccountID && home != ""
 	if bothHaveHome && home != signedIn.Account.ID {
 		return otherUser
 	}
@@ -159,7 +159,7 @@ func isSignedInUser(id entra.Identity, home string, signedIn cache.SignIn) bool 
 		return sameHome || isPerson(id, withoutPolicy(signedIn.Account))
 	case lostObjectID && Person(id) == "": // The token names nobody, so only the home account can.
 		return sameHome
-	case lostObjectID && signedIn.Home:
+	case lostObjectID && signedIn.HasHomeAccountID:
 		// The home account is made of the subject, which in a custom policy may differ from oid.
 		return id.Subject == homeUser(signedIn.Account)
 	}

@@ -105,12 +105,12 @@ func (c *Client) refreshError(req Request, reply wire.Reply, err error) error {
 func (c *Client) afterFailedRefresh(ctx context.Context, req Request, signIn cache.SignIn, reply wire.Reply, err error) cache.Tokens {
 	verdict := c.judgeRefresh(ctx, req, signIn, err)
 	return cache.Tokens{
-		RefreshToken: reply.RefreshToken,
-		RefreshLife:  reply.RefreshLife,
-		Dead:         verdict.Dead,
-		EndsSession:  verdict.EndsSession,
-		Lasting:      verdict.Lasting,
-		MaybeSpent:   verdict.Lasting && !verdict.Dead && gaveNoReason(err),
+		RefreshToken:     reply.RefreshToken,
+		RefreshLife:      reply.RefreshLife,
+		RefreshTokenDead: verdict.RefreshTokenDead,
+		EndsSession:      verdict.EndsSession,
+		Lasting:          verdict.Lasting,
+		MaybeSpent:       verdict.Lasting && !verdict.RefreshTokenDead && gaveNoReason(err),
 	}
 }
 
@@ -150,13 +150,13 @@ func (c *Client) cachedOrFetched(ctx context.Context, owner cache.Owner, req Req
 		fetch = c.checkTenantFirst(req, fetch)
 	}
 	token, err := c.Cache.Token(ctx, cache.Job{
-		Owner:   owner,
-		Variant: c.variantFor(ctx, req.Variant),
-		Claims:  req.Claims,
-		Force:   req.Force,
-		Refused: req.Refused,
-		Ends:    ends,
-		Fetch:   fetch,
+		Owner:            owner,
+		Variant:          c.variantFor(ctx, req.Variant),
+		Claims:           req.Claims,
+		Force:            req.Force,
+		RefusedTokenHash: req.RefusedTokenHash,
+		Ends:             ends,
+		Fetch:            fetch,
 	})
 	if err != nil {
 		return entra.Token{}, req.Annotate(err)

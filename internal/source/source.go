@@ -123,9 +123,9 @@ func (c *Client) Hit(ctx context.Context, owner cache.Owner, ownTenant string, r
 // Request is an entra.Request that has been checked and cleaned.
 type Request struct {
 	cache.Variant
-	Claims  string
-	Force   bool
-	Refused string // the hash of the token that an API challenged
+	Claims           string
+	Force            bool
+	RefusedTokenHash string // the hash of the token that an API challenged
 
 	Authority authority.Spec // where to send it
 	TenantID  string         // the GUID of Authority's tenant, if known
@@ -150,10 +150,10 @@ func (c *Client) Resolve(ctx context.Context, req entra.Request, ownTenant, poli
 		return Request{}, err
 	}
 	resolved := Request{
-		Variant: cache.Variant{Capabilities: c.capabilities, Scopes: scopes},
-		Claims:  claims,
-		Force:   req.ForceRefresh,
-		Refused: req.RefusedTokenHash,
+		Variant:          cache.Variant{Capabilities: c.capabilities, Scopes: scopes},
+		Claims:           claims,
+		Force:            req.ForceRefresh,
+		RefusedTokenHash: req.RefusedTokenHash,
 	}
 
 	otherTenant, err := c.otherTenant(ctx, req.Tenant, ownTenant)

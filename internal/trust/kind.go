@@ -90,4 +90,4 @@ func standardKind(set *claims.Set, from origin) tokenKind {
 func fitsIDToken(use string) bool { return slices.Contains(idTokenUses, strings.ToLower(use)) }
 
 // hasAccessClaims reports whether the token has a claim that no service puts in an ID token.
-func hasAccessClaims(set *claims.Set) bool { return set.HasScopes || set.AppProof || set.IsApp() }
+func hasAccessClaims(set *claims.Set) bool { return set.HasScopes || set.HasClientAuth || set.IsApp() }

@@ -88,22 +88,22 @@ func (api API) permits(set *claims.Set) bool {
 
 func lacksPolicy(set *claims.Set) bool { return set.Kind == authority.B2C && set.Policy == "" }
 
-// Nonce checks that an ID token answers the request that sent nonce. An empty
+// CheckNonce checks that an ID token answers the request that sent nonce. An empty
 // nonce matches only a token that has none.
-func Nonce(pkg string, id entra.Identity, nonce string) error {
+func CheckNonce(pkg string, id entra.Identity, nonce string) error {
 	if !Equal(claims.Of(id).Nonce, nonce) {
 		return Invalid(pkg, "its nonce is not this sign-in's: start the sign-in again")
 	}
 	return nil
 }
 
-// VouchesForCode checks the c_hash of an ID token that came beside a code.
-func VouchesForCode(pkg string, id entra.Identity, code string) error {
+// CheckCodeHash checks the c_hash of an ID token that came beside a code.
+func CheckCodeHash(pkg string, id entra.Identity, code string) error {
 	return checkHash(pkg, id, "c_hash", claims.Of(id).CodeHash, code)
 }
 
-// VouchesForToken checks the at_hash of an ID token that came beside an access token.
-func VouchesForToken(pkg string, id entra.Identity, accessToken string) error {
+// CheckAccessTokenHash checks the at_hash of an ID token that came beside an access token.
+func CheckAccessTokenHash(pkg string, id entra.Identity, accessToken string) error {
 	return checkHash(pkg, id, "at_hash", claims.Of(id).AccessTokenHash, accessToken)
 }
 

@@ -72,10 +72,10 @@ func TestHashes(t *testing.T) {
 		code, token := &claims.Set{CodeHash: hash}, &claims.Set{AccessTokenHash: hash}
 		code.Header.Algorithm, token.Header.Algorithm = algorithm, algorithm
 		withCode, withToken := trust.Identity(code, ""), trust.Identity(token, "")
-		assert.NoError(t, trust.VouchesForCode("flow", withCode, "abc"))
-		assert.NoError(t, trust.VouchesForToken("flow", withToken, "abc"))
-		assert.ErrorIs(t, trust.VouchesForCode("flow", withCode, "abd"), entra.ErrInvalidToken)
-		assert.ErrorIs(t, trust.VouchesForCode("flow", withToken, "abc"), entra.ErrInvalidToken)
-		assert.ErrorIs(t, trust.VouchesForToken("flow", withCode, "abc"), entra.ErrInvalidToken)
+		assert.NoError(t, trust.CheckCodeHash("flow", withCode, "abc"))
+		assert.NoError(t, trust.CheckAccessTokenHash("flow", withToken, "abc"))
+		assert.ErrorIs(t, trust.CheckCodeHash("flow", withCode, "abd"), entra.ErrInvalidToken)
+		assert.ErrorIs(t, trust.CheckCodeHash("flow", withToken, "abc"), entra.ErrInvalidToken)
+		assert.ErrorIs(t, trust.CheckAccessTokenHash("flow", withCode, "abc"), entra.ErrInvalidToken)
 	}
 }

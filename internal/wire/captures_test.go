@@ -96,7 +96,7 @@ func TestRecordedErrors(t *testing.T) {
 				require.ErrorIs(t, err, row.kind)
 				assert.ErrorContains(t, err, row.inErr)
 				assert.Len(t, s.requests, row.requests)
-				assert.Equal(t, row.dead, wire.JudgeRefresh(err, true).Dead)
+				assert.Equal(t, row.dead, wire.JudgeRefresh(err, true).RefreshTokenDead)
 				e := flowtest.Details(t, err)
 				assert.Equal(t, []string{row.code, row.correlation, row.time}, []string{e.ServiceCode, e.CorrelationID[:8], e.Timestamp.Format(time.DateTime)})
 				assert.Equal(t, row.status, e.StatusCode)

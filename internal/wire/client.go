@@ -12,6 +12,7 @@ import (
 	"github.com/entra/entra/internal/bounded"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/pasted"
 	"github.com/entra/entra/internal/scope"
 )
 
@@ -59,7 +60,7 @@ func New(pkg string, app entra.App) (*Client, error) {
 		ownNames:      bounded.New[string, struct{}](maxOwnNames),
 	}
 	if spec.Kind == authority.OIDC { // other providers' client IDs have a case
-		c.ClientID = authority.Trim(app.ClientID)
+		c.ClientID = pasted.Trim(app.ClientID)
 	}
 	if c.ClientID == "" || strings.ContainsFunc(c.ClientID, func(r rune) bool { return r < ' ' }) {
 		return nil, fault.Config("%s: App.ClientID is empty or has a line break in it: copy the Application (client) ID from the app's overview page", pkg)
@@ -96,13 +97,13 @@ func (c *Client) Public() *Client {
 // AuthorityFor returns the authority with another tenant or policy. Either may be empty.
 func (c *Client) AuthorityFor(tenant, policy string) (authority.Spec, error) {
 	spec := c.Authority
-	if authority.Trim(policy) != "" {
+	if pasted.Trim(policy) != "" {
 		spec = spec.WithPolicy(policy)
 		if spec.Problem != "" {
 			return spec, fault.Config("%s: %s", c.Package, spec.Problem)
 		}
 	}
-	if authority.Trim(tenant) == "" {
+	if pasted.Trim(tenant) == "" {
 		return spec, nil
 	}
 	tenant, err := authority.CleanTenant(tenant)
@@ -124,6 +125,9 @@ func (c *Client) AuthorityFor(tenant, policy string) (authority.Spec, error) {
 func (c *Client) CheckTenant(ctx context.Context, tenantID string, refusal error) error {
 	if c.AllowTenant == nil {
 		return nil
+	}
+	if ctx == nil { // A cache hit needs no context, but the user's function may.
+		ctx = context.Background()
 	}
 	allowed, err := c.AllowTenant(ctx, tenantID)
 	if err != nil {

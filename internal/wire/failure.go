@@ -180,9 +180,9 @@ func refusalOf(e *entra.Error) errcode.Refusal {
 
 // Verdict is what the refusal of a refresh means beyond that one request.
 type Verdict struct {
-	Dead        bool // the refresh token will never work again, for any tenant or resource
-	EndsSession bool // the user was disabled or deleted, or their sign-ins were revoked
-	Lasting     bool // the same request would be refused again just now
+	RefreshTokenDead bool // the refresh token will never work again, for any tenant or resource
+	EndsSession      bool // the user was disabled or deleted, or their sign-ins were revoked
+	Lasting          bool // the same request would be refused again just now
 }
 
 // JudgeRefresh reads the answer to a refresh. InOwnTenant says that it came from
@@ -194,9 +194,9 @@ func JudgeRefresh(err error, inOwnTenant bool) Verdict {
 	}
 	effect := refusalOf(e).Meaning(errcode.Refresh).Effect
 	return Verdict{
-		Dead:        inOwnTenant && effect&errcode.Dead != 0,
-		EndsSession: inOwnTenant && effect&errcode.EndsSession != 0,
-		Lasting:     effect&errcode.Lasting != 0,
+		RefreshTokenDead: inOwnTenant && effect&errcode.RefreshTokenDead != 0,
+		EndsSession:      inOwnTenant && effect&errcode.EndsSession != 0,
+		Lasting:          effect&errcode.Lasting != 0,
 	}
 }
 

@@ -112,9 +112,9 @@ func TestJudgeRefresh(t *testing.T) {
 	var (
 		nothing  = wire.Verdict{}
 		lasting  = wire.Verdict{Lasting: true}
-		dead     = wire.Verdict{Lasting: true, Dead: true}
+		dead     = wire.Verdict{Lasting: true, RefreshTokenDead: true}
 		disabled = wire.Verdict{Lasting: true, EndsSession: true}
-		revoked  = wire.Verdict{Lasting: true, Dead: true, EndsSession: true}
+		revoked  = wire.Verdict{Lasting: true, RefreshTokenDead: true, EndsSession: true}
 	)
 	withSuberror := func(suberror, description string) string {
 		return fmt.Sprintf(`{"error":"invalid_grant","suberror":%q,"error_description":%q}`, suberror, description)

@@ -205,7 +205,7 @@ func credentialFailure(err error) *entra.Error {
 	e, ok := errors.AsType[*entra.Error](err)
 	verdict := JudgeRefresh(err, true)
 	switch {
-	case errors.Is(err, entra.ErrInteractionRequired), verdict.Dead, verdict.EndsSession:
+	case errors.Is(err, entra.ErrInteractionRequired), verdict.RefreshTokenDead, verdict.EndsSession:
 		return &entra.Error{Description: "entra: the credential failed: " + redact.OneLine(strings.TrimPrefix(err.Error(), "entra: ")), Err: err}
 	case ok && e != nil:
 		return e

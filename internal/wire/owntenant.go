@@ -9,6 +9,7 @@ import (
 	"github.com/entra/entra/internal/bounded"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/pasted"
 )
 
 // maxOwnNames is how many spellings of its own tenant a client remembers.
@@ -22,7 +23,7 @@ func (c *Client) IsOwnTenant(ctx context.Context, tenant string) (bool, error) {
 	if own.MultiTenant() || own.Kind == authority.OIDC {
 		return false, nil
 	}
-	if authority.Trim(tenant) == "" || c.IsKnownSoleTenant(tenant) {
+	if pasted.Trim(tenant) == "" || c.IsKnownSoleTenant(tenant) {
 		return true, nil
 	}
 	named, err := own.WithTenant(tenant)

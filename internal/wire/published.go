@@ -116,7 +116,7 @@ func (p *Published[T]) Failing(now time.Time) bool {
 // copy may serve, or if ctx ends while the keys are too old to use unchecked.
 func (p *Published[T]) Get(ctx context.Context) (*T, error) {
 	if ctx == nil { // tested here, so that a copy in memory is served with no call
-		return nil, fault.CheckContext(ctx, "entra")
+		return nil, fault.NilContext("entra")
 	}
 	now := time.Now()
 	if value := p.Fresh(now); value != nil {
@@ -148,7 +148,7 @@ func (p *Published[T]) Get(ctx context.Context) (*T, error) {
 			return nil, fault.Abandoned(ctx)
 		}
 	case state == due && began:
-		if value, err := call.WaitUntil(ctx, now.Add(flight.Patience)); err == nil {
+		if value, err := call.WaitUntil(ctx, now.Add(flight.RenewalWait)); err == nil {
 			return value, nil
 		}
 	}

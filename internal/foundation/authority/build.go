@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+
+	"github.com/entra/entra/internal/foundation/pasted"
 )
 
 // New describes a tenant of one of Microsoft's services.
@@ -77,7 +79,7 @@ func (s Spec) WithPolicy(policy string) Spec {
 	if s.Kind != B2C {
 		return s.fail(errors.New("only B2C has policies: remove the policy, or use entra.B2C"))
 	}
-	if Trim(policy) == "" {
+	if pasted.Trim(policy) == "" {
 		s.Policy = "" // Resolve reports this, unless a later call supplies a policy
 		return s
 	}

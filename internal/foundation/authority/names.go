@@ -12,12 +12,6 @@ import (
 
 const maxSegment = 253 // the longest DNS name
 
-// Trim removes what comes along with a pasted setting: white space, a
-// byte-order mark, zero-width spaces and quotes.
-func Trim(s string) string {
-	return pasted.Trim(s)
-}
-
 // IsGUID reports whether s has the form 8-4-4-4-12 in hexadecimal.
 func IsGUID(s string) bool {
 	if len(s) != 36 {
@@ -56,7 +50,7 @@ func looksLikeGUID(tenant string) bool {
 // CleanID trims a pasted ID and, if it is a GUID, gives it the form that
 // tokens use: lower case and no braces.
 func CleanID(s string) string {
-	s = Trim(s)
+	s = pasted.Trim(s)
 	if bare := strings.Trim(s, "{}"); IsGUID(bare) {
 		return strings.ToLower(bare)
 	}
@@ -65,7 +59,7 @@ func CleanID(s string) string {
 
 // CleanTenant returns a pasted tenant as one lower-case path segment.
 func CleanTenant(s string) (string, error) {
-	s = strings.ToLower(Trim(s))
+	s = strings.ToLower(pasted.Trim(s))
 	s = strings.TrimSuffix(strings.TrimRight(s, "/"), "/v2.0")
 	s = CleanID(strings.Trim(s, "/"))
 	switch {
@@ -81,7 +75,7 @@ func CleanTenant(s string) (string, error) {
 
 // CleanPolicy returns a pasted B2C policy as one path segment.
 func CleanPolicy(s string) (string, error) {
-	s = strings.Trim(Trim(s), "/")
+	s = strings.Trim(pasted.Trim(s), "/")
 	if !isSegment(s) {
 		return "", errors.New("the policy is not the name of a user flow: give one such as B2C_1_signin")
 	}
@@ -135,7 +129,7 @@ func SecureURL(s string) (*url.URL, error) {
 
 // PastedURL is SecureURL for a setting, which may lack its scheme.
 func PastedURL(s string) (*url.URL, error) {
-	s = Trim(s)
+	s = pasted.Trim(s)
 	// A query may hold another URL, whose scheme is not this one's.
 	before, _, found := strings.Cut(s, "://")
 	hasScheme := found && !strings.ContainsAny(before, "/?#")

@@ -30,11 +30,11 @@ type Set struct {
 	IssuedAt           time.Time
 	Version            string
 
-	CallingApp string // azp, appid or client_id
-	AppProof   bool   // has azpacr or appidacr, which only access tokens have
-	IDType     string
-	HasScopes  bool // has scp, even an empty one
-	HasEvents  bool // reports an event, as a logout token does
+	CallingApp    string // azp, appid or client_id
+	HasClientAuth bool   // has azpacr or appidacr, which only access tokens have
+	IDType        string
+	HasScopes     bool // has scp, even an empty one
+	HasEvents     bool // reports an event, as a logout token does
 
 	// What a standard provider's token shows of its kind.
 	HasOAuthClaims bool   // scope or client_id
@@ -97,7 +97,7 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 				r.text(&fallback.clientID)
 			}
 		case "azpacr", "appidacr":
-			s.AppProof = true
+			s.HasClientAuth = true
 		case "idtyp":
 			r.textOf(microsoft, &s.IDType)
 		case "scp":

@@ -28,8 +28,8 @@ const (
 	// Lasting means that the same request would be refused again just now. A
 	// refusal for lack of MFA or consent is not, as the user may give it at any moment.
 	Lasting Effect = 1 << iota
-	// Dead means that the tenant will never take the refresh token again, for any resource.
-	Dead
+	// RefreshTokenDead means that the tenant will never take the refresh token again, for any resource.
+	RefreshTokenDead
 	// EndsSession means that the tenant disabled or deleted the user, or revoked their sign-ins.
 	EndsSession
 )
@@ -69,7 +69,7 @@ var (
 	nobodyThere = means(ErrInteractionRequired, "nobody is signed in", "sign the user in without prompt=none")
 	oldPassword = means(ErrInteractionRequired, "the password has expired", "sign the user in with a browser to change it")
 	tooOld      = means(ErrInteractionRequired, "the sign-in is older than a policy allows for this request", signInAgain.Cure).with(Lasting)
-	expired     = means(ErrInteractionRequired, "the sign-in has expired or was revoked", signInAgain.Cure).with(Lasting | Dead)
+	expired     = means(ErrInteractionRequired, "the sign-in has expired or was revoked", signInAgain.Cure).with(Lasting | RefreshTokenDead)
 	revoked     = expired.with(EndsSession)
 	consent     = means(ErrConsentRequired, "", "sign the user in with Error.Scopes, or have an admin consent")
 	canceled    = means(ErrCanceled, "the user canceled the sign-in", "")

@@ -150,7 +150,7 @@ var subCodes = []rule{
 	{codes: named("consent_required"), grants: all, means: consent},
 	{codes: named("client_mismatch"), grants: all, means: badRequest},
 	{codes: named("protection_policy_required"), grants: all, means: denied},
-	{codes: named("bad_token"), grants: Refresh, when: Refusal.blamesGrant, means: signInAgain.with(Lasting | Dead)},
+	{codes: named("bad_token"), grants: Refresh, when: Refusal.blamesGrant, means: signInAgain.with(Lasting | RefreshTokenDead)},
 	{codes: named("token_expired"), grants: Refresh, when: Refusal.blamesGrant, means: signInAgain.with(Lasting)},
 }
 
@@ -162,7 +162,7 @@ var unnumbered = []rule{
 	{codes: named("access_denied"), grants: Redirect, text: "user has denied access", means: canceled}, // a personal account's refusal to consent
 	{codes: named("access_denied"), grants: DeviceCode, means: canceled},                               // RFC 8628, section 3.5
 	{codes: named("invalid_grant"), grants: Password, when: Refusal.Bare, means: badPassword},
-	{codes: named("invalid_grant"), grants: Refresh, when: Refusal.Bare, means: signInAgain.with(Lasting | Dead)},
+	{codes: named("invalid_grant"), grants: Refresh, when: Refusal.Bare, means: signInAgain.with(Lasting | RefreshTokenDead)},
 }
 
 var oauthCodes = []rule{

@@ -1,4 +1,6 @@
-package entra_test
+// Package zerovalue tests what all public packages promise of a nil or zero client.
+// It stands apart so that no public package's tests link all the others.
+package zerovalue
 
 import (
 	"context"
@@ -8,7 +10,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
-	"path/filepath"
+	"os/exec"
 	"reflect"
 	"slices"
 	"strings"
@@ -170,21 +172,23 @@ func typeNames(types []reflect.Type) (names []string) {
 // the source of the public packages, apart from interfaces.
 func declaredClientTypes(t *testing.T) (names []string) {
 	wanted := []string{"Client", "Verifier", "Site", "Cache", "Store"}
-	for pkg, files := range listPackages(t, "GoFiles") {
-		if strings.Contains(pkg, "/internal/") {
+	const eachFile = `{{range .GoFiles}}{{$.ImportPath}} {{$.Dir}}/{{.}}{{"\n"}}{{end}}`
+	listed, err := exec.CommandContext(t.Context(), "go", "list", "-f", eachFile, "../../...").Output()
+	require.NoError(t, err)
+	for line := range strings.Lines(string(listed)) {
+		pkg, path, _ := strings.Cut(strings.TrimSpace(line), " ")
+		if path == "" || strings.Contains(pkg, "/internal/") || strings.Contains(pkg, "/examples/") {
 			continue
 		}
-		for _, name := range files {
-			file, err := parser.ParseFile(token.NewFileSet(), filepath.Join(".", pkg, name), nil, parser.SkipObjectResolution)
-			require.NoError(t, err)
-			for node := range ast.Preorder(file) {
-				spec, ok := node.(*ast.TypeSpec)
-				if !ok || !slices.Contains(wanted, spec.Name.Name) {
-					continue
-				}
-				if _, isInterface := spec.Type.(*ast.InterfaceType); !isInterface {
-					names = append(names, file.Name.Name+"."+spec.Name.Name)
-				}
+		file, err := parser.ParseFile(token.NewFileSet(), path, nil, parser.SkipObjectResolution)
+		require.NoError(t, err)
+		for node := range ast.Preorder(file) {
+			spec, ok := node.(*ast.TypeSpec)
+			if !ok || !slices.Contains(wanted, spec.Name.Name) {
+				continue
+			}
+			if _, isInterface := spec.Type.(*ast.InterfaceType); !isInterface {
+				names = append(names, file.Name.Name+"."+spec.Name.Name)
 			}
 		}
 	}
