@@ -33,6 +33,8 @@ func listPackages(t *testing.T, field string) map[string][]string {
 	return packages
 }
 
+func insideFake(pkg string) bool { return strings.HasPrefix(pkg, "/entratest/internal/") }
+
 func TestImportsPointDown(t *testing.T) {
 	flows := []string{"/authcode", "/authcode/loopback", "/authcode/webapp", "/clientcred", "/devicecode", "/implicit", "/implicit/portal", "/obo", "/ropc", "/verify"}
 	direct, all := listPackages(t, "Imports"), listPackages(t, "Deps")
@@ -64,17 +66,26 @@ func TestImportsPointDown(t *testing.T) {
 		}
 	}
 	assert.Empty(t, ours(all["/internal/foundation/jose"]), "jose imports nothing of ours")
-	assert.Equal(t, []string{""}, ours(direct["/entratest"]), "the fake takes only the vocabulary")
+	require.Contains(t, direct, "/entratest")
+	for pkg, names := range direct {
+		outside := slices.DeleteFunc(ours(names), insideFake)
+		switch {
+		case pkg == "/entratest":
+			assert.Equal(t, []string{""}, outside, "the fake takes only the vocabulary")
+		case insideFake(pkg):
+			assert.Empty(t, outside, "%q shares no code with the client", pkg)
+		}
+	}
+	assert.Equal(t, []string{"/entratest"}, slices.DeleteFunc(with(all, "/entratest"), insideFake), "only the fake links the fake")
 	assert.Contains(t, direct["/tokencache"], "/internal/cache")
 	assert.NotContains(t, all["/internal/cache"], "/tokencache")
-	assert.ElementsMatch(t, []string{"/internal/foundation/jose", "/entratest"}, with(direct, "github.com/lestrrat-go/jwx"))
+	assert.ElementsMatch(t, []string{"/internal/foundation/jose", "/entratest/internal/jwt"}, with(direct, "github.com/lestrrat-go/jwx"))
 
 	for heavy, importers := range map[string][]string{
 		"github.com/redis/":             {"/tokencache/redisstore"},
 		"github.com/Azure/":             {"/azcred"},
 		"github.com/zalando/go-keyring": {"/tokencache/filestore"},
 		"github.com/pkg/browser":        {"/authcode/loopback"},
-		"/entratest":                    nil,
 		"testing":                       nil,
 	} {
 		assert.ElementsMatch(t, importers, with(all, heavy), "who links %s", heavy)

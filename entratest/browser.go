@@ -1,18 +1,12 @@
 package entratest
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"html"
-	"io"
 	"net/http"
 	"net/url"
-	"regexp"
-	"slices"
-	"strings"
-	"sync"
+
+	"github.com/entra/entra/entratest/internal/browser"
 )
 
 // Choice is what the person at a [Browser] does on the fake's pages.
@@ -40,11 +34,8 @@ type Browser struct {
 	// NewName is what the person enters when a B2C policy edits the profile.
 	NewName string
 
-	s   *Server
-	jar jar
-
-	mu    sync.Mutex
-	shown []string
+	server *Server
+	state  browser.State
 }
 
 // Page is where a [Browser] came to rest.
@@ -56,230 +47,65 @@ type Page struct {
 }
 
 // Browser returns a new browser, in which nobody is signed in.
-func (s *Server) Browser() *Browser { return &Browser{s: s} }
+func (s *Server) Browser() *Browser { return &Browser{server: s} }
+
+var errNoServer = errors.New("entratest: this Browser has no server: get one from Server.Browser")
+
+// tab reads the fields that the caller may set between calls. The browser must have a server.
+func (b *Browser) tab() browser.Tab {
+	tab := browser.Tab{State: &b.state, Transport: b.server, Choice: browser.Choice(b.Choice), NewName: b.NewName}
+	if b.User != nil && b.User.inner != nil {
+		tab.Username = b.User.Username()
+	}
+	return tab
+}
 
 // SignIn goes through the pages behind an authorize or admin consent URL. It returns the reply,
 // success or error, whatever the response mode, and does not deliver it to the redirect URI.
 // Where the service would show an error and send no reply, the error has that page's text.
 func (b *Browser) SignIn(ctx context.Context, authorizeURL string) (url.Values, error) {
-	page, reply, err := b.walk(ctx, navigation{url: authorizeURL}, true)
-	switch {
-	case err != nil:
-		return nil, err
-	case reply == nil:
-		return nil, fmt.Errorf("entratest: the sign-in ended with no reply, on a page with status %d", page.StatusCode)
-	case reply.form != nil:
-		return reply.form, nil
+	if b.server == nil {
+		return nil, errNoServer
 	}
-	rest, values, _ := strings.Cut(reply.url, "#")
-	if values == "" {
-		_, values, _ = strings.Cut(rest, "?")
-	}
-	return url.ParseQuery(values)
+	return b.tab().SignIn(ctx, authorizeURL)
 }
 
 // Visit opens a URL and follows wherever it leads: redirects, the fake's pages, form_post replies
 // and front-channel logout. It reaches mounted hosts and loopback addresses.
 func (b *Browser) Visit(ctx context.Context, address string) (Page, error) {
-	page, _, err := b.walk(ctx, navigation{url: address}, false)
-	return page, err
+	if b.server == nil {
+		return Page{}, errNoServer
+	}
+	page, err := b.tab().Visit(ctx, address)
+	return Page(page), err
 }
 
 // Submit is like Visit, but posts a form, as a page of the same origin would.
 func (b *Browser) Submit(ctx context.Context, address string, form url.Values) (Page, error) {
-	if form == nil {
-		form = url.Values{}
+	if b.server == nil {
+		return Page{}, errNoServer
 	}
-	page, _, err := b.walk(ctx, navigation{url: address, form: form, from: address}, false)
-	return page, err
+	page, err := b.tab().Submit(ctx, address, form)
+	return Page(page), err
 }
 
 // EnterCode enters a device's user code on the device page of its authority's host, and approves
 // the sign-in or, by the browser's Choice, declines it. To try the very address that a program
 // shows, [Browser.Submit] the field "code" to it.
 func (b *Browser) EnterCode(ctx context.Context, userCode string) error {
-	if b.s == nil {
+	if b.server == nil {
 		return errNoServer
 	}
-	base := b.s.base
-	if d, ok := b.s.devices.get("user/" + strings.ToUpper(userCode)); ok {
-		base = d.start.at.base
-	}
-	_, err := b.Submit(ctx, base+deviceLoginPath, url.Values{"code": {userCode}})
+	_, err := b.Submit(ctx, b.server.login.DevicePage(userCode), url.Values{"code": {userCode}})
 	return err
 }
 
 // Shown lists the pages that the person has had to answer so far, in order: "signin", "mfa",
 // "consent", "reset" and "profile". Single sign-on adds none.
-func (b *Browser) Shown() []string {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return slices.Clone(b.shown)
-}
+func (b *Browser) Shown() []string { return b.state.Shown() }
 
-var errNoServer = errors.New("entratest: this Browser has no server: get one from Server.Browser")
+// Cookies returns the cookies that a page of u's own site would send to it.
+func (b *Browser) Cookies(u *url.URL) []*http.Cookie { return b.state.Cookies(u) }
 
-// navigation is a request that a browser makes for a page.
-type navigation struct {
-	url       string
-	form      url.Values // nil for a GET
-	from      string     // the page that caused it; empty for the address bar
-	crossSite bool       // an earlier hop of these redirects was to another site
-	framed    bool
-}
-
-const maxHops = 40
-
-func (b *Browser) walk(ctx context.Context, nav navigation, stopAtReply bool) (Page, *navigation, error) {
-	if b.s == nil {
-		return Page{}, nil, errNoServer
-	}
-	for range maxHops {
-		page, err := b.load(ctx, &nav)
-		if err != nil {
-			return page, nil, err
-		}
-		next, err := b.follow(ctx, nav, page)
-		if next == nil || (stopAtReply && page.Header.Get(pageHeader) == pageReply) {
-			return page, next, err
-		}
-		nav = *next
-	}
-	return Page{}, nil, fmt.Errorf("entratest: the browser gave up after %d requests: the pages redirect in a loop", maxHops)
-}
-
-func (b *Browser) load(ctx context.Context, nav *navigation) (Page, error) {
-	method, body := http.MethodGet, io.Reader(nil)
-	if nav.form != nil {
-		method, body = http.MethodPost, strings.NewReader(nav.form.Encode())
-	}
-	req, err := http.NewRequestWithContext(ctx, method, nav.url, body)
-	if err != nil { // Its text would repeat the URL, which may hold a token.
-		return Page{}, errors.New("entratest: the browser needs a context and a valid URL")
-	}
-	nav.describe(req)
-	for _, cookie := range b.jar.send(req.URL, nav.crossSite, method == http.MethodGet && !nav.framed) {
-		req.AddCookie(cookie)
-	}
-	resp, err := b.s.RoundTrip(req)
-	if err != nil {
-		return Page{}, err
-	}
-	defer resp.Body.Close()
-	b.SetCookies(req.URL, resp.Cookies())
-	text, err := io.ReadAll(resp.Body)
-	return Page{URL: nav.url, StatusCode: resp.StatusCode, Header: resp.Header, Body: string(text)}, err
-}
-
-// describe adds the headers by which a server tells where a request came from.
-func (nav *navigation) describe(req *http.Request) {
-	relation := "none"
-	if from, err := url.Parse(nav.from); err == nil && nav.from != "" {
-		nav.crossSite = nav.crossSite || siteOf(from) != siteOf(req.URL)
-		switch {
-		case nav.crossSite:
-			relation = "cross-site"
-		case from.Host == req.URL.Host:
-			relation = "same-origin"
-		default:
-			relation = "same-site"
-		}
-		if nav.form != nil {
-			req.Header.Set("Origin", from.Scheme+"://"+from.Host)
-			req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-		}
-	}
-	req.Header.Set("Accept", "text/html,application/xhtml+xml,*/*;q=0.8")
-	req.Header.Set("Sec-Fetch-Site", relation)
-	req.Header.Set("Sec-Fetch-Mode", "navigate")
-	req.Header.Set("Sec-Fetch-Dest", "document")
-	if nav.framed {
-		req.Header.Set("Sec-Fetch-Dest", "iframe")
-	}
-}
-
-// These read page.html, and no other HTML.
-var (
-	actionPattern  = regexp.MustCompile(`<form method="post" action="([^"]*)"`)
-	inputPattern   = regexp.MustCompile(`<input type="\w+" name="([^"]*)" value="([^"]*)"`)
-	framePattern   = regexp.MustCompile(`<iframe hidden src="([^"]*)"`)
-	nextPattern    = regexp.MustCompile(`<a id="next" href="([^"]*)"`)
-	problemPattern = regexp.MustCompile(`<p id="problem" role="alert">([^<]*)<`)
-)
-
-func (p Page) find(pattern *regexp.Regexp) string {
-	if m := pattern.FindStringSubmatch(p.Body); m != nil {
-		return html.UnescapeString(m[1])
-	}
-	return ""
-}
-
-// follow returns where the browser goes from a page, or nil if it stays.
-func (b *Browser) follow(ctx context.Context, nav navigation, page Page) (*navigation, error) {
-	if to := page.Header.Get("Location"); to != "" && page.StatusCode/100 == 3 {
-		return nav.redirected(to, page.StatusCode)
-	}
-	name := page.Header.Get(pageHeader)
-	if name == "" || name == pageDone || name == pageDevice && page.find(problemPattern) == "" {
-		return nil, nil
-	}
-	if problem := page.find(problemPattern); problem != "" {
-		return nil, fmt.Errorf("entratest: the %s page says: %s", name, problem)
-	}
-	if name == pageSignedOut {
-		return b.leave(ctx, page), nil
-	}
-	form := url.Values{}
-	for _, m := range inputPattern.FindAllStringSubmatch(page.Body, -1) {
-		form.Set(html.UnescapeString(m[1]), html.UnescapeString(m[2]))
-	}
-	if name != pageReply {
-		b.fillIn(name, form)
-	}
-	return &navigation{url: page.find(actionPattern), form: form, from: page.URL}, nil
-}
-
-func (nav navigation) redirected(to string, status int) (*navigation, error) {
-	here, hereErr := url.Parse(nav.url)
-	there, err := url.Parse(to)
-	if hereErr != nil || err != nil {
-		return nil, errors.New("entratest: the browser was redirected to something that is not a URL")
-	}
-	if nav.url = to; !there.IsAbs() {
-		nav.url = here.ResolveReference(there).String()
-	}
-	if status != http.StatusTemporaryRedirect && status != http.StatusPermanentRedirect {
-		nav.form = nil
-	}
-	return &nav, nil
-}
-
-// leave loads the signed-out page's frames, and goes on to the app if there is a way back.
-func (b *Browser) leave(ctx context.Context, page Page) *navigation {
-	for _, m := range framePattern.FindAllStringSubmatch(page.Body, -1) {
-		// As in a real browser, a frame that fails does not stop the page.
-		_, _ = b.load(ctx, &navigation{url: html.UnescapeString(m[1]), from: page.URL, framed: true})
-	}
-	if next := page.find(nextPattern); next != "" {
-		return &navigation{url: next, from: page.URL}
-	}
-	return nil
-}
-
-func (b *Browser) fillIn(page string, form url.Values) {
-	b.mu.Lock()
-	b.shown = append(b.shown, page)
-	b.mu.Unlock()
-	if b.User != nil && b.User.tenant != nil && form.Has("username") {
-		form.Set("username", b.User.Username())
-	}
-	if form.Has("name") {
-		form.Set("name", cmp.Or(b.NewName, form.Get("name")))
-	}
-	switch {
-	case b.Choice == Cancel, b.Choice == DeclineConsent && page == pageConsent, b.Choice == CancelMFA && page == pageMFA:
-		form.Set("action", actionCancel)
-	case b.Choice == ForgotPassword && page == pageSignIn:
-		form.Set("action", actionForgot)
-	}
-}
+// SetCookies stores cookies as if u had set them, less those that a browser would refuse.
+func (b *Browser) SetCookies(u *url.URL, cookies []*http.Cookie) { b.state.SetCookies(u, cookies) }

@@ -1,11 +1,6 @@
 package entratest
 
-import (
-	"fmt"
-	"regexp"
-	"slices"
-	"strings"
-)
+import "github.com/entra/entra/entratest/internal/directory"
 
 // The policies of a B2C tenant that lists none.
 const (
@@ -52,44 +47,19 @@ type Policy struct {
 	OneResource        bool // a refresh for an API not named at sign-in has no access token
 }
 
-var policyPattern = regexp.MustCompile(`^(?i)b2c_1a?_[\w.-]+$`)
-
-func completePolicies(policies []Policy) ([]Policy, error) {
-	if len(policies) == 0 {
-		return []Policy{
-			{Name: SignInPolicy},
-			{Name: ResetPolicy, Journey: ResetJourney},
-			{Name: ProfilePolicy, Journey: ProfileJourney},
-			{Name: PasswordPolicy, Journey: PasswordJourney},
-		}, nil
-	}
-	for i, p := range policies {
-		if !policyPattern.MatchString(p.Name) {
-			return nil, fmt.Errorf("entratest: %q is no policy name: start it with B2C_1_ or B2C_1A_", p.Name)
-		}
-		if findPolicy(policies[:i], p.Name) != nil {
-			return nil, fmt.Errorf("entratest: the policy %s is listed twice", p.Name)
+func convertPolicies(policies []Policy) []directory.Policy {
+	converted := make([]directory.Policy, len(policies))
+	for i, policy := range policies {
+		converted[i] = directory.Policy{
+			Name:               policy.Name,
+			Journey:            directory.Journey(policy.Journey),
+			Claim:              directory.PolicyClaim(policy.Claim),
+			TFPIssuer:          policy.TFPIssuer,
+			StringNumbers:      policy.StringNumbers,
+			SentenceSubject:    policy.SentenceSubject,
+			RequireIDTokenHint: policy.RequireIDTokenHint,
+			OneResource:        policy.OneResource,
 		}
 	}
-	return slices.Clone(policies), nil
+	return converted
 }
-
-func findPolicy(policies []Policy, name string) *Policy {
-	for i := range policies {
-		if strings.EqualFold(policies[i].Name, name) {
-			return &policies[i]
-		}
-	}
-	return nil
-}
-
-func (p *Policy) lower() string { return strings.ToLower(p.Name) }
-
-func (p *Policy) signer() signer {
-	if strings.HasPrefix(p.lower(), "b2c_1a_") {
-		return signer(p.lower())
-	}
-	return userFlowSigner
-}
-
-func (p *Policy) is(j Journey) bool { return p != nil && p.Journey == j }

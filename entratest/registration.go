@@ -1,20 +1,11 @@
 package entratest
 
 import (
-	"cmp"
-	"crypto/rand"
 	"crypto/x509"
-	"errors"
-	"fmt"
-	"maps"
-	"net/url"
-	"slices"
-	"strings"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/entratest/internal/directory"
 )
 
 // AppConfig describes an app registration: a client, an API or both. The zero value is a
@@ -75,141 +66,45 @@ type AppConfig struct {
 
 // Registration is an app that a tenant knows.
 type Registration struct {
-	tenant   *Tenant
-	state    atomic.Pointer[appState]
-	updating sync.Mutex
-	mfa      atomic.Bool
-	signer   func() signer // of its custom key
-	policyID string        // of the conditional access policy behind RequireMFA
+	tenant *Tenant
+	inner  *directory.Registration
 }
 
-type appState struct {
-	AppConfig
-	static []permission
+func (r *Registration) unwrap() *directory.Registration {
+	if r == nil {
+		return nil
+	}
+	return orZero(r.inner)
 }
 
 // AddApp registers an app in the tenant.
 func (t *Tenant) AddApp(cfg AppConfig) (*Registration, error) {
-	t.s.directory.Lock()
-	defer t.s.directory.Unlock()
-	return t.addApp(cfg)
-}
-
-func (t *Tenant) addApp(cfg AppConfig) (_ *Registration, err error) {
-	if cfg.ClientID, err = guidOrNew("the client ID", cfg.ClientID); err != nil {
-		return nil, err
-	}
-	cfg.Name = cmp.Or(cfg.Name, "App "+cfg.ClientID[:8])
-	if len(cfg.Secrets) == 0 && !cfg.Public {
-		// The signs catch a client that does not form-encode its secret.
-		cfg.Secrets = []string{"fake~+/=" + rand.Text()}
-	}
-	if len(cfg.IdentifierURIs) == 0 {
-		cfg.IdentifierURIs = []string{"api://" + cfg.ClientID}
-		if t.cfg.Kind == B2C {
-			cfg.IdentifierURIs = []string{"https://" + t.Domain() + "/" + cfg.ClientID}
-		}
-	}
-	r := &Registration{tenant: t, signer: sync.OnceValue(t.s.keys.newSigner), policyID: newGUID()}
-	if err := r.store(cfg); err != nil {
-		return nil, err
-	}
-	for _, name := range r.resourceNames() {
-		if t.s.resources.has(strings.ToLower(name)) {
-			return nil, fmt.Errorf("entratest: another app is known as %s: choose another ClientID or identifier URI", name)
-		}
-	}
-	for _, name := range r.resourceNames() {
-		t.s.resources.put(strings.ToLower(name), r)
-	}
-	t.s.apps.put(cfg.ClientID, r)
-	return r, nil
-}
-
-func (r *Registration) store(cfg AppConfig) error {
-	if err := cfg.check(); err != nil {
-		return err
-	}
-	if cfg.MultiTenant && r.tenant.cfg.Kind != Workforce {
-		return errors.New("entratest: only a Workforce tenant's app can be MultiTenant")
-	}
-	static, err := r.tenant.s.permissions(cfg.Permissions)
+	inner, err := t.unwrap().AddApp(directory.AppConfig(cfg))
 	if err != nil {
-		return err
+		return nil, err
 	}
-	r.state.Store(&appState{cfg.clone(), static})
-	return nil
-}
-
-func (cfg *AppConfig) check() error {
-	if cfg.Public && len(cfg.Secrets)+len(cfg.Certificates) > 0 {
-		return errors.New("entratest: a Public app has no Secrets or Certificates: remove them")
-	}
-	if slices.Contains(cfg.Certificates, nil) || slices.Contains(cfg.CertificateIssuers, nil) {
-		return errors.New("entratest: one of the app's certificates is nil")
-	}
-	if cfg.SignInFrequency < 0 {
-		return errors.New("entratest: SignInFrequency is negative: use zero for no limit")
-	}
-	for _, uri := range slices.Concat(cfg.RedirectURIs, cfg.SPARedirectURIs, strings.Fields(cfg.LogoutURL)) {
-		u, err := url.Parse(uri)
-		if err != nil || u.Scheme == "" || strings.Contains(uri, "#") || (u.Scheme == "http" && !isLoopback(u.Hostname())) {
-			return fmt.Errorf("entratest: the service would not register %q: use an absolute URI with no fragment, and http only on loopback", uri)
-		}
-	}
-	for _, name := range slices.Concat(cfg.Scopes, cfg.AdminScopes, cfg.Roles) {
-		if name == "" || strings.ContainsAny(name, "/ ") {
-			return fmt.Errorf(`entratest: an API cannot expose %q: give a bare name, like "Files.Read"`, name)
-		}
-	}
-	return nil
-}
-
-func (cfg AppConfig) clone() AppConfig {
-	for _, list := range []*[]string{
-		&cfg.Secrets, &cfg.ExpiredSecrets, &cfg.RedirectURIs, &cfg.SPARedirectURIs, &cfg.Permissions, &cfg.IdentifierURIs,
-		&cfg.Scopes, &cfg.AdminScopes, &cfg.Roles, &cfg.PreauthorizedClients, &cfg.KnownClients,
-	} {
-		*list = slices.Clone(*list)
-	}
-	cfg.Certificates, cfg.CertificateIssuers = slices.Clone(cfg.Certificates), slices.Clone(cfg.CertificateIssuers)
-	cfg.IDTokenClaims, cfg.AccessTokenClaims = maps.Clone(cfg.IDTokenClaims), maps.Clone(cfg.AccessTokenClaims)
-	return cfg
-}
-
-func (r *Registration) config() *appState { return r.state.Load() }
-
-// resourceNames are what may stand before the permission in a scope.
-func (r *Registration) resourceNames() []string {
-	var names []string
-	for _, uri := range r.config().IdentifierURIs {
-		if !strings.Contains(uri, ":") {
-			uri = "spn:" + uri
-		}
-		names = append(names, uri)
-	}
-	return append(names, r.ClientID())
+	return &Registration{tenant: t, inner: inner}, nil
 }
 
 // ClientID returns the app's client ID.
-func (r *Registration) ClientID() string { return r.config().ClientID }
+func (r *Registration) ClientID() string { return r.unwrap().ClientID() }
 
 // Secret returns the app's first secret, or "" if it has none.
 func (r *Registration) Secret() string {
-	if secrets := r.config().Secrets; len(secrets) > 0 {
+	if secrets := r.unwrap().Config().Secrets; len(secrets) > 0 {
 		return secrets[0]
 	}
 	return ""
 }
 
 // Scope returns the full name of one of this API's permissions, or of ".default".
-func (r *Registration) Scope(name string) string { return r.resourceNames()[0] + "/" + name }
+func (r *Registration) Scope(name string) string { return r.unwrap().ResourceNames()[0] + "/" + name }
 
 // App returns the app as a client of its own tenant, with its secret and the fake's HTTP client.
 func (r *Registration) App() entra.App { return r.appAt(r.tenant) }
 
 func (r *Registration) appAt(t *Tenant) entra.App {
-	app := entra.App{Authority: t.Authority(), ClientID: r.ClientID(), HTTPClient: t.s.HTTPClient()}
+	app := entra.App{Authority: t.Authority(), ClientID: r.ClientID(), HTTPClient: t.server.HTTPClient()}
 	if secret := r.Secret(); secret != "" {
 		app.Credential = entra.Secret(secret)
 	}
@@ -219,53 +114,25 @@ func (r *Registration) appAt(t *Tenant) entra.App {
 // Update changes anything about the app but its ClientID and IdentifierURIs.
 func (r *Registration) Update(change func(*AppConfig)) error {
 	if change == nil {
-		return errors.New("entratest: Update needs a function")
+		return errNoChange
 	}
-	r.updating.Lock()
-	defer r.updating.Unlock()
-	cfg := r.config().clone()
-	change(&cfg)
-	if cfg.ClientID != r.ClientID() || !slices.Equal(cfg.IdentifierURIs, r.config().IdentifierURIs) {
-		return errors.New("entratest: an app's ClientID and IdentifierURIs cannot change: add another app")
-	}
-	return r.store(cfg)
+	return r.unwrap().Update(func(cfg *directory.AppConfig) { change((*AppConfig)(cfg)) })
 }
 
 // RequireMFA turns on or off a policy that users' tokens for this API need MFA. The token
 // endpoint then refuses with AADSTS50076 and a claims challenge, until the user signs in with
 // those claims. The MFA lasts through refreshes and on-behalf-of exchanges. B2C ignores it.
-func (r *Registration) RequireMFA(on bool) { r.mfa.Store(on) }
+func (r *Registration) RequireMFA(on bool) { r.unwrap().RequireMFA(on) }
 
-// wantsNewSignIn reports whether credentials entered at authTime are too old for this API.
-func (r *Registration) wantsNewSignIn(authTime time.Time) bool {
-	limit := r.config().SignInFrequency
-	if limit == 0 || r.tenant.cfg.Kind == B2C {
-		return false
+// AddCertificate makes a certificate, registers it for the app and returns it as a credential.
+func (r *Registration) AddCertificate() (*entra.Certificate, error) {
+	cert, key, err := r.unwrap().AddCertificate()
+	if err != nil {
+		return nil, err
 	}
-	return r.tenant.s.now().Sub(authTime) > limit
+	return &entra.Certificate{Chain: []*x509.Certificate{cert}, Key: key}, nil
 }
 
-func (r *Registration) knownIn(t *Tenant) bool {
-	return r.tenant == t || r == t.s.graph || (r.config().MultiTenant && t.cfg.Kind == Workforce)
-}
-
-// redirect reports whether uri is registered, and whether for a single-page app.
-func (r *Registration) redirect(uri string, anyPort bool) (spa, ok bool) {
-	matches := func(registered string) bool { return canonicalURI(registered, anyPort) == canonicalURI(uri, anyPort) }
-	if slices.ContainsFunc(r.config().SPARedirectURIs, matches) {
-		return true, true
-	}
-	return false, slices.ContainsFunc(r.config().RedirectURIs, matches)
-}
-
-func canonicalURI(uri string, anyPort bool) string {
-	u, err := url.Parse(uri)
-	if err != nil || u.Host == "" {
-		return uri
-	}
-	if anyPort && (u.Hostname() == "localhost" || u.Hostname() == "127.0.0.1") {
-		u.Host = u.Hostname()
-	}
-	u.Path = cmp.Or(u.Path, "/")
-	return u.String()
-}
+// FederatedToken returns a new token from another identity provider, such as Kubernetes, that
+// this app alone can use as its client assertion for an hour.
+func (r *Registration) FederatedToken() (string, error) { return r.unwrap().FederatedToken() }

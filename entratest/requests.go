@@ -2,12 +2,11 @@ package entratest
 
 import (
 	"fmt"
-	"maps"
 	"net/http"
 	"net/url"
-	"slices"
 	"strings"
-	"sync"
+
+	"github.com/entra/entra/entratest/internal/endpoint"
 )
 
 // Endpoint names a kind of request, whichever tenant, policy or portal it goes to.
@@ -24,8 +23,6 @@ const (
 	AdminConsentEndpoint Endpoint = "adminconsent"
 	LogoutEndpoint       Endpoint = "logout"
 )
-
-func (e Endpoint) covers(other Endpoint) bool { return e == AnyEndpoint || e == other }
 
 // Request is a request that an endpoint received, whether or not it succeeded.
 type Request struct {
@@ -45,60 +42,21 @@ func (r Request) String() string {
 // GoString is like String.
 func (r Request) GoString() string { return fmt.Sprintf("entratest.Request(%q)", r.String()) }
 
-func (r Request) clone() Request {
-	r.Header = r.Header.Clone()
-	r.Form = maps.Clone(r.Form)
-	for name, values := range r.Form {
-		r.Form[name] = slices.Clone(values)
-	}
-	return r
-}
-
-const keptRequests = 10_000
-
-type requestLog struct {
-	mu     sync.Mutex
-	recent []Request
-	counts map[Endpoint]int
-}
-
-func (l *requestLog) record(r Request) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.counts == nil {
-		l.counts = map[Endpoint]int{}
-	}
-	l.counts[r.Endpoint]++
-	l.counts[AnyEndpoint]++
-	if len(l.recent) == keptRequests {
-		l.recent = l.recent[1:]
-	}
-	l.recent = append(l.recent, r)
+func wrapRequest(req endpoint.Request) Request {
+	return Request{Endpoint: Endpoint(req.Endpoint), Method: req.Method, URL: req.URL, Header: req.Header, Form: req.Form}
 }
 
 // Requests lists, oldest first, those of the last 10,000 requests that went to an endpoint.
 func (s *Server) Requests(e Endpoint) []Request {
-	s.log.mu.Lock()
-	defer s.log.mu.Unlock()
 	var found []Request
-	for _, r := range s.log.recent {
-		if e.covers(r.Endpoint) {
-			found = append(found, r.clone())
-		}
+	for _, req := range s.endpoints.Log.Requests(endpoint.Endpoint(e)) {
+		found = append(found, wrapRequest(req))
 	}
 	return found
 }
 
 // Count says how many requests have arrived at an endpoint.
-func (s *Server) Count(e Endpoint) int {
-	s.log.mu.Lock()
-	defer s.log.mu.Unlock()
-	return s.log.counts[e]
-}
+func (s *Server) Count(e Endpoint) int { return s.endpoints.Log.Count(endpoint.Endpoint(e)) }
 
 // ClearRequests makes Requests and Count start again from nothing.
-func (s *Server) ClearRequests() {
-	s.log.mu.Lock()
-	defer s.log.mu.Unlock()
-	s.log.recent, s.log.counts = nil, nil
-}
+func (s *Server) ClearRequests() { s.endpoints.Log.ClearRequests() }

@@ -1,15 +1,13 @@
 package entratest
 
 import (
-	"cmp"
-	"errors"
-	"fmt"
 	"net/http"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/entratest/internal/directory"
+	"github.com/entra/entra/entratest/internal/endpoint"
+	"github.com/entra/entra/entratest/internal/login"
 )
 
 // Config sets up a [Server]. The zero value runs in process. Set Realistic in new tests.
@@ -52,107 +50,54 @@ type Lifetimes struct {
 // Server is a fake of the Microsoft identity platform, and the network on which it is reached.
 // It and everything that it returns are safe for concurrent use.
 type Server struct {
-	cfg       Config
-	base      string
-	lifetimes atomic.Pointer[Lifetimes]
-	keys      *keyring
-	loopback  *http.Transport
-	faults    faultList
-	log       requestLog
+	dir       directory.Directory
+	endpoints endpoint.Server
+	login     login.Service
 
 	home, consumers *Tenant
 	graph           *Registration
-
-	directory sync.Mutex // makes "is the name free? then take it" one step
-	tenants   table[*Tenant]
-	apps      table[*Registration]
-	resources table[*Registration]
-	accounts  table[*User] // work and personal accounts, by user name
-	hosts     table[http.Handler]
-
-	flows         table[flow]
-	sessions      table[[]account]
-	codes         table[*authCode]
-	refreshTokens table[*refreshToken]
-	devices       table[*device] // by device code and by user code
-
-	listening sync.Mutex
-	listeners []*http.Server
-	closed    atomic.Bool
 }
 
 // New starts a fake with one tenant, contoso.onmicrosoft.com, that has a user and two apps.
 // Only a server on loopback needs [Server.Close].
 func New(cfg Config) (*Server, error) {
-	if cfg.Loopback != "" && cfg.Loopback != "localhost" && cfg.Loopback != "127.0.0.1" {
-		return nil, fmt.Errorf(`entratest: Loopback is %q: use "localhost", "127.0.0.1" or nothing`, cfg.Loopback)
-	}
-	if cfg.DeviceInterval < 0 || cfg.DeviceInterval%time.Second != 0 {
-		return nil, fmt.Errorf("entratest: DeviceInterval is %v: use whole seconds", cfg.DeviceInterval)
-	}
-	s := &Server{
-		cfg:      cfg,
-		base:     "https://" + publicHost,
-		keys:     newKeyring(cfg.OwnKeys),
-		loopback: &http.Transport{DisableKeepAlives: true},
-	}
-	if err := s.SetLifetimes(cfg.Lifetimes); err != nil {
+	s := new(Server)
+	err := s.dir.Init(directory.Config{
+		Loopback:               cfg.Loopback,
+		Lifetimes:              directory.Lifetimes(cfg.Lifetimes),
+		DeviceInterval:         cfg.DeviceInterval,
+		SingleUseRefreshTokens: cfg.SingleUseRefreshTokens,
+		OwnKeys:                cfg.OwnKeys,
+		Realistic:              cfg.Realistic,
+		ClockOffset:            cfg.ClockOffset,
+	})
+	if err != nil {
 		return nil, err
 	}
-	if err := s.populate(); err != nil {
-		return nil, err
-	}
-	if cfg.Loopback == "" {
-		for host := range clouds {
-			s.hosts.put(host, http.HandlerFunc(s.serve))
-		}
-		if cfg.Realistic {
-			s.hosts.put(sharedDeviceHost, http.HandlerFunc(s.serveSharedDevicePage))
-		}
-		return s, nil
-	}
-	if err := s.listen(http.HandlerFunc(s.serve), &s.base); err != nil {
+	s.home = s.wrapTenant(s.dir.Home)
+	s.consumers = s.wrapTenant(s.dir.Consumers)
+	s.graph = &Registration{tenant: s.home, inner: s.dir.Graph}
+	s.endpoints.Dir = &s.dir
+	if err := s.login.Start(&s.endpoints); err != nil {
 		return nil, err
 	}
 	return s, nil
 }
 
-func (s *Server) populate() (err error) {
-	if s.home, err = s.AddTenant(TenantConfig{Name: "contoso"}); err != nil {
-		return err
+// orZero gives a Tenant, User, Registration or Portal that the caller made, and no server did,
+// something to stand for. It belongs to no server, so every call that is given it refuses it.
+func orZero[T any](inner *T) *T {
+	if inner == nil {
+		return new(T)
 	}
-	if s.consumers, err = s.AddTenant(TenantConfig{Name: "personal", ID: consumersID}); err != nil {
-		return err
-	}
-	s.graph, err = s.home.AddApp(AppConfig{
-		ClientID:       "00000003-0000-0000-c000-000000000000",
-		Name:           "Microsoft Graph",
-		IdentifierURIs: []string{"https://graph.microsoft.com"},
-		Scopes:         []string{"User.Read"},
-		MultiTenant:    true,
-		V1:             true,
-	})
-	return err
+	return inner
 }
-
-// now is the time on the service's clock.
-func (s *Server) now() time.Time { return time.Now().Add(s.cfg.ClockOffset) }
 
 // Close frees the server's ports. Later requests fail.
-func (s *Server) Close() error {
-	s.listening.Lock()
-	defer s.listening.Unlock()
-	s.closed.Store(true)
-	var errs []error
-	for _, l := range s.listeners {
-		errs = append(errs, l.Close())
-	}
-	s.listeners = nil
-	return errors.Join(errs...)
-}
+func (s *Server) Close() error { return s.dir.Network.Close() }
 
 // URL is where the server is, with no path: https://login.microsoftonline.com, or its loopback address.
-func (s *Server) URL() string { return s.base }
+func (s *Server) URL() string { return s.dir.Base }
 
 // Tenant returns the ready tenant.
 func (s *Server) Tenant() *Tenant { return s.home }
@@ -180,20 +125,24 @@ func (s *Server) Graph() *Registration { return s.graph }
 func (s *Server) Authority(tenant string) entra.Authority { return s.locate(entra.Tenant(tenant)) }
 
 func (s *Server) locate(a entra.Authority) entra.Authority {
-	if s.cfg.Loopback == "" {
+	if s.dir.Config.Loopback == "" {
 		return a
 	}
-	return a.At(s.base)
+	return a.At(s.dir.Base)
 }
 
 // SetLifetimes replaces [Config.Lifetimes] for what is issued from now on.
-func (s *Server) SetLifetimes(l Lifetimes) error {
-	if min(l.AccessToken, l.IDToken, l.RefreshToken, l.Code, l.DeviceCode) < 0 {
-		return errors.New("entratest: a lifetime is negative: for an expired token use TokenOptions.Expired")
-	}
-	l.IDToken = cmp.Or(l.IDToken, time.Hour)
-	l.Code = cmp.Or(l.Code, 10*time.Minute)
-	l.DeviceCode = cmp.Or(l.DeviceCode, 15*time.Minute)
-	s.lifetimes.Store(&l)
-	return nil
+func (s *Server) SetLifetimes(l Lifetimes) error { return s.dir.SetLifetimes(directory.Lifetimes(l)) }
+
+// HTTPClient returns a new client on the fake's network. See [Server.RoundTrip].
+func (s *Server) HTTPClient() *http.Client { return &http.Client{Transport: s} }
+
+// Mount puts a handler of yours on the fake's network at a host such as "api.example", where
+// [Server.HTTPClient] and every [Browser] reach it over https or http.
+func (s *Server) Mount(host string, h http.Handler) error { return s.dir.Mount(host, h) }
+
+// RoundTrip makes the server an [http.RoundTripper]. It serves the fake's own hosts and mounted
+// ones on the caller's goroutine, dials loopback addresses, and refuses every other host.
+func (s *Server) RoundTrip(req *http.Request) (*http.Response, error) {
+	return s.dir.Network.RoundTrip(req)
 }

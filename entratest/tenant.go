@@ -1,15 +1,9 @@
 package entratest
 
 import (
-	"cmp"
-	"errors"
-	"fmt"
-	"net/http"
-	"slices"
-	"strings"
-	"sync"
-
 	"github.com/entra/entra"
+	"github.com/entra/entra/entratest/internal/directory"
+	"github.com/entra/entra/entratest/internal/login"
 )
 
 // What the ready apps have registered.
@@ -23,8 +17,6 @@ const (
 	UserScope = "access_as_user"
 	AppRole   = "access_as_app"
 )
-
-const consumersID = "9188040d-6c67-4c5b-b112-36a304b66dad"
 
 // Kind is the product that a tenant belongs to.
 type Kind int
@@ -53,127 +45,52 @@ type TenantConfig struct {
 
 // Tenant is a directory of users and apps.
 type Tenant struct {
-	s           *Server
-	cfg         TenantConfig
+	server *Server
+	inner  *directory.Tenant
+
+	// These are made once, so that every call returns the same pointer.
 	user        *User
 	web, public *Registration
-	users       table[*User] // by object ID and by user name
-	guests      table[*User] // by the object ID that they have at home
-	contexts    table[bool]  // the authentication contexts that need MFA
+}
 
-	mu       sync.RWMutex
-	listed   []*User // the few that the sign-in page offers
-	consents map[*Registration]map[*User][]permission
+func (s *Server) wrapTenant(inner *directory.Tenant) *Tenant {
+	t := &Tenant{server: s, inner: inner, user: &User{inner: inner.User}}
+	if inner.Web.Tenant != inner { // Workforce tenants share the ready tenant's apps.
+		t.web, t.public = s.home.web, s.home.public
+		return t
+	}
+	t.web = &Registration{tenant: t, inner: inner.Web}
+	t.public = &Registration{tenant: t, inner: inner.Public}
+	return t
+}
+
+func (t *Tenant) unwrap() *directory.Tenant {
+	if t == nil {
+		return nil
+	}
+	return orZero(t.inner)
 }
 
 // AddTenant adds a tenant, which comes with a user and is ready for [Tenant.App].
 func (s *Server) AddTenant(cfg TenantConfig) (*Tenant, error) {
-	if err := cfg.complete(); err != nil {
+	inner, err := s.dir.AddTenant(directory.TenantConfig{
+		Kind:         directory.Kind(cfg.Kind),
+		Name:         cfg.Name,
+		ID:           cfg.ID,
+		CustomDomain: cfg.CustomDomain,
+		Policies:     convertPolicies(cfg.Policies),
+	}, &s.login)
+	if err != nil {
 		return nil, err
 	}
-	if cfg.CustomDomain != "" && s.cfg.Loopback != "" {
-		return nil, errors.New("entratest: a server on loopback has one host: run in process to use CustomDomain")
-	}
-	t := &Tenant{s: s, cfg: cfg, consents: map[*Registration]map[*User][]permission{}}
-	if err := t.register(); err != nil {
-		return nil, err
-	}
-	return t, nil
-}
-
-func (cfg *TenantConfig) complete() (err error) {
-	if cfg.ID, err = guidOrNew("the tenant ID", cfg.ID); err != nil {
-		return err
-	}
-	cfg.Name = cmp.Or(strings.TrimSuffix(strings.ToLower(cfg.Name), ".onmicrosoft.com"), "tenant"+cfg.ID[:8])
-	cfg.CustomDomain = strings.ToLower(cfg.CustomDomain)
-	switch {
-	case !labelPattern.MatchString(cfg.Name):
-		return fmt.Errorf(`entratest: %q is no tenant name: use letters and digits, like "fabrikam"`, cfg.Name)
-	case cfg.Kind < Workforce || cfg.Kind > ExternalID:
-		return errors.New("entratest: unknown Kind: use Workforce, B2C or ExternalID")
-	case cfg.Kind == Workforce && cfg.CustomDomain != "":
-		return errors.New("entratest: a Workforce tenant has no CustomDomain: set Kind")
-	case cfg.Kind != B2C && len(cfg.Policies) > 0:
-		return errors.New("entratest: only B2C has Policies: set Kind")
-	case cfg.Kind == B2C:
-		cfg.Policies, err = completePolicies(cfg.Policies)
-	}
-	return err
-}
-
-// register holds the directory throughout, so that no request meets a tenant that is half made.
-func (t *Tenant) register() (err error) {
-	s := t.s
-	s.directory.Lock()
-	defer s.directory.Unlock()
-	if s.tenants.has(t.ID()) || s.tenants.has(t.Domain()) {
-		return fmt.Errorf("entratest: there is a tenant %s or %s already: choose another Name or ID", t.Domain(), t.ID())
-	}
-	for _, host := range t.hosts() {
-		if err := s.checkHost(host); err != nil {
-			return err
-		}
-	}
-	if t.user, err = t.addUser(UserConfig{Username: "alice@" + t.Domain(), Name: "Alice Example", Admin: true}, nil); err != nil {
-		return err
-	}
-	if t.cfg.Kind == Workforce && s.home != nil {
-		t.web, t.public = s.home.web, s.home.public
-	} else if err := t.addReadyApps(); err != nil {
-		return err
-	}
-	s.tenants.put(t.ID(), t)
-	s.tenants.put(t.Domain(), t)
-	for _, host := range t.hosts() {
-		s.hosts.put(host, http.HandlerFunc(s.serve))
-	}
-	return nil
-}
-
-func (t *Tenant) addReadyApps() (err error) {
-	web := AppConfig{
-		Name:        "Example app",
-		MultiTenant: t.cfg.Kind == Workforce,
-		RedirectURIs: []string{
-			RedirectURI, "https://app.example/",
-			"http://localhost", "http://localhost/callback", "http://127.0.0.1", "http://127.0.0.1/callback",
-		},
-		ImplicitIDToken:     true,
-		ImplicitAccessToken: true,
-		Consented:           true,
-	}
-	public := web
-	public.Name, public.Public = "Example public app", true
-	public.RedirectURIs = append(slices.Clone(web.RedirectURIs), "urn:ietf:wg:oauth:2.0:oob")
-	web.Scopes, web.Roles = []string{UserScope}, []string{AppRole}
-	if t.web, err = t.addApp(web); err != nil {
-		return err
-	}
-	t.public, err = t.addApp(public)
-	return err
-}
-
-// hosts are those that serve this tenant alone, with the one that its Authority names first.
-func (t *Tenant) hosts() []string {
-	if t.cfg.Kind == Workforce || t.s.cfg.Loopback != "" {
-		return nil
-	}
-	hosts := []string{t.cfg.Name + ".b2clogin.com"}
-	if t.cfg.Kind == ExternalID {
-		hosts = []string{t.cfg.Name + ".ciamlogin.com", t.ID() + ".ciamlogin.com"}
-	}
-	if t.cfg.CustomDomain != "" {
-		hosts = slices.Insert(hosts, 0, t.cfg.CustomDomain)
-	}
-	return hosts
+	return s.wrapTenant(inner), nil
 }
 
 // ID returns the tenant's GUID.
-func (t *Tenant) ID() string { return t.cfg.ID }
+func (t *Tenant) ID() string { return t.unwrap().ID() }
 
 // Domain returns {name}.onmicrosoft.com.
-func (t *Tenant) Domain() string { return t.cfg.Name + ".onmicrosoft.com" }
+func (t *Tenant) Domain() string { return t.unwrap().Domain() }
 
 // User returns the tenant's ready user, alice@{domain}, who is an administrator.
 func (t *Tenant) User() *User { return t.user }
@@ -191,25 +108,33 @@ func (t *Tenant) PublicApp() entra.App { return t.public.appAt(t) }
 
 // Authority returns the tenant's authority at this server.
 func (t *Tenant) Authority() entra.Authority {
-	a := entra.Tenant(t.ID())
-	if t.cfg.Kind == B2C {
-		a = entra.B2C(t.cfg.Name, t.cfg.Policies[0].Name)
+	cfg := t.unwrap().Config
+	authority := entra.Tenant(cfg.ID)
+	switch cfg.Kind {
+	case directory.B2C:
+		authority = entra.B2C(cfg.Name, cfg.Policies[0].Name)
+	case directory.ExternalID:
+		authority = entra.ExternalID(cfg.Name)
 	}
-	if t.cfg.Kind == ExternalID {
-		a = entra.ExternalID(t.cfg.Name)
+	if cfg.CustomDomain != "" {
+		return authority.At(cfg.CustomDomain)
 	}
-	if t.cfg.CustomDomain != "" {
-		return a.At(t.cfg.CustomDomain)
-	}
-	return t.s.locate(a)
+	return t.server.locate(authority)
 }
 
 // URL returns the tenant's authority as a URL, for other libraries and for raw HTTP.
-func (t *Tenant) URL() string {
-	at := t.site()
-	return at.base + at.path
-}
+func (t *Tenant) URL() string { return login.TenantURL(t.unwrap()) }
 
 // RequireMFAForContext attaches an MFA policy to an authentication context such as "c1". As in
 // the service, a context that has no policy is granted to anyone who asks.
-func (t *Tenant) RequireMFAForContext(id string) { t.contexts.put(strings.ToLower(id), true) }
+func (t *Tenant) RequireMFAForContext(id string) { t.unwrap().RequireMFAForContext(id) }
+
+// Consent gives an administrator's consent, for all the tenant's users, to an app's use of scopes
+// and app roles, named in full. With none it is consent to the app's [AppConfig.Permissions].
+func (t *Tenant) Consent(app *Registration, permissions ...string) error {
+	return t.unwrap().Consent(app.unwrap(), permissions...)
+}
+
+// RevokeConsent takes back what the tenant's users and administrators have granted an app. It
+// does not undo [AppConfig.Consented].
+func (t *Tenant) RevokeConsent(app *Registration) { t.unwrap().RevokeConsent(app.unwrap()) }

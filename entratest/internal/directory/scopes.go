@@ -1,0 +1,79 @@
+package directory
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/entra/entra/entratest/internal/fold"
+)
+
+const (
+	OpenID        = "openid"
+	ProfileScope  = "profile"
+	EmailScope    = "email"
+	OfflineAccess = "offline_access"
+	DefaultScope  = ".default"
+)
+
+var OIDCScopes = []string{OpenID, ProfileScope, EmailScope, OfflineAccess}
+
+// ScopeSet is a scope parameter, sorted out.
+type ScopeSet struct {
+	OIDC      []string
+	Resources []Resource
+}
+
+// Resource is what a request asks of one API.
+type Resource struct {
+	API    *Registration
+	Prefix string   // as the client named the API; empty for Graph's bare scopes
+	Names  []string // none for .default, and for B2C's client ID
+	Static bool     // .default
+}
+
+func (set ScopeSet) Has(oidc string) bool { return slices.Contains(set.OIDC, oidc) }
+
+// SplitScope finds the API that a scope belongs to. A bare name is Graph's.
+func (dir *Directory) SplitScope(scope string) (api *Registration, prefix, name string) {
+	i := strings.LastIndex(scope, "/")
+	if i < 0 {
+		return dir.Graph, "", scope
+	}
+	prefix, name = scope[:i], scope[i+1:]
+	api, ok := dir.resources.Get(strings.ToLower(prefix))
+	if !ok {
+		api, _ = dir.resources.Get(strings.ToLower(strings.TrimSuffix(prefix, "/")))
+	}
+	return api, prefix, name
+}
+
+// Delegated returns a scope of this API in its registered spelling, or "".
+func (r *Registration) Delegated(name string) string {
+	all := slices.Concat(r.Config().Scopes, r.Config().AdminScopes)
+	if i := fold.Index(all, name); i >= 0 {
+		return all[i]
+	}
+	if r.IsGraph() && strings.Contains(name, ".") && name != DefaultScope {
+		return name
+	}
+	return ""
+}
+
+func (r *Registration) IsGraph() bool { return r == r.Tenant.Dir.Graph }
+
+// Echo is the scope member of a reply whose token has the granted permissions.
+func (res Resource) Echo(granted []string) []string {
+	if res.Static {
+		granted = append(slices.Clone(granted), DefaultScope)
+	}
+	if len(granted) == 0 {
+		return []string{res.Prefix}
+	}
+	full := slices.Clone(granted)
+	for i, name := range full {
+		if res.Prefix != "" {
+			full[i] = res.Prefix + "/" + name
+		}
+	}
+	return full
+}

@@ -1,0 +1,170 @@
+package jwt
+
+import (
+	"crypto/rand"
+	"crypto/rsa"
+	"crypto/sha1" // x5t is a SHA-1 thumbprint by definition.
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"errors"
+	"fmt"
+	"math/big"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/entra/entra/entratest/internal/ids"
+	"github.com/entra/entra/entratest/internal/table"
+)
+
+// Key stands for one generation of signing keys. Entra, B2C, portals and apps with a custom key
+// each sign with a different RSA key, and all of them roll over together.
+type Key struct {
+	Generation int
+	OtherCloud bool
+}
+
+// SigningKey returns the key that signs new tokens.
+func (r *Keyring) SigningKey() Key {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.signing
+}
+
+// SignWith signs new tokens with k, even if it has been withdrawn. A portal publishes only that key.
+func (r *Keyring) SignWith(k Key) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.signing = k
+}
+
+// WithdrawKey takes k out of the key sets.
+func (r *Keyring) WithdrawKey(k Key) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.published = slices.DeleteFunc(r.published, func(p Key) bool { return p == k })
+}
+
+// Signer names a party that has keys of its own.
+type Signer string
+
+const (
+	EntraSigner     Signer = "entra"
+	ConsumersSigner Signer = "consumers"
+	ExternalSigner  Signer = "external"
+	UserFlowSigner  Signer = "b2c" // one for all tenants, as in the service
+	WorkloadSigner  Signer = "workload"
+	forger          Signer = "forger"
+)
+
+// keyPool makes each key when it is first needed.
+type keyPool = table.Table[func() (*rsaKey, error)]
+
+var sharedKeys keyPool
+
+type Keyring struct {
+	pool    *keyPool
+	signers atomic.Int64
+
+	mu        sync.Mutex
+	newest    int // the generation
+	signing   Key
+	published []Key
+}
+
+func NewKeyring(own bool) *Keyring {
+	r := &Keyring{pool: &sharedKeys, published: []Key{{}}}
+	if own {
+		r.pool = new(keyPool)
+	}
+	return r
+}
+
+// NewSigner is for a portal, or an app with a custom key. They are numbered, so that the next
+// server finds their keys in the pool.
+func (r *Keyring) NewSigner() Signer { return Signer(fmt.Sprint("own", r.signers.Add(1))) }
+
+func (r *Keyring) Key(who Signer, k Key) (*rsaKey, error) {
+	var load func() (*rsaKey, error)
+	r.pool.Update(fmt.Sprint(who, "/", k.Generation), func(known func() (*rsaKey, error)) func() (*rsaKey, error) {
+		if load = known; load == nil {
+			load = sync.OnceValues(newRSAKey)
+		}
+		return load
+	})
+	return load()
+}
+
+// Publish gives k the next generation, and adds it to the key sets.
+func (r *Keyring) Publish(k Key) Key {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.newest++
+	k.Generation = r.newest
+	r.published = append(r.published, k)
+	return k
+}
+
+func (r *Keyring) ListsOtherCloud() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.ContainsFunc(r.published, func(k Key) bool { return k.OtherCloud })
+}
+
+// PublishedKey is a member of a key set.
+type PublishedKey struct {
+	*rsaKey
+	OtherCloud bool
+}
+
+func (r *Keyring) PublishedBy(who Signer) ([]PublishedKey, error) {
+	r.mu.Lock()
+	published := slices.Clone(r.published)
+	r.mu.Unlock()
+	keys, errs := make([]PublishedKey, len(published)), make([]error, len(published))
+	for i, k := range published {
+		keys[i].rsaKey, errs[i] = r.Key(who, k)
+		keys[i].OtherCloud = k.OtherCloud
+	}
+	return keys, errors.Join(errs...)
+}
+
+type rsaKey struct {
+	ID      string
+	Private *rsa.PrivateKey
+	Cert    *x509.Certificate
+}
+
+func newRSAKey() (*rsaKey, error) {
+	private, err := rsa.GenerateKey(rand.Reader, 2048)
+	if err != nil {
+		return nil, fmt.Errorf("entratest: make a key: %w", err)
+	}
+	cert, err := SelfSign(private, "entratest signing key")
+	if err != nil {
+		return nil, err
+	}
+	return &rsaKey{ID: ids.Encode(SHA1Thumbprint(cert)), Private: private, Cert: cert}, nil
+}
+
+// SelfSign makes a certificate that is valid on the real clock and on synctest's, which starts in 2000.
+func SelfSign(key *rsa.PrivateKey, name string) (*x509.Certificate, error) {
+	template := &x509.Certificate{
+		SerialNumber: new(big.Int).SetBytes(ids.Digest(rand.Text())[:16]),
+		Subject:      pkix.Name{CommonName: name},
+		NotBefore:    time.Date(1999, 1, 1, 0, 0, 0, 0, time.UTC),
+		NotAfter:     time.Date(2199, 1, 1, 0, 0, 0, 0, time.UTC),
+		KeyUsage:     x509.KeyUsageDigitalSignature,
+	}
+	der, err := x509.CreateCertificate(rand.Reader, template, template, &key.PublicKey, key)
+	if err != nil {
+		return nil, fmt.Errorf("entratest: make a certificate: %w", err)
+	}
+	return x509.ParseCertificate(der)
+}
+
+func SHA1Thumbprint(cert *x509.Certificate) []byte {
+	sum := sha1.Sum(cert.Raw)
+	return sum[:]
+}

@@ -1,0 +1,75 @@
+package jwt
+
+import (
+	"crypto"
+	"encoding/base64"
+	"encoding/json"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/lestrrat-go/jwx/v2/jwa"
+	"github.com/lestrrat-go/jwx/v2/jws"
+)
+
+// ReceivedToken is a JWT that a client sent, with the members that the service looks at.
+type ReceivedToken struct {
+	Header struct {
+		Alg   string     `json:"alg"`
+		SHA1  string     `json:"x5t"`
+		SHA2  string     `json:"x5t#S256"`
+		Chain StringList `json:"x5c"`
+	}
+	signed, signature []byte
+
+	Issuer    string     `json:"iss"`
+	Subject   string     `json:"sub"`
+	Audience  StringList `json:"aud"`
+	ID        string     `json:"jti"`
+	Expiry    float64    `json:"exp"`
+	NotBefore float64    `json:"nbf"`
+	Tenant    string     `json:"tid"`
+	Object    string     `json:"oid"`
+	Party     string     `json:"azp"`
+	AppID     string     `json:"appid"`
+	Scope     string     `json:"scp"`
+	Session   string     `json:"sid"`
+	Epoch     string     `json:"aio"`
+	Methods   StringList `json:"amr"`
+	Contexts  StringList `json:"acrs"`
+}
+
+func ParseToken(raw string) (*ReceivedToken, bool) {
+	parts := strings.Split(raw, ".")
+	if len(parts) != 3 {
+		return nil, false
+	}
+	var decoded [3][]byte
+	for i, part := range parts {
+		var err error
+		if decoded[i], err = base64.RawURLEncoding.DecodeString(part); err != nil {
+			return nil, false
+		}
+	}
+	t := &ReceivedToken{signed: []byte(parts[0] + "." + parts[1]), signature: decoded[2]}
+	return t, json.Unmarshal(decoded[0], &t.Header) == nil && json.Unmarshal(decoded[1], t) == nil
+}
+
+func (t *ReceivedToken) SignedWith(key crypto.PublicKey) bool {
+	alg := jwa.SignatureAlgorithm(t.Header.Alg)
+	if alg != jwa.RS256 && alg != jwa.PS256 {
+		return false
+	}
+	verifier, err := jws.NewVerifier(alg)
+	return err == nil && verifier.Verify(t.signed, t.signature, key) == nil
+}
+
+func (t *ReceivedToken) SignedBy(keyring *Keyring, who Signer) bool {
+	keys, err := keyring.PublishedBy(who)
+	return err == nil && slices.ContainsFunc(keys, func(k PublishedKey) bool { return t.SignedWith(&k.Private.PublicKey) })
+}
+
+func (t *ReceivedToken) Current(at time.Time, skew time.Duration) bool {
+	now := float64(at.Unix())
+	return now < t.Expiry+skew.Seconds() && now >= t.NotBefore-skew.Seconds()
+}

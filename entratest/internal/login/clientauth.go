@@ -1,0 +1,174 @@
+package login
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/x509"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/entra/entra/entratest/internal/directory"
+	"github.com/entra/entra/entratest/internal/fold"
+	"github.com/entra/entra/entratest/internal/ids"
+	"github.com/entra/entra/entratest/internal/jwt"
+	"github.com/entra/entra/entratest/internal/refusal"
+)
+
+// proof is how a client authenticated, as the azpacr claim has it.
+type proof string
+
+const (
+	noProof     proof = "0"
+	bySecret    proof = "1"
+	byAssertion proof = "2"
+)
+
+const (
+	assertionType = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
+	assertionSkew = 5 * time.Minute
+)
+
+// credentials returns the client ID and secret, from the form or from Basic authentication.
+func (c *call) credentials() (id, secret string, no *refusal.Refusal) {
+	id, secret = c.Form.Get("client_id"), c.Form.Get("client_secret")
+	user, password, basic := c.Request.BasicAuth()
+	if !basic {
+		return id, secret, nil
+	}
+	if secret != "" {
+		return "", "", refusal.TwoCredentials
+	}
+	// RFC 6749 section 2.3.1: each half is form-encoded.
+	user, userErr := url.QueryUnescape(user)
+	password, passwordErr := url.QueryUnescape(password)
+	if userErr != nil || passwordErr != nil || !strings.EqualFold(cmp.Or(id, user), user) {
+		return "", "", refusal.Malformed
+	}
+	return user, password, nil
+}
+
+// authenticate checks whatever credential the client sent. Whether it needs one is for the grant to say.
+func (c *call) authenticate() (*directory.Registration, proof, *refusal.Refusal) {
+	id, secret, no := c.credentials()
+	if no != nil {
+		return nil, noProof, no
+	}
+	app, no := c.client(id)
+	if no != nil {
+		return nil, noProof, no
+	}
+	cfg, assertion := app.Config(), c.Form.Get("client_assertion")
+	switch {
+	case c.policy.Is(directory.PasswordJourney) && assertion == "", secret == "" && assertion == "":
+		return app, noProof, nil
+	case cfg.Public:
+		no = refusal.CredentialOfPublic
+	case secret != "" && assertion != "":
+		no = refusal.TwoCredentials
+	case assertion != "":
+		return app, byAssertion, c.checkAssertion(app, assertion)
+	case slices.Contains(cfg.ExpiredSecrets, secret):
+		no = refusal.SecretExpired
+	case !slices.Contains(cfg.Secrets, secret):
+		no = refusal.SecretWrong
+	}
+	return app, bySecret, no
+}
+
+func (c *call) checkAssertion(app *directory.Registration, raw string) *refusal.Refusal {
+	if c.b2c() {
+		return refusal.SecretsOnly
+	}
+	if c.Form.Get("client_assertion_type") != assertionType {
+		return refusal.Missing.About("client_assertion_type")
+	}
+	t, ok := jwt.ParseToken(raw)
+	switch {
+	case !ok:
+		return refusal.AssertionUnread.About("it is not a JWT")
+	case strings.Contains(t.Issuer, "://"):
+		return c.checkFederated(app, t)
+	case !strings.EqualFold(t.Issuer, app.ClientID()) || !strings.EqualFold(t.Subject, app.ClientID()):
+		return refusal.AssertionSubject
+	case t.ID == "":
+		return refusal.AssertionUnread.About("it has no jti")
+	case !slices.ContainsFunc(t.Audience, c.isAudience):
+		return refusal.AssertionAudience
+	case !t.Current(c.Dir.Now(), assertionSkew):
+		return refusal.AssertionTime
+	}
+	return checkCertificate(app.Config(), t, c.Dir.Now())
+}
+
+// isAudience takes this tenant's token endpoint or issuer, under any of the tenant's names.
+func (c *call) isAudience(aud string) bool {
+	roots := []string{c.base + c.path}
+	if c.tenant != nil {
+		roots = append(roots, c.base+"/"+c.tenant.ID(), c.base+"/"+c.tenant.Domain())
+	}
+	return slices.ContainsFunc(roots, func(root string) bool {
+		return fold.Contains([]string{root + "/oauth2/v2.0/token", root + "/oauth2/token", root + "/v2.0"}, aud)
+	})
+}
+
+func (c *call) checkFederated(app *directory.Registration, t *jwt.ReceivedToken) *refusal.Refusal {
+	switch {
+	case t.Issuer != directory.WorkloadIssuer:
+		return refusal.UnknownIssuer
+	case !t.SignedBy(c.Dir.Keys, jwt.WorkloadSigner):
+		return refusal.AssertionKey.About("its issuer did not sign it")
+	case t.Subject != app.Workload():
+		return refusal.UnknownWorkload
+	case !t.Current(c.Dir.Now(), assertionSkew):
+		return refusal.AssertionTime
+	}
+	return nil
+}
+
+func checkCertificate(app *directory.AppState, t *jwt.ReceivedToken, now time.Time) *refusal.Refusal {
+	named := func(cert *x509.Certificate) bool {
+		if t.Header.SHA2 != "" {
+			return bytes.Equal(ids.DecodeAny(t.Header.SHA2), ids.Digest(string(cert.Raw)))
+		}
+		return bytes.Equal(ids.DecodeAny(t.Header.SHA1), jwt.SHA1Thumbprint(cert))
+	}
+	var chain []*x509.Certificate
+	for _, text := range t.Header.Chain {
+		cert, err := x509.ParseCertificate(ids.DecodeAny(text))
+		if err != nil {
+			return refusal.AssertionUnread.About("x5c does not hold certificates")
+		}
+		chain = append(chain, cert)
+	}
+	if len(chain) > 0 && !named(chain[0]) {
+		return refusal.AssertionKey.About("the thumbprint is not that of the first certificate in x5c")
+	}
+	known := app.Certificates
+	if len(chain) > 0 && vouchedFor(chain, app.CertificateIssuers) {
+		known = chain[:1]
+	}
+	i := slices.IndexFunc(known, named)
+	switch {
+	case i < 0:
+		return refusal.AssertionKey.About("the certificate is not registered for the application")
+	case now.Before(known[i].NotBefore) || now.After(known[i].NotAfter):
+		return refusal.AssertionKey.About("the certificate is expired or not yet valid")
+	case !t.SignedWith(known[i].PublicKey):
+		return refusal.AssertionKey.About("the signature is not the certificate's, by RS256 or PS256")
+	}
+	return nil
+}
+
+func vouchedFor(chain, issuers []*x509.Certificate) bool {
+	opts := x509.VerifyOptions{Roots: x509.NewCertPool(), Intermediates: x509.NewCertPool(), KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageAny}}
+	for _, cert := range issuers {
+		opts.Roots.AddCert(cert)
+	}
+	for _, cert := range chain[1:] {
+		opts.Intermediates.AddCert(cert)
+	}
+	_, err := chain[0].Verify(opts)
+	return err == nil
+}

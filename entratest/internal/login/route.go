@@ -1,0 +1,140 @@
+package login
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/entra/entra/entratest/internal/directory"
+	"github.com/entra/entra/entratest/internal/endpoint"
+	"github.com/entra/entra/entratest/internal/refusal"
+)
+
+// call is one request to the sign-in service.
+type call struct {
+	*endpoint.Exchange
+	site
+	service *Service
+	v1      bool // it is for version 1.0 metadata or keys
+}
+
+const (
+	continuePath    = "/entratest/continue"
+	deviceLoginPath = "/common/oauth2/deviceauth"
+)
+
+// routes are tried in order, for the version 1 metadata path ends the version 2 one.
+var routes = []struct {
+	suffix   string
+	endpoint endpoint.Endpoint
+	serve    func(*call)
+	v1       bool
+	page     bool // a person is looking, so errors are pages
+}{
+	{suffix: "/oauth2/v2.0/token", endpoint: endpoint.TokenEndpoint, serve: (*call).token},
+	{suffix: "/oauth2/v2.0/devicecode", endpoint: endpoint.DeviceCodeEndpoint, serve: (*call).deviceCode},
+	{suffix: "/oauth2/v2.0/authorize", endpoint: endpoint.AuthorizeEndpoint, serve: (*call).authorize, page: true},
+	{suffix: "/oauth2/v2.0/logout", endpoint: endpoint.LogoutEndpoint, serve: (*call).logout, page: true},
+	{suffix: "/v2.0/adminconsent", endpoint: endpoint.AdminConsentEndpoint, serve: (*call).adminConsent, page: true},
+	{suffix: "/v2.0/.well-known/openid-configuration", endpoint: endpoint.DiscoveryEndpoint, serve: (*call).metadata},
+	{suffix: "/.well-known/openid-configuration", endpoint: endpoint.DiscoveryEndpoint, serve: (*call).metadata, v1: true},
+	{suffix: "/discovery/v2.0/keys", endpoint: endpoint.KeysEndpoint, serve: (*call).keySet},
+	{suffix: "/discovery/keys", endpoint: endpoint.KeysEndpoint, serve: (*call).keySet, v1: true},
+}
+
+// ServeHTTP answers a request to any host of the service.
+func (s *Service) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	c := s.newCall(w, r)
+	if c == nil {
+		return
+	}
+	switch path := strings.ToLower(r.URL.Path); {
+	case path == continuePath:
+		c.resume()
+	case path == deviceLoginPath:
+		c.deviceLogin(deviceLoginPath)
+	case path == "/common/discovery/instance":
+		c.instance()
+	case strings.HasPrefix(path, "/common/userrealm/"):
+		c.userRealm()
+	default:
+		c.route(path)
+	}
+}
+
+func (c *call) route(path string) {
+	for _, route := range routes {
+		authority, ok := strings.CutSuffix(path, route.suffix)
+		if !ok {
+			continue
+		}
+		at, no := c.service.resolve(c.base, authority, c.Request.URL.Query().Get("p"))
+		c.setAuthority(at)
+		if c.v1 = route.v1; c.v1 && c.b2c() {
+			no = refusal.NotFound
+		}
+		if no == nil {
+			no = c.repeatedParameter()
+		}
+		c.Receive(route.endpoint, func() {
+			switch {
+			case no == nil:
+				route.serve(c)
+			case route.page:
+				c.ShowError(no)
+			default:
+				c.Refuse(no)
+			}
+		})
+		return
+	}
+	c.Refuse(refusal.NotFound)
+}
+
+func (c *call) repeatedParameter() *refusal.Refusal {
+	for name, values := range c.Form {
+		if len(values) > 1 {
+			return refusal.Repeated.About(name)
+		}
+	}
+	return nil
+}
+
+// require refuses a request that lacks one of the parameters.
+func (c *call) require(names ...string) *refusal.Refusal {
+	for _, name := range names {
+		if c.Form.Get(name) == "" {
+			return refusal.Missing.About(name)
+		}
+	}
+	return nil
+}
+
+// client finds the app that the request names.
+func (c *call) client(id string) (*directory.Registration, *refusal.Refusal) {
+	if id == "" {
+		return nil, refusal.Missing.About("client_id")
+	}
+	app, ok := c.Dir.Apps.Get(strings.ToLower(id))
+	switch {
+	case !ok, c.tenant != nil && !app.KnownIn(c.tenant):
+		return nil, refusal.AppNotFound.About(id)
+	case c.alias == "common" && !app.Config().MultiTenant:
+		return nil, refusal.SingleTenant.About(id)
+	}
+	return app, nil
+}
+
+// newCall reads the request, or answers it and returns nil.
+func (s *Service) newCall(w http.ResponseWriter, r *http.Request) *call {
+	exchange := s.server.Begin(w, r, s.dir.Base)
+	if exchange == nil {
+		return nil
+	}
+	return &call{Exchange: exchange, site: site{base: exchange.Origin}, service: s}
+}
+
+// setAuthority makes the call answer as that authority, in its errors too.
+func (c *call) setAuthority(at site) {
+	c.site = at
+	c.Origin, c.B2C = at.base, at.b2c()
+}

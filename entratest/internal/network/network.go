@@ -1,0 +1,160 @@
+// Package network carries requests to the fake's hosts, in process or over loopback.
+package network
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"regexp"
+	"runtime/debug"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/entra/entra/entratest/internal/table"
+)
+
+var hostPattern = regexp.MustCompile(`^[a-z0-9-]+(\.[a-z0-9-]+)*(:[0-9]+)?$`)
+
+// Network routes requests by host. Its zero value has no hosts.
+type Network struct {
+	hosts table.Table[http.Handler]
+
+	listening sync.Mutex
+	listeners []*http.Server
+	closed    atomic.Bool
+}
+
+var errClosed = errors.New("entratest: the server is closed")
+
+func (n *Network) CheckHost(host string) error {
+	if !hostPattern.MatchString(host) {
+		return fmt.Errorf(`entratest: %q is not a host: give one like "app.example", with no scheme or path`, host)
+	}
+	if n.hosts.Has(host) {
+		return fmt.Errorf("entratest: the host %s is taken: choose another", host)
+	}
+	return nil
+}
+
+// RoundTrip makes the network an [http.RoundTripper]. It serves the fake's own hosts and mounted
+// ones on the caller's goroutine, dials loopback addresses, and refuses every other host.
+func (n *Network) RoundTrip(req *http.Request) (*http.Response, error) {
+	if req == nil || req.URL == nil {
+		return nil, errors.New("entratest: the request has no URL")
+	}
+	h, mounted := n.hosts.Get(strings.TrimSuffix(strings.ToLower(req.URL.Host), ":443"))
+	if !mounted && !n.closed.Load() && IsLoopback(req.URL.Hostname()) {
+		return loopback.RoundTrip(req)
+	}
+	if req.Body != nil {
+		defer req.Body.Close()
+	}
+	switch {
+	case n.closed.Load():
+		return nil, errClosed
+	case !mounted:
+		return nil, fmt.Errorf("entratest: no host %q on the fake's network: add its tenant, or Mount it", req.URL.Host)
+	}
+	return serveInProcess(h, req)
+}
+
+func IsLoopback(host string) bool { return host == "localhost" || net.ParseIP(host).IsLoopback() }
+
+func serveInProcess(h http.Handler, req *http.Request) (resp *http.Response, err error) {
+	if err := req.Context().Err(); err != nil {
+		return nil, err
+	}
+	// Cancellation crosses a network, but context values, such as the caller's identity, do not.
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	defer context.AfterFunc(req.Context(), cancel)()
+	defer func() {
+		if v := recover(); v != nil {
+			resp, err = nil, fmt.Errorf("entratest: the handler of %s panicked: %v\n%s", req.URL.Host, v, debug.Stack())
+		}
+	}()
+
+	rec := NewRecorder()
+	h.ServeHTTP(rec, asReceived(ctx, req))
+	if err := req.Context().Err(); err != nil {
+		return nil, err
+	}
+	if rec.dropped {
+		return nil, &net.OpError{Op: "read", Net: "tcp", Err: io.ErrUnexpectedEOF}
+	}
+	return rec.response(req), nil
+}
+
+// asReceived is req as net/http's server would hand it to a handler.
+func asReceived(ctx context.Context, req *http.Request) *http.Request {
+	in := req.Clone(ctx)
+	in.Method = cmp.Or(req.Method, http.MethodGet)
+	in.Host = cmp.Or(req.Host, req.URL.Host)
+	in.RemoteAddr = "127.0.0.1:49152"
+	in.RequestURI = req.URL.RequestURI()
+	in.Proto, in.ProtoMajor, in.ProtoMinor = "HTTP/1.1", 1, 1
+	in.Form, in.PostForm, in.GetBody = nil, nil, nil
+	in.URL.Scheme, in.URL.Host, in.URL.User, in.URL.Fragment, in.URL.RawFragment = "", "", nil, "", ""
+	in.URL.Path = cmp.Or(in.URL.Path, "/")
+	if in.Header == nil {
+		in.Header = http.Header{}
+	}
+	if in.Body == nil {
+		in.Body = http.NoBody
+	}
+	if req.URL.Scheme == "https" {
+		in.TLS = &tls.ConnectionState{Version: tls.VersionTLS13, HandshakeComplete: true, ServerName: req.URL.Hostname()}
+	}
+	return in
+}
+
+// Listen serves h on a free loopback port, whose URL is in base before the first request arrives.
+func (n *Network) Listen(name string, h http.Handler, base *string) error {
+	n.listening.Lock()
+	defer n.listening.Unlock()
+	if n.closed.Load() {
+		return errClosed
+	}
+	l, err := new(net.ListenConfig).Listen(context.Background(), "tcp4", "127.0.0.1:0")
+	if err != nil {
+		return fmt.Errorf("entratest: listen on loopback: %w", err)
+	}
+	*base = "http://" + name + strings.TrimPrefix(l.Addr().String(), "127.0.0.1")
+	srv := &http.Server{Handler: h, ReadHeaderTimeout: time.Minute}
+	// Close may come before Serve has registered the listener, so wait until it has.
+	started := make(chan struct{})
+	srv.BaseContext = func(net.Listener) context.Context {
+		close(started)
+		return context.Background()
+	}
+	go func() { _ = srv.Serve(l) }() // It ends only with Close.
+	<-started
+	n.listeners = append(n.listeners, srv)
+	return nil
+}
+
+// loopback keeps no connection, so that nothing outlives a request.
+var loopback = &http.Transport{DisableKeepAlives: true}
+
+// Handle serves a host in process. The caller has checked the host with CheckHost.
+func (n *Network) Handle(host string, h http.Handler) { n.hosts.Put(host, h) }
+
+// Close frees the server's ports. Later requests fail.
+func (n *Network) Close() error {
+	n.listening.Lock()
+	defer n.listening.Unlock()
+	n.closed.Store(true)
+	var errs []error
+	for _, l := range n.listeners {
+		errs = append(errs, l.Close())
+	}
+	n.listeners = nil
+	return errors.Join(errs...)
+}

@@ -1,0 +1,52 @@
+// Package table is a map that is safe for concurrent use.
+package table
+
+import (
+	"sync"
+
+	"github.com/entra/entra/entratest/internal/ids"
+)
+
+// Table is a map that is safe for concurrent use. Its zero value is empty.
+type Table[V any] struct {
+	mu   sync.RWMutex
+	rows map[string]V
+}
+
+func (t *Table[V]) Get(key string) (V, bool) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	v, ok := t.rows[key]
+	return v, ok
+}
+
+func (t *Table[V]) Has(key string) bool {
+	_, ok := t.Get(key)
+	return ok
+}
+
+func (t *Table[V]) Put(key string, v V) {
+	t.Update(key, func(V) V { return v })
+}
+
+func (t *Table[V]) Update(key string, change func(V) V) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.rows == nil {
+		t.rows = map[string]V{}
+	}
+	t.rows[key] = change(t.rows[key])
+}
+
+// Add stores v under a new unguessable key.
+func (t *Table[V]) Add(v V) string {
+	key := ids.NewHandle()
+	t.Put(key, v)
+	return key
+}
+
+func (t *Table[V]) Remove(key string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	delete(t.rows, key)
+}
