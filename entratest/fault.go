@@ -41,7 +41,7 @@ type Fault struct {
 	Edit func(reply map[string]any)
 }
 
-// Break adds a fault. A request meets the oldest one that applies to it.
+// Break adds a fault. A request gets the oldest one that applies to it.
 func (s *Server) Break(f Fault) {
 	fault := endpoint.Fault{
 		Endpoint: endpoint.Endpoint(f.Endpoint),

@@ -50,6 +50,9 @@ type Lifetimes struct {
 // Server is a fake of the Microsoft identity platform, and the network on which it is reached.
 // It and everything that it returns are safe for concurrent use.
 type Server struct {
+	// This package only converts and delegates. The directory holds the state, and each service
+	// under internal answers its own requests.
+
 	dir       directory.Directory
 	endpoints endpoint.Server
 	login     login.Service
@@ -84,8 +87,9 @@ func New(cfg Config) (*Server, error) {
 	return s, nil
 }
 
-// orZero gives a Tenant, User, Registration or Portal that the caller made, and no server did,
-// something to stand for. It belongs to no server, so every call that is given it refuses it.
+// orZero returns a zero value in place of nil. A Tenant, User or Registration that New and the Add
+// methods did not make has a nil inner value. The zero one belongs to no server, so a call that is
+// given it returns an error and does not panic.
 func orZero[T any](inner *T) *T {
 	if inner == nil {
 		return new(T)

@@ -36,7 +36,7 @@ type Tab struct {
 	NewName   string
 }
 
-// Choice is what the person at a entratest.Browser does on the fake's pages.
+// Choice is what the person does on the fake's pages. It has the values of entratest.Choice.
 type Choice int
 
 // The choices. On any page that a choice does not concern, the person continues.
@@ -48,7 +48,7 @@ const (
 	ForgotPassword               // click that link on B2C's sign-in page
 )
 
-// Page is where a entratest.Browser came to rest.
+// Page is where a browser stopped.
 type Page struct {
 	URL        string // with its fragment
 	StatusCode int
@@ -60,7 +60,7 @@ type Page struct {
 // success or error, whatever the response mode, and does not deliver it to the redirect URI.
 // Where the service would show an error and send no reply, the error has that page's text.
 func (b Tab) SignIn(ctx context.Context, authorizeURL string) (url.Values, error) {
-	page, reply, err := b.walk(ctx, navigation{url: authorizeURL}, true)
+	page, reply, err := b.navigate(ctx, navigation{url: authorizeURL}, true)
 	switch {
 	case err != nil:
 		return nil, err
@@ -79,7 +79,7 @@ func (b Tab) SignIn(ctx context.Context, authorizeURL string) (url.Values, error
 // Visit opens a URL and follows wherever it leads: redirects, the fake's pages, form_post replies
 // and front-channel logout. It reaches mounted hosts and loopback addresses.
 func (b Tab) Visit(ctx context.Context, address string) (Page, error) {
-	page, _, err := b.walk(ctx, navigation{url: address}, false)
+	page, _, err := b.navigate(ctx, navigation{url: address}, false)
 	return page, err
 }
 
@@ -88,7 +88,7 @@ func (b Tab) Submit(ctx context.Context, address string, form url.Values) (Page,
 	if form == nil {
 		form = url.Values{}
 	}
-	page, _, err := b.walk(ctx, navigation{url: address, form: form, from: address}, false)
+	page, _, err := b.navigate(ctx, navigation{url: address, form: form, from: address}, false)
 	return page, err
 }
 
@@ -111,14 +111,15 @@ type navigation struct {
 
 const maxHops = 40
 
-func (b Tab) walk(ctx context.Context, nav navigation, stopAtReply bool) (Page, *navigation, error) {
+func (b Tab) navigate(ctx context.Context, nav navigation, stopAtReply bool) (Page, *navigation, error) {
 	for range maxHops {
 		page, err := b.load(ctx, &nav)
 		if err != nil {
 			return page, nil, err
 		}
 		next, err := b.follow(ctx, nav, page)
-		if next == nil || (stopAtReply && page.Header.Get(endpoint.PageHeader) == endpoint.PageReply) {
+		stopHere := stopAtReply && page.Header.Get(endpoint.PageHeader) == endpoint.PageReply
+		if next == nil || stopHere {
 			return page, next, err
 		}
 		nav = *next
@@ -136,7 +137,8 @@ func (b Tab) load(ctx context.Context, nav *navigation) (Page, error) {
 		return Page{}, errors.New("entratest: the browser needs a context and a valid URL")
 	}
 	nav.describe(req)
-	for _, cookie := range b.jar.send(req.URL, nav.crossSite, method == http.MethodGet && !nav.framed) {
+	topLevelGet := method == http.MethodGet && !nav.framed
+	for _, cookie := range b.jar.send(req.URL, nav.crossSite, topLevelGet) {
 		req.AddCookie(cookie)
 	}
 	resp, err := b.Transport.RoundTrip(req)
@@ -194,18 +196,23 @@ func (p Page) find(pattern *regexp.Regexp) string {
 
 // follow returns where the browser goes from a page, or nil if it stays.
 func (b Tab) follow(ctx context.Context, nav navigation, page Page) (*navigation, error) {
-	if to := page.Header.Get("Location"); to != "" && page.StatusCode/100 == 3 {
+	to := page.Header.Get("Location")
+	isRedirect := page.StatusCode/100 == 3
+	if isRedirect && to != "" {
 		return nav.redirected(to, page.StatusCode)
 	}
 	name := page.Header.Get(endpoint.PageHeader)
-	if name == "" || name == endpoint.PageDone || name == endpoint.PageDevice && page.find(problemPattern) == "" {
+	if name == "" || name == endpoint.PageDone {
 		return nil, nil
 	}
 	if problem := page.find(problemPattern); problem != "" {
 		return nil, fmt.Errorf("entratest: the %s page says: %s", name, problem)
 	}
+	if name == endpoint.PageDevice { // Only the caller knows the code to enter.
+		return nil, nil
+	}
 	if name == endpoint.PageSignedOut {
-		return b.leave(ctx, page), nil
+		return b.finishSignOut(ctx, page), nil
 	}
 	form := url.Values{}
 	for _, m := range inputPattern.FindAllStringSubmatch(page.Body, -1) {
@@ -223,7 +230,8 @@ func (nav navigation) redirected(to string, status int) (*navigation, error) {
 	if hereErr != nil || err != nil {
 		return nil, errors.New("entratest: the browser was redirected to something that is not a URL")
 	}
-	if nav.url = to; !there.IsAbs() {
+	nav.url = to
+	if !there.IsAbs() {
 		nav.url = here.ResolveReference(there).String()
 	}
 	if status != http.StatusTemporaryRedirect && status != http.StatusPermanentRedirect {
@@ -232,8 +240,8 @@ func (nav navigation) redirected(to string, status int) (*navigation, error) {
 	return &nav, nil
 }
 
-// leave loads the signed-out page's frames, and goes on to the app if there is a way back.
-func (b Tab) leave(ctx context.Context, page Page) *navigation {
+// finishSignOut loads the signed-out page's frames, and goes on to the app if there is a way back.
+func (b Tab) finishSignOut(ctx context.Context, page Page) *navigation {
 	for _, m := range framePattern.FindAllStringSubmatch(page.Body, -1) {
 		// As in a real browser, a frame that fails does not stop the page.
 		_, _ = b.load(ctx, &navigation{url: html.UnescapeString(m[1]), from: page.URL, framed: true})
@@ -255,7 +263,9 @@ func (b Tab) fillIn(page string, form url.Values) {
 		form.Set("name", cmp.Or(b.NewName, form.Get("name")))
 	}
 	switch {
-	case b.Choice == Cancel, b.Choice == DeclineConsent && page == endpoint.PageConsent, b.Choice == CancelMFA && page == endpoint.PageMFA:
+	case b.Choice == Cancel,
+		b.Choice == DeclineConsent && page == endpoint.PageConsent,
+		b.Choice == CancelMFA && page == endpoint.PageMFA:
 		form.Set("action", endpoint.ActionCancel)
 	case b.Choice == ForgotPassword && page == endpoint.PageSignIn:
 		form.Set("action", endpoint.ActionForgot)

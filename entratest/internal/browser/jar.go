@@ -48,18 +48,18 @@ func (b *State) Cookies(u *url.URL) []*http.Cookie {
 // SetCookies stores cookies as if u had set them, less those that a browser would refuse.
 func (b *State) SetCookies(u *url.URL, cookies []*http.Cookie) {
 	b.jar.open()
-	for _, c := range cookies {
-		if u == nil || c == nil || refused(c) {
+	for _, cookie := range cookies {
+		if u == nil || cookie == nil || browserRefuses(cookie) {
 			continue
 		}
-		gone := &http.Cookie{Name: c.Name, Domain: c.Domain, Path: c.Path, MaxAge: -1}
+		gone := &http.Cookie{Name: cookie.Name, Domain: cookie.Domain, Path: cookie.Path, MaxAge: -1}
 		for inner, sent := range map[*cookiejar.Jar]bool{
 			b.jar.sameSite: true,
-			b.jar.topLevel: c.SameSite != http.SameSiteStrictMode,
-			b.jar.other:    c.SameSite == http.SameSiteNoneMode,
+			b.jar.topLevel: cookie.SameSite != http.SameSiteStrictMode,
+			b.jar.other:    cookie.SameSite == http.SameSiteNoneMode,
 		} {
 			if sent {
-				inner.SetCookies(u, []*http.Cookie{c})
+				inner.SetCookies(u, []*http.Cookie{cookie})
 			} else {
 				inner.SetCookies(u, []*http.Cookie{gone})
 			}
@@ -67,10 +67,19 @@ func (b *State) SetCookies(u *url.URL, cookies []*http.Cookie) {
 	}
 }
 
-func refused(c *http.Cookie) bool {
-	hostOnly := strings.HasPrefix(c.Name, "__Host-")
-	needsSecure := hostOnly || strings.HasPrefix(c.Name, "__Secure-") || c.SameSite == http.SameSiteNoneMode
-	return len(c.Name)+len(c.Value) > maxCookie || (needsSecure && !c.Secure) || (hostOnly && (c.Domain != "" || c.Path != "/"))
+// browserRefuses reports whether a browser would refuse to store a cookie.
+func browserRefuses(cookie *http.Cookie) bool {
+	hostOnly := strings.HasPrefix(cookie.Name, "__Host-")
+	needsSecure := hostOnly || strings.HasPrefix(cookie.Name, "__Secure-") || cookie.SameSite == http.SameSiteNoneMode
+	switch {
+	case len(cookie.Name)+len(cookie.Value) > maxCookie:
+		return true
+	case needsSecure && !cookie.Secure:
+		return true
+	case hostOnly:
+		return cookie.Domain != "" || cookie.Path != "/"
+	}
+	return false
 }
 
 // siteOf takes a host's last two labels for its registrable domain.

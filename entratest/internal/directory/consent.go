@@ -29,7 +29,8 @@ func (dir *Directory) permissions(names []string) ([]permission, error) {
 			if scope != "" {
 				found = append(found, permission{api: api, name: scope})
 			}
-			if slices.Contains(api.Config().Roles, name) || (api.IsGraph() && scope != "") {
+			isGraphPermission := api.IsGraph() && scope != ""
+			if isGraphPermission || slices.Contains(api.Config().Roles, name) {
 				found = append(found, permission{api: api, name: name, role: true})
 			}
 		}
@@ -41,7 +42,7 @@ func (dir *Directory) permissions(names []string) ([]permission, error) {
 }
 
 // Consent gives an administrator's consent, for all the tenant's users, to an app's use of scopes
-// and app roles, named in full. With none it is consent to the app's entratest.AppConfig.Permissions.
+// and app roles, named in full. With none it is consent to the app's Permissions.
 func (t *Tenant) Consent(app *Registration, permissions ...string) error {
 	if app == nil || !t.Dir.Owns(app.Tenant) || !app.KnownIn(t) {
 		return errors.New("entratest: Consent needs an app of this tenant, or a MultiTenant one")
@@ -51,44 +52,45 @@ func (t *Tenant) Consent(app *Registration, permissions ...string) error {
 		return err
 	}
 	if len(permissions) == 0 {
-		granted = app.Config().static
+		granted = app.Config().listed
 	}
-	t.Record(app, nil, granted)
+	t.AddConsent(app, nil, granted)
 	return nil
 }
 
 // RevokeConsent takes back what the tenant's users and administrators have granted an app. It
-// does not undo entratest.AppConfig.Consented.
+// does not undo [AppConfig.Consented].
 func (t *Tenant) RevokeConsent(app *Registration) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	delete(t.consents, app)
 }
 
-// Record notes a user's consent or, if u is nil, an administrator's.
-func (t *Tenant) Record(app *Registration, u *User, granted []permission) {
+// AddConsent notes a user's consent or, if the user is nil, an administrator's.
+func (t *Tenant) AddConsent(app *Registration, user *User, granted []permission) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.consents[app] == nil {
 		t.consents[app] = map[*User][]permission{}
 	}
-	all := t.consents[app][u]
+	all := t.consents[app][user]
+	// Any consent includes the permission to sign in, which is the zero one.
 	for _, p := range append(slices.Clone(granted), permission{}) {
 		if !slices.Contains(all, p) {
 			all = append(all, p)
 		}
 	}
-	t.consents[app][u] = all
+	t.consents[app][user] = all
 }
 
-// Held lists what app may do for u, or by itself if u is nil. It is empty only for an app to
-// which nobody has consented.
-func (t *Tenant) Held(app *Registration, u *User) []permission {
+// PermissionsOf lists what app may do for a user, or by itself if the user is nil. It is empty only for an
+// app to which nobody has consented.
+func (t *Tenant) PermissionsOf(app *Registration, u *User) []permission {
 	t.mu.RLock()
 	all := slices.Concat(t.consents[app][nil], t.consents[app][u])
 	t.mu.RUnlock()
 	if cfg := app.Config(); cfg.Consented {
-		all = append(append(all, permission{}), cfg.static...)
+		all = append(append(all, permission{}), cfg.listed...)
 	}
 	return all
 }
@@ -108,49 +110,52 @@ func namesFor(api *Registration, all []permission, roles bool) []string {
 	return fold.Union(names)
 }
 
+// AppRoles lists the app roles of api that app holds in this tenant.
 func (t *Tenant) AppRoles(app, api *Registration) []string {
 	if app.mayDoAnything() {
-		return fold.Union(api.Config().Roles, namesFor(api, t.Held(app, nil), true))
+		return fold.Union(api.Config().Roles, namesFor(api, t.PermissionsOf(app, nil), true))
 	}
-	return namesFor(api, t.Held(app, nil), true)
+	return namesFor(api, t.PermissionsOf(app, nil), true)
 }
 
 // GrantedScopes lists the scopes of res that app holds for u. As in Entra, that includes those
 // to which u consented earlier and that were not asked for now.
 func (u *User) GrantedScopes(app *Registration, res Resource) []string {
-	held := namesFor(res.API, u.Tenant.Held(app, u), false)
+	permissionsOf := namesFor(res.API, u.Tenant.PermissionsOf(app, u), false)
 	api := res.API.Config()
 	if !app.mayDoAnything() && !fold.Contains(api.PreauthorizedClients, app.ClientID()) {
-		return held
+		return permissionsOf
 	}
-	if res.Static {
-		return fold.Union(api.Scopes, api.AdminScopes, held)
+	if res.IsDefault {
+		return fold.Union(api.Scopes, api.AdminScopes, permissionsOf)
 	}
-	return fold.Union(res.Names, held)
+	return fold.Union(res.Names, permissionsOf)
 }
 
 // ConsentedTo reports whether what app holds for u is enough for res.
 func (u *User) ConsentedTo(app *Registration, res Resource) bool {
 	granted := u.GrantedScopes(app, res)
-	if res.Static {
+	if res.IsDefault {
 		return len(granted) > 0 || app.mayDoAnything() || res.API == app
 	}
-	return len(fold.Union(granted, res.Names)) == len(granted)
+	return !slices.ContainsFunc(res.Names, func(name string) bool { return !fold.Contains(granted, name) })
 }
 
 // ConsentForm is what a consent page asks for, by the app that would get it.
 type ConsentForm map[*Registration][]permission
 
-// ConsentNeeded returns what to ask u for, or nil if app has all that it needs.
+// ConsentNeeded returns what to ask the user for, or nil if app has all that it needs. With again,
+// for prompt=consent, it includes what the user has granted already.
 func (u *User) ConsentNeeded(app *Registration, set ScopeSet, again bool) (ConsentForm, *refusal.Refusal) {
 	form := ConsentForm{app: nil}
-	needed := again || (len(set.Resources) == 0 && len(u.Tenant.Held(app, u)) == 0)
+	firstSignIn := len(set.Resources) == 0 && len(u.Tenant.PermissionsOf(app, u)) == 0
+	needed := again || firstSignIn
 	for _, res := range set.Resources {
 		consented := u.ConsentedTo(app, res)
 		if consented && !again {
 			continue
 		}
-		if res.Static && !consented && len(namesFor(res.API, app.Config().static, false)) == 0 {
+		if res.IsDefault && !consented && len(namesFor(res.API, app.Config().listed, false)) == 0 {
 			return nil, refusal.NotListed.About(res.API.ClientID())
 		}
 		needed = true
@@ -162,37 +167,40 @@ func (u *User) ConsentNeeded(app *Registration, set ScopeSet, again bool) (Conse
 	return form, nil
 }
 
+// Add puts what res asks for on the form. App roles count only if roles is set, for admin consent.
 func (form ConsentForm) Add(app *Registration, res Resource, roles bool) {
 	for _, name := range res.Names {
 		form[app] = append(form[app], permission{api: res.API, name: name})
 	}
-	if !res.Static {
+	if !res.IsDefault {
 		return
 	}
 	listed := func(r *Registration) []permission {
-		return slices.DeleteFunc(slices.Clone(r.Config().static), func(p permission) bool { return p.role && !roles })
+		return slices.DeleteFunc(slices.Clone(r.Config().listed), func(p permission) bool { return p.role && !roles })
 	}
 	form[app] = listed(app)
-	for _, p := range app.Config().static {
+	for _, p := range app.Config().listed {
 		if fold.Contains(p.api.Config().KnownClients, app.ClientID()) {
 			form[p.api] = listed(p.api)
 		}
 	}
 }
 
+// NeedsAdmin reports whether the form has a scope that only an administrator can grant.
 func (form ConsentForm) NeedsAdmin() bool {
-	for _, asked := range form {
-		if slices.ContainsFunc(asked, func(p permission) bool { return slices.Contains(p.api.Config().AdminScopes, p.name) }) {
+	for _, requested := range form {
+		if slices.ContainsFunc(requested, func(p permission) bool { return slices.Contains(p.api.Config().AdminScopes, p.name) }) {
 			return true
 		}
 	}
 	return false
 }
 
+// Lines returns the form as the page lists it.
 func (form ConsentForm) Lines() []string {
 	var lines []string
-	for _, asked := range form {
-		for _, p := range asked {
+	for _, requested := range form {
+		for _, p := range requested {
 			lines = append(lines, p.api.Config().Name+": "+p.name)
 		}
 	}

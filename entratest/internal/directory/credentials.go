@@ -36,8 +36,9 @@ func (r *Registration) AddCertificate() (*x509.Certificate, *rsa.PrivateKey, err
 // this app alone can use as its client assertion for an hour.
 func (r *Registration) FederatedToken() (string, error) {
 	claims := jwt.Object{"iss": WorkloadIssuer, "sub": r.Workload(), "aud": []string{workloadAudience}, "jti": ids.NewGUID()}
-	jwt.Stamp(claims, r.Tenant.Dir.Now(), time.Hour)
+	jwt.SetTimes(claims, r.Tenant.Dir.Now(), time.Hour)
 	return r.Tenant.Dir.Keys.Sign(jwt.Draft{Signer: jwt.WorkloadSigner, Claims: claims})
 }
 
+// Workload is the subject of the app's federated credential.
 func (r *Registration) Workload() string { return "system:serviceaccount:default:" + r.ClientID() }

@@ -20,21 +20,6 @@ import (
 // PublicHost is where the public cloud signs users in.
 const PublicHost = "login.microsoftonline.com"
 
-// Mount serves a host that is still free. It holds the same lock as AddTenant, which takes hosts too.
-func (dir *Directory) Mount(host string, h http.Handler) error {
-	if h == nil {
-		return errors.New("entratest: Mount needs a handler")
-	}
-	dir.mu.Lock()
-	defer dir.mu.Unlock()
-	host = strings.ToLower(host)
-	if err := dir.Network.CheckHost(host); err != nil {
-		return err
-	}
-	dir.Network.Handle(host, h)
-	return nil
-}
-
 // Config mirrors entratest.Config, which documents the fields.
 type Config struct {
 	Loopback               string
@@ -111,7 +96,7 @@ func (dir *Directory) populate() (err error) {
 // Now is the time on the service's clock.
 func (dir *Directory) Now() time.Time { return time.Now().Add(dir.Config.ClockOffset) }
 
-// SetLifetimes replaces entratest.Config.Lifetimes for what is issued from now on.
+// SetLifetimes replaces the lifetimes for what is issued from now on.
 func (dir *Directory) SetLifetimes(l Lifetimes) error {
 	if min(l.AccessToken, l.IDToken, l.RefreshToken, l.Code, l.DeviceCode) < 0 {
 		return errors.New("entratest: a lifetime is negative: for an expired token use TokenOptions.Expired")
@@ -120,5 +105,20 @@ func (dir *Directory) SetLifetimes(l Lifetimes) error {
 	l.Code = cmp.Or(l.Code, 10*time.Minute)
 	l.DeviceCode = cmp.Or(l.DeviceCode, 15*time.Minute)
 	dir.Lifetimes.Store(&l)
+	return nil
+}
+
+// Mount serves a host that is still free. It holds the same lock as AddTenant, which takes hosts too.
+func (dir *Directory) Mount(host string, handler http.Handler) error {
+	if handler == nil {
+		return errors.New("entratest: Mount needs a handler")
+	}
+	dir.mu.Lock()
+	defer dir.mu.Unlock()
+	host = strings.ToLower(host)
+	if err := dir.Network.CheckHost(host); err != nil {
+		return err
+	}
+	dir.Network.Handle(host, handler)
 	return nil
 }

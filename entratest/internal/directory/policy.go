@@ -20,7 +20,7 @@ const (
 // Journey is what a B2C policy has the user do.
 type Journey int
 
-// The journeys.
+// The journeys, with the values that package entratest gives them.
 const (
 	SignInJourney   Journey = iota // sign in, or click "Forgot your password?"
 	ResetJourney                   // reset the password, which also signs in
@@ -31,7 +31,7 @@ const (
 // PolicyClaim is the claim in which a B2C token names its policy.
 type PolicyClaim int
 
-// The places for a policy's name.
+// The places for a policy's name, with the values that package entratest gives them.
 const (
 	TFPClaim      PolicyClaim = iota
 	ACRClaim                  // in lower case, as the service has it
@@ -72,6 +72,7 @@ func completePolicies(policies []Policy) ([]Policy, error) {
 	return slices.Clone(policies), nil
 }
 
+// FindPolicy returns the policy of that name, in any case, or nil.
 func FindPolicy(policies []Policy, name string) *Policy {
 	for i := range policies {
 		if strings.EqualFold(policies[i].Name, name) {
@@ -81,8 +82,10 @@ func FindPolicy(policies []Policy, name string) *Policy {
 	return nil
 }
 
+// Lower returns the name in lower case, as URLs and claims have it.
 func (p *Policy) Lower() string { return strings.ToLower(p.Name) }
 
+// Signer says whose key signs the policy's tokens. Each custom policy has its own.
 func (p *Policy) Signer() jwt.Signer {
 	if strings.HasPrefix(p.Lower(), "b2c_1a_") {
 		return jwt.Signer(p.Lower())
@@ -90,4 +93,5 @@ func (p *Policy) Signer() jwt.Signer {
 	return jwt.UserFlowSigner
 }
 
+// Is reports whether the policy has that journey. A nil policy has none.
 func (p *Policy) Is(j Journey) bool { return p != nil && p.Journey == j }

@@ -59,9 +59,10 @@ type Registration struct {
 	PolicyID string            // of the conditional access policy behind RequireMFA
 }
 
+// AppState is an app's settings at one moment, with its Permissions looked up. It is never changed.
 type AppState struct {
 	AppConfig
-	static []permission
+	listed []permission
 }
 
 // AddApp registers an app in the tenant.
@@ -77,7 +78,7 @@ func (t *Tenant) addApp(cfg AppConfig) (_ *Registration, err error) {
 	}
 	cfg.Name = cmp.Or(cfg.Name, "App "+cfg.ClientID[:8])
 	if len(cfg.Secrets) == 0 && !cfg.Public {
-		// The signs catch a client that does not form-encode its secret.
+		// The punctuation catches a client that does not form-encode its secret.
 		cfg.Secrets = []string{"fake~+/=" + rand.Text()}
 	}
 	if len(cfg.IdentifierURIs) == 0 {
@@ -86,20 +87,20 @@ func (t *Tenant) addApp(cfg AppConfig) (_ *Registration, err error) {
 			cfg.IdentifierURIs = []string{"https://" + t.Domain() + "/" + cfg.ClientID}
 		}
 	}
-	r := &Registration{Tenant: t, Signer: sync.OnceValue(t.Dir.Keys.NewSigner), PolicyID: ids.NewGUID()}
-	if err := r.store(cfg); err != nil {
+	app := &Registration{Tenant: t, Signer: sync.OnceValue(t.Dir.Keys.NewSigner), PolicyID: ids.NewGUID()}
+	if err := app.store(cfg); err != nil {
 		return nil, err
 	}
-	for _, name := range r.ResourceNames() {
+	for _, name := range app.ResourceNames() {
 		if t.Dir.resources.Has(strings.ToLower(name)) {
 			return nil, fmt.Errorf("entratest: another app is known as %s: choose another ClientID or identifier URI", name)
 		}
 	}
-	for _, name := range r.ResourceNames() {
-		t.Dir.resources.Put(strings.ToLower(name), r)
+	for _, name := range app.ResourceNames() {
+		t.Dir.resources.Put(strings.ToLower(name), app)
 	}
-	t.Dir.Apps.Put(cfg.ClientID, r)
-	return r, nil
+	t.Dir.Apps.Put(cfg.ClientID, app)
+	return app, nil
 }
 
 func (r *Registration) store(cfg AppConfig) error {
@@ -109,11 +110,11 @@ func (r *Registration) store(cfg AppConfig) error {
 	if cfg.MultiTenant && r.Tenant.Config.Kind != Workforce {
 		return errors.New("entratest: only a Workforce tenant's app can be MultiTenant")
 	}
-	static, err := r.Tenant.Dir.permissions(cfg.Permissions)
+	listed, err := r.Tenant.Dir.permissions(cfg.Permissions)
 	if err != nil {
 		return err
 	}
-	r.state.Store(&AppState{cfg.clone(), static})
+	r.state.Store(&AppState{AppConfig: cfg.clone(), listed: listed})
 	return nil
 }
 
@@ -128,8 +129,7 @@ func (cfg *AppConfig) check() error {
 		return errors.New("entratest: SignInFrequency is negative: use zero for no limit")
 	}
 	for _, uri := range slices.Concat(cfg.RedirectURIs, cfg.SPARedirectURIs, strings.Fields(cfg.LogoutURL)) {
-		u, err := url.Parse(uri)
-		if err != nil || u.Scheme == "" || strings.Contains(uri, "#") || (u.Scheme == "http" && !network.IsLoopback(u.Hostname())) {
+		if !canRegister(uri) {
 			return fmt.Errorf("entratest: the service would not register %q: use an absolute URI with no fragment, and http only on loopback", uri)
 		}
 	}
@@ -139,6 +139,18 @@ func (cfg *AppConfig) check() error {
 		}
 	}
 	return nil
+}
+
+// canRegister reports whether the service takes uri as a redirect URI or logout URL.
+func canRegister(uri string) bool {
+	parsed, err := url.Parse(uri)
+	if err != nil {
+		return false
+	}
+	if parsed.Scheme == "" || strings.Contains(uri, "#") {
+		return false
+	}
+	return parsed.Scheme != "http" || network.IsLoopback(parsed.Hostname())
 }
 
 func (cfg AppConfig) clone() AppConfig {
@@ -153,6 +165,7 @@ func (cfg AppConfig) clone() AppConfig {
 	return cfg
 }
 
+// Config returns the app's current settings, which the caller must not change.
 func (r *Registration) Config() *AppState { return r.state.Load() }
 
 // ResourceNames are what may stand before the permission in a scope.
@@ -196,8 +209,12 @@ func (r *Registration) WantsNewSignIn(authTime time.Time) bool {
 	return r.Tenant.Dir.Now().Sub(authTime) > limit
 }
 
+// KnownIn reports whether the app can be used in a tenant.
 func (r *Registration) KnownIn(t *Tenant) bool {
-	return r.Tenant == t || r == t.Dir.Graph || (r.Config().MultiTenant && t.Config.Kind == Workforce)
+	if r.Tenant == t || r == t.Dir.Graph {
+		return true
+	}
+	return r.Config().MultiTenant && t.Config.Kind == Workforce
 }
 
 // Redirect reports whether uri is registered, and whether for a single-page app.
@@ -209,12 +226,15 @@ func (r *Registration) Redirect(uri string, anyPort bool) (spa, ok bool) {
 	return false, slices.ContainsFunc(r.Config().RedirectURIs, matches)
 }
 
+// CanonicalURI returns a redirect URI in the form in which two are compared.
+// With anyPort, a loopback URI loses its port.
 func CanonicalURI(uri string, anyPort bool) string {
 	u, err := url.Parse(uri)
 	if err != nil || u.Host == "" {
 		return uri
 	}
-	if anyPort && (u.Hostname() == "localhost" || u.Hostname() == "127.0.0.1") {
+	onLoopback := u.Hostname() == "localhost" || u.Hostname() == "127.0.0.1"
+	if anyPort && onLoopback {
 		u.Host = u.Hostname()
 	}
 	u.Path = cmp.Or(u.Path, "/")

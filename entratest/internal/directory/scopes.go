@@ -7,6 +7,7 @@ import (
 	"github.com/entra/entra/entratest/internal/fold"
 )
 
+// The scopes that belong to no one API.
 const (
 	OpenID        = "openid"
 	ProfileScope  = "profile"
@@ -15,6 +16,7 @@ const (
 	DefaultScope  = ".default"
 )
 
+// OIDCScopes are the scopes that OpenID Connect defines.
 var OIDCScopes = []string{OpenID, ProfileScope, EmailScope, OfflineAccess}
 
 // ScopeSet is a scope parameter, sorted out.
@@ -25,12 +27,13 @@ type ScopeSet struct {
 
 // Resource is what a request asks of one API.
 type Resource struct {
-	API    *Registration
-	Prefix string   // as the client named the API; empty for Graph's bare scopes
-	Names  []string // none for .default, and for B2C's client ID
-	Static bool     // .default
+	API       *Registration
+	Prefix    string   // as the client named the API; empty for Graph's bare scopes
+	Names     []string // none for .default, and for B2C's client ID
+	IsDefault bool     // .default
 }
 
+// Has reports whether one of OpenID Connect's scopes is in the set.
 func (set ScopeSet) Has(oidc string) bool { return slices.Contains(set.OIDC, oidc) }
 
 // SplitScope finds the API that a scope belongs to. A bare name is Graph's.
@@ -59,11 +62,12 @@ func (r *Registration) Delegated(name string) string {
 	return ""
 }
 
+// IsGraph reports whether this is Microsoft Graph.
 func (r *Registration) IsGraph() bool { return r == r.Tenant.Dir.Graph }
 
-// Echo is the scope member of a reply whose token has the granted permissions.
-func (res Resource) Echo(granted []string) []string {
-	if res.Static {
+// ReplyScopes is the scope member of a reply whose token has the granted permissions.
+func (res Resource) ReplyScopes(granted []string) []string {
+	if res.IsDefault {
 		granted = append(slices.Clone(granted), DefaultScope)
 	}
 	if len(granted) == 0 {

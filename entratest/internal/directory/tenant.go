@@ -26,12 +26,13 @@ const (
 	AppRole   = "access_as_app"
 )
 
+// ConsumersID is the tenant ID of personal Microsoft accounts.
 const ConsumersID = "9188040d-6c67-4c5b-b112-36a304b66dad"
 
 // Kind is the product that a tenant belongs to.
 type Kind int
 
-// The kinds of tenant.
+// The kinds of tenant, with the values that package entratest gives them.
 const (
 	Workforce  Kind = iota // Entra ID, at login.microsoftonline.com and the national clouds' hosts
 	B2C                    // Azure AD B2C, at {name}.b2clogin.com
@@ -78,6 +79,7 @@ func (dir *Directory) AddTenant(cfg TenantConfig, login http.Handler) (*Tenant, 
 	return t, nil
 }
 
+// complete fills in the defaults, and checks the result.
 func (cfg *TenantConfig) complete() (err error) {
 	if cfg.ID, err = ids.GUIDOrNew("the tenant ID", cfg.ID); err != nil {
 		return err
@@ -99,7 +101,8 @@ func (cfg *TenantConfig) complete() (err error) {
 	return err
 }
 
-// register holds the directory throughout, so that no request meets a tenant that is half made.
+// register adds the tenant under the directory's lock. The tenant is listed last, so that no
+// request finds it half made.
 func (t *Tenant) register(login http.Handler) (err error) {
 	dir := t.Dir
 	dir.mu.Lock()
@@ -112,7 +115,8 @@ func (t *Tenant) register(login http.Handler) (err error) {
 			return err
 		}
 	}
-	if t.User, err = t.addUser(UserConfig{Username: "alice@" + t.Domain(), Name: "Alice Example", Admin: true}, nil); err != nil {
+	t.User, err = t.addUser(UserConfig{Username: "alice@" + t.Domain(), Name: "Alice Example", Admin: true}, nil)
+	if err != nil {
 		return err
 	}
 	if t.Config.Kind == Workforce && dir.Home != nil {

@@ -15,6 +15,7 @@ import (
 	"github.com/entra/entra/entratest/internal/refusal"
 )
 
+// OfferedUsers returns the users that the sign-in page has a button for. There is at least one.
 func (t *Tenant) OfferedUsers() []*UserConfig {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
@@ -48,9 +49,13 @@ type User struct {
 	Home     *User // itself, unless it is a guest
 	cfg      atomic.Pointer[UserConfig]
 	updating sync.Mutex
-	Epoch    atomic.Int64 // counts revocations, for the clock may stand still in a test
 
-	// A sign-in is revoked if its epoch is below one of these. The first is kept at home alone.
+	// epoch counts the user's revocations, and each sign-in notes its value. A time would not do,
+	// because the clock may stand still in a test.
+	Epoch atomic.Int64
+
+	// A sign-in is revoked in every tenant if its epoch is below the firstValid of the home account,
+	// and in this tenant if it is below firstValidHere.
 	firstValid, firstValidHere atomic.Int64
 }
 
@@ -65,19 +70,20 @@ func (t *Tenant) AddUser(cfg UserConfig) (*User, error) {
 
 // Invite makes another tenant's user a guest of this one. The guest that it returns signs in as
 // that user does, but has another object ID, and groups and roles of its own.
-func (t *Tenant) Invite(u *User) (*User, error) {
-	if u == nil || !t.Dir.Owns(u.Tenant) {
+func (t *Tenant) Invite(user *User) (*User, error) {
+	if user == nil || !t.Dir.Owns(user.Tenant) {
 		return nil, errors.New("entratest: Invite needs a user of this server")
 	}
-	if t.Config.Kind != Workforce || u.Home.Tenant.Config.Kind != Workforce {
+	if t.Config.Kind != Workforce || user.Home.Tenant.Config.Kind != Workforce {
 		return nil, errors.New("entratest: only Workforce tenants have guests: use AddUser")
 	}
 	t.Dir.mu.Lock()
 	defer t.Dir.mu.Unlock()
-	cfg := u.Home.Config()
-	return t.addUser(UserConfig{Username: cfg.Username, Name: cfg.Name, Email: cfg.Email}, u.Home)
+	cfg := user.Home.Config()
+	return t.addUser(UserConfig{Username: cfg.Username, Name: cfg.Name, Email: cfg.Email}, user.Home)
 }
 
+// Owns reports whether the tenant is one of this directory's.
 func (dir *Directory) Owns(t *Tenant) bool { return t != nil && t.Dir == dir }
 
 func (t *Tenant) addUser(cfg UserConfig, home *User) (_ *User, err error) {
@@ -94,26 +100,28 @@ func (t *Tenant) addUser(cfg UserConfig, home *User) (_ *User, err error) {
 
 	name := strings.ToLower(cfg.Username)
 	global := home == nil && t.Config.Kind == Workforce
-	if t.Users.Has(name) || t.Users.Has(cfg.ID) || (global && t.Dir.Accounts.Has(name)) {
+	takenHere := t.Users.Has(name) || t.Users.Has(cfg.ID)
+	takenElsewhere := global && t.Dir.Accounts.Has(name)
+	if takenHere || takenElsewhere {
 		return nil, fmt.Errorf("entratest: there is a user %s or %s already: choose another Username or ID", name, cfg.ID)
 	}
-	u := &User{Tenant: t}
-	u.Home = cmp.Or(home, u)
-	u.cfg.Store(cfg.clone())
-	t.Users.Put(name, u)
-	t.Users.Put(cfg.ID, u)
+	user := &User{Tenant: t}
+	user.Home = cmp.Or(home, user)
+	user.cfg.Store(cfg.clone())
+	t.Users.Put(name, user)
+	t.Users.Put(cfg.ID, user)
 	if global {
-		t.Dir.Accounts.Put(name, u)
+		t.Dir.Accounts.Put(name, user)
 	}
 	if home != nil {
-		t.guests.Put(home.ID(), u)
+		t.guests.Put(home.ID(), user)
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if len(t.listed) < listedUsers {
-		t.listed = append(t.listed, u)
+		t.listed = append(t.listed, user)
 	}
-	return u, nil
+	return user, nil
 }
 
 func (cfg UserConfig) clone() *UserConfig {
@@ -121,7 +129,7 @@ func (cfg UserConfig) clone() *UserConfig {
 	return &cfg
 }
 
-// Member returns the account that u's owner has in t, or nil.
+// Member returns the user's account in this tenant, as a member or a guest, or nil.
 func (t *Tenant) Member(u *User) *User {
 	if u.Home.Tenant == t {
 		return u.Home
@@ -132,6 +140,7 @@ func (t *Tenant) Member(u *User) *User {
 	return nil
 }
 
+// Config returns the user's current settings, which the caller must not change.
 func (u *User) Config() *UserConfig { return u.cfg.Load() }
 
 // ID returns the user's object ID in its tenant.
@@ -162,13 +171,14 @@ func (u *User) Revoke() {
 }
 
 // RevokeInTenant is like Revoke, but only the tenant of u refuses the earlier sign-ins, with
-// AADSTS50173. Call it on a guest from entratest.Tenant.Invite, whose refresh token then still works at home.
+// AADSTS50173. Call it on a guest from Invite, whose refresh token then still works at home.
 func (u *User) RevokeInTenant() {
 	u.Home.updating.Lock()
 	defer u.Home.updating.Unlock()
 	u.firstValidHere.Store(u.Home.Epoch.Add(1))
 }
 
+// RevokedEverywhere reports whether every tenant refuses a sign-in of that epoch.
 func (u *User) RevokedEverywhere(epoch int64) bool { return epoch < u.Home.firstValid.Load() }
 
 // RevokedHere reports whether the tenant of u refuses a sign-in of that epoch.
@@ -176,8 +186,8 @@ func (u *User) RevokedHere(epoch int64) bool {
 	return u.RevokedEverywhere(epoch) || epoch < u.firstValidHere.Load()
 }
 
-// Standing says why the user may not have a token, if there is a reason.
-func (u *User) Standing() *refusal.Refusal {
+// CheckEnabled refuses a user who is disabled or locked, here or at home.
+func (u *User) CheckEnabled() *refusal.Refusal {
 	here, home := u.Config(), u.Home.Config()
 	switch {
 	case here.Disabled || home.Disabled:
@@ -191,5 +201,5 @@ func (u *User) Standing() *refusal.Refusal {
 // LoginHint is the opaque login_hint claim.
 func (u *User) LoginHint() string { return "O." + ids.Encode(ids.Digest(u.Home.ID())) }
 
-// Change is Update for the fake's own edits, which cannot fail.
+// Change is Update for the fake's own edits. They leave the ID and Username alone, so cannot fail.
 func (u *User) Change(edit func(*UserConfig)) { _ = u.Update(edit) }

@@ -35,73 +35,78 @@ type Exchange struct {
 
 const maxBody = 1 << 20
 
-func (c *Exchange) Signed(d jwt.Draft) (string, *refusal.Refusal) {
-	token, err := c.Dir.Keys.Sign(d)
-	if err != nil {
-		return "", refusal.InternalFault.About(err.Error())
-	}
-	return token, nil
-}
-
-// Begin reads the request, or answers it and returns nil. Base is the address on loopback.
+// Begin reads a request, or answers it with an error and returns nil. On loopback the service's
+// origin is base; in process it is the host that the request names.
 func (s *Server) Begin(w http.ResponseWriter, r *http.Request, base string) *Exchange {
-	c := &Exchange{Dir: s.Dir, Writer: w, Request: r, Form: r.URL.Query(), Origin: base, server: s}
+	ex := &Exchange{Dir: s.Dir, Writer: w, Request: r, Form: r.URL.Query(), Origin: base, server: s}
 	if s.Dir.Config.Loopback == "" {
 		if r.TLS == nil {
 			http.Error(w, "The service takes https only.", http.StatusBadRequest)
 			return nil
 		}
-		c.Origin = "https://" + strings.TrimSuffix(strings.ToLower(r.Host), ":443")
+		ex.Origin = "https://" + strings.TrimSuffix(strings.ToLower(r.Host), ":443")
 	}
 	if r.Method == http.MethodPost {
 		r.Body = http.MaxBytesReader(w, r.Body, maxBody)
 		if err := r.ParseForm(); err != nil {
-			c.Refuse(refusal.Malformed)
+			ex.Refuse(refusal.Malformed)
 			return nil
 		}
-		c.Form = r.PostForm
+		ex.Form = r.PostForm
 	}
 	w.Header().Set("Cache-Control", "no-store, no-cache")
 	if s.Dir.Config.Realistic || s.Dir.Config.ClockOffset != 0 {
 		w.Header().Set("Date", s.Dir.Now().UTC().Format(http.TimeFormat))
 	}
-	return c
+	return ex
 }
 
-func (c *Exchange) JSON(status int, v jwt.Object) {
+// JSON answers with a JSON object.
+func (ex *Exchange) JSON(status int, v jwt.Object) {
 	b, err := json.Marshal(v)
 	if err != nil {
-		http.Error(c.Writer, "entratest: the reply is not JSON: "+err.Error(), http.StatusInternalServerError)
+		http.Error(ex.Writer, "entratest: the reply is not JSON: "+err.Error(), http.StatusInternalServerError)
 		return
 	}
-	c.Writer.Header().Set("Content-Type", "application/json; charset=utf-8")
-	c.Writer.WriteHeader(status)
-	c.Write(b)
+	ex.Writer.Header().Set("Content-Type", "application/json; charset=utf-8")
+	ex.Writer.WriteHeader(status)
+	ex.Write(b)
 }
 
-// Write ignores failure, which only means that the client has gone.
-func (c *Exchange) Write(b []byte) { _, _ = c.Writer.Write(b) }
+// Write adds to the body. It ignores failure, which only means that the client has gone.
+func (ex *Exchange) Write(b []byte) { _, _ = ex.Writer.Write(b) }
 
-func (c *Exchange) Redirect(to string) {
-	c.Writer.Header().Set("Location", to)
-	c.Writer.WriteHeader(http.StatusFound)
+// Redirect sends the browser to another URL.
+func (ex *Exchange) Redirect(to string) {
+	ex.Writer.Header().Set("Location", to)
+	ex.Writer.WriteHeader(http.StatusFound)
 }
 
 // WithQuery adds to a URI's query, and leaves what it has alone.
-func WithQuery(uri string, v url.Values) string {
+func WithQuery(uri string, values url.Values) string {
 	switch {
-	case len(v) == 0:
+	case len(values) == 0:
 		return uri
 	case strings.Contains(uri, "?"):
-		return uri + "&" + v.Encode()
+		return uri + "&" + values.Encode()
 	}
-	return uri + "?" + v.Encode()
+	return uri + "?" + values.Encode()
 }
 
-func (c *Exchange) SetCookie(name, value string) {
+// SetCookie sets a session cookie. Without TLS it cannot be Secure, which SameSite=None needs.
+func (ex *Exchange) SetCookie(name, value string) {
 	cookie := &http.Cookie{Name: name, Value: value, Path: "/", HttpOnly: true, Secure: true, SameSite: http.SameSiteNoneMode}
-	if c.Request.TLS == nil {
+	if ex.Request.TLS == nil {
 		cookie.Secure, cookie.SameSite = false, http.SameSiteLaxMode
 	}
-	http.SetCookie(c.Writer, cookie)
+	http.SetCookie(ex.Writer, cookie)
+}
+
+// Signed signs a token, and turns a failure into the service's error.
+func (ex *Exchange) Signed(d jwt.Draft) (string, *refusal.Refusal) {
+	token, err := ex.Dir.Keys.Sign(d)
+	if err != nil {
+		return "", refusal.InternalFault.About(err.Error())
+	}
+	return token, nil
 }

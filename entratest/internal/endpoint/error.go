@@ -13,55 +13,56 @@ import (
 )
 
 // errorBody is the refusal in Entra's shape, or in B2C's, which has its details only in the text.
-func (c *Exchange) errorBody(r *refusal.Refusal) jwt.Object {
-	trace, now := ids.NewGUID(), c.Dir.Now().UTC().Format("2006-01-02 15:04:05Z")
-	correlation := strings.ToLower(c.Request.Header.Get("Client-Request-Id"))
+func (ex *Exchange) errorBody(refused *refusal.Refusal) jwt.Object {
+	trace, now := ids.NewGUID(), ex.Dir.Now().UTC().Format("2006-01-02 15:04:05Z")
+	correlation := strings.ToLower(ex.Request.Header.Get("Client-Request-Id"))
 	if !ids.GUIDPattern.MatchString(correlation) {
 		correlation = ids.NewGUID()
 	}
-	body := jwt.Object{"error": r.OAuthCode(c.B2C)}
+	body := jwt.Object{"error": refused.OAuthCode(ex.B2C)}
 	tail := "\r\nCorrelation ID: " + correlation + "\r\nTimestamp: " + now
-	if c.B2C {
-		body["error_description"] = r.Summary(true) + tail + "\r\n"
+	if ex.B2C {
+		body["error_description"] = refused.Summary(true) + tail + "\r\n"
 		return body
 	}
 	jwt.Overlay(body, jwt.Object{
-		"error_description": r.Summary(false) + "\r\nTrace ID: " + trace + tail,
+		"error_description": refused.Summary(false) + "\r\nTrace ID: " + trace + tail,
 		"timestamp":         now, "trace_id": trace, "correlation_id": correlation,
 	})
-	if r.Number != 0 {
-		body["error_codes"], body["error_uri"] = []int{r.Number}, fmt.Sprintf("%s/error?code=%d", c.Origin, r.Number)
+	if refused.Number != 0 {
+		body["error_codes"], body["error_uri"] = []int{refused.Number}, fmt.Sprintf("%s/error?code=%d", ex.Origin, refused.Number)
 	}
-	jwt.SetIf(body, "suberror", r.Sub)
-	jwt.SetIf(body, "claims", r.Claims)
+	jwt.SetIf(body, "suberror", refused.Sub)
+	jwt.SetIf(body, "claims", refused.Claims)
 	return body
 }
 
-func (c *Exchange) Refuse(r *refusal.Refusal) {
+// Refuse answers a program with an error. ShowError answers a person.
+func (ex *Exchange) Refuse(refused *refusal.Refusal) {
 	switch {
-	case r == refusal.NotFound:
-		http.Error(c.Writer, r.Text, r.Status)
-	case r.OAuthCode(c.B2C) == refusal.InvalidClient && r.Status == 0:
-		c.JSON(http.StatusUnauthorized, c.errorBody(r))
+	case refused == refusal.NotFound:
+		http.Error(ex.Writer, refused.Text, refused.Status)
+	case refused.OAuthCode(ex.B2C) == refusal.InvalidClient && refused.Status == 0:
+		ex.JSON(http.StatusUnauthorized, ex.errorBody(refused))
 	default:
-		c.JSON(cmp.Or(r.Status, http.StatusBadRequest), c.errorBody(r))
+		ex.JSON(cmp.Or(refused.Status, http.StatusBadRequest), ex.errorBody(refused))
 	}
 }
 
 // ErrorValues is the refusal as it goes to a redirect URI.
-func (c *Exchange) ErrorValues(r *refusal.Refusal) url.Values {
-	if r.Code == refusal.InvalidGrant { // which only the token endpoint says
-		r = r.As(refusal.AccessDenied)
+func (ex *Exchange) ErrorValues(refused *refusal.Refusal) url.Values {
+	if refused.Code == refusal.InvalidGrant { // Only the token endpoint has that error.
+		refused = refused.As(refusal.AccessDenied)
 	}
-	body := c.errorBody(r)
-	v := url.Values{}
+	body := ex.errorBody(refused)
+	values := url.Values{}
 	for _, name := range []string{"error", "error_description", "error_uri"} {
 		if text, ok := body[name].(string); ok {
-			v.Set(name, text)
+			values.Set(name, text)
 		}
 	}
-	if r == refusal.Canceled && !c.B2C {
-		v.Set("error_subcode", r.Sub)
+	if refused == refusal.Canceled && !ex.B2C {
+		values.Set("error_subcode", refused.Sub)
 	}
-	return v
+	return values
 }

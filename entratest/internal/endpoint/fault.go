@@ -30,7 +30,7 @@ type Fault struct {
 	Edit     func(reply map[string]any)
 }
 
-// Break adds a fault. A request meets the oldest one that applies to it.
+// Break adds a fault. A request gets the oldest one that applies to it.
 func (l *faultList) Break(f Fault) {
 	f.Header = f.Header.Clone()
 	l.mu.Lock()
@@ -45,6 +45,7 @@ func (l *faultList) Restore() {
 	l.active = nil
 }
 
+// faultList holds the faults that a test has added. Its zero value has none.
 type faultList struct {
 	mu     sync.Mutex
 	active []*activeFault
@@ -52,87 +53,111 @@ type faultList struct {
 
 type activeFault struct {
 	Fault
-	met int
+	used int
 }
 
-func (l *faultList) meet(r Request) *Fault {
+// firstMatching returns the oldest fault that applies to a request, or nil.
+func (l *faultList) firstMatching(req Request) *Fault {
 	l.mu.Lock()
 	active := l.active
 	l.mu.Unlock()
-	for _, f := range active {
-		// Match runs unlocked, for it may call the server.
-		if f.Endpoint.covers(r.Endpoint) && (f.Match == nil || f.Match(r.clone())) && l.spend(f) {
-			return &f.Fault
+	for _, fault := range active {
+		if !fault.Endpoint.covers(req.Endpoint) {
+			continue
+		}
+		// Match runs without the lock, because it may call the server.
+		if fault.Match != nil && !fault.Match(req.clone()) {
+			continue
+		}
+		if l.spend(fault) {
+			return &fault.Fault
 		}
 	}
 	return nil
 }
 
+// replacesReply reports whether the client gets something other than the service's reply.
+func (f *Fault) replacesReply() bool {
+	hasOwnReply := f.Drop || f.Status != 0 || f.Body != "" || f.Error != ""
+	isOutage := f.Delay <= 0 && f.Edit == nil
+	return hasOwnReply || isOutage
+}
+
+// spend counts one use of a fault, and reports whether it had one left.
 func (l *faultList) spend(f *activeFault) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	f.met++
-	return f.Times == 0 || f.met <= f.Times
+	f.used++
+	return f.Times == 0 || f.used <= f.Times
 }
 
-// Receive records a request, and serves it as the faults allow.
-func (c *Exchange) Receive(e Endpoint, serve func()) {
-	req := Request{e, c.Request.Method, c.Origin + c.Request.URL.RequestURI(), c.Request.Header, c.Form}.clone()
-	c.server.Log.record(req)
-	f := c.server.Faults.meet(req)
-	if f == nil {
+// Receive logs a request and calls serve, unless a fault answers in its place.
+func (ex *Exchange) Receive(e Endpoint, serve func()) {
+	req := Request{
+		Endpoint: e,
+		Method:   ex.Request.Method,
+		URL:      ex.Origin + ex.Request.URL.RequestURI(),
+		Header:   ex.Request.Header,
+		Form:     ex.Form,
+	}.clone()
+	ex.server.Log.add(req)
+	fault := ex.server.Faults.firstMatching(req)
+	if fault == nil {
 		serve()
 		return
 	}
-	if f.Delay > 0 {
+	if fault.Delay > 0 {
 		select {
-		case <-time.After(f.Delay):
-		case <-c.Request.Context().Done():
+		case <-time.After(fault.Delay):
+		case <-ex.Request.Context().Done():
 			return
 		}
 	}
-	replaces := f.Drop || f.Status != 0 || f.Body != "" || f.Error != "" || (f.Delay <= 0 && f.Edit == nil)
+	replaces := fault.replacesReply()
 	rec := network.NewRecorder()
-	if f.Served || !replaces {
-		client := c.Writer
-		c.Writer = rec
+	if fault.Served || !replaces {
+		client := ex.Writer
+		ex.Writer = rec
 		serve()
-		c.Writer = client
+		ex.Writer = client
 	}
 	if replaces {
-		c.misbehave(f)
+		ex.replaceReply(fault)
 	} else {
-		c.relay(rec, f)
+		ex.passOnReply(rec, fault)
 	}
 }
 
-func (c *Exchange) misbehave(f *Fault) {
-	maps.Copy(c.Writer.Header(), f.Header.Clone())
+func (ex *Exchange) replaceReply(fault *Fault) {
+	maps.Copy(ex.Writer.Header(), fault.Header.Clone())
+	validStatus := fault.Status >= 200 && fault.Status <= 999
 	switch {
-	case f.Drop:
-		network.HangUp(c.Writer)
-	case f.Status != 0 && (f.Status < 200 || f.Status > 999):
-		http.Error(c.Writer, "entratest: Fault.Status must be from 200 to 999", http.StatusInternalServerError)
-	case f.Error != "":
-		c.Refuse(&refusal.Refusal{Status: f.Status, Code: f.Error, Number: f.Number, Text: "The test asked for this error."})
-	case f.Status != 0 || f.Body != "":
-		c.Writer.WriteHeader(cmp.Or(f.Status, http.StatusOK))
-		c.Write([]byte(f.Body))
+	case fault.Drop:
+		network.HangUp(ex.Writer)
+	case fault.Status != 0 && !validStatus:
+		http.Error(ex.Writer, "entratest: Fault.Status must be from 200 to 999", http.StatusInternalServerError)
+	case fault.Error != "":
+		ex.Refuse(&refusal.Refusal{Status: fault.Status, Code: fault.Error, Number: fault.Number, Text: "The test asked for this error."})
+	case fault.Status != 0 || fault.Body != "":
+		ex.Writer.WriteHeader(cmp.Or(fault.Status, http.StatusOK))
+		ex.Write([]byte(fault.Body))
 	default:
-		c.Refuse(refusal.Unavailable)
+		ex.Refuse(refusal.Unavailable)
 	}
 }
 
-func (c *Exchange) relay(rec *network.Recorder, f *Fault) {
-	maps.Copy(c.Writer.Header(), rec.Header())
-	maps.Copy(c.Writer.Header(), f.Header.Clone())
+func (ex *Exchange) passOnReply(rec *network.Recorder, fault *Fault) {
+	maps.Copy(ex.Writer.Header(), rec.Header())
+	maps.Copy(ex.Writer.Header(), fault.Header.Clone())
 	status := cmp.Or(rec.Status, http.StatusOK)
-	var reply jwt.Object
-	if f.Edit != nil && json.Unmarshal(rec.Body.Bytes(), &reply) == nil {
-		f.Edit(reply)
-		c.JSON(status, reply)
-		return
+	if fault.Edit != nil {
+		var reply jwt.Object
+		if err := json.Unmarshal(rec.Body.Bytes(), &reply); err == nil {
+			fault.Edit(reply)
+			ex.JSON(status, reply)
+			return
+		}
 	}
-	c.Writer.WriteHeader(status)
-	c.Write(rec.Body.Bytes())
+	ex.Writer.WriteHeader(status)
+	ex.Write(rec.Body.Bytes())
 }

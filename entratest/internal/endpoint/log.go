@@ -45,24 +45,25 @@ func (r Request) clone() Request {
 
 const keptRequests = 10_000
 
+// requestLog holds the latest requests, and counts all. Its zero value is empty.
 type requestLog struct {
 	mu     sync.Mutex
 	recent []Request
 	counts map[Endpoint]int
 }
 
-func (l *requestLog) record(r Request) {
+func (l *requestLog) add(req Request) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.counts == nil {
 		l.counts = map[Endpoint]int{}
 	}
-	l.counts[r.Endpoint]++
+	l.counts[req.Endpoint]++
 	l.counts[AnyEndpoint]++
 	if len(l.recent) == keptRequests {
 		l.recent = l.recent[1:]
 	}
-	l.recent = append(l.recent, r)
+	l.recent = append(l.recent, req)
 }
 
 // Requests lists, oldest first, those of the last 10,000 requests that went to an endpoint.

@@ -13,11 +13,13 @@ import (
 	"github.com/entra/entra/entratest/internal/refusal"
 )
 
-func (c *Exchange) ChosenName() string { return cmp.Or(c.Form.Get("pick"), c.Form.Get("username")) }
+// ChosenName returns the user name that was clicked or typed on a sign-in page.
+func (ex *Exchange) ChosenName() string { return cmp.Or(ex.Form.Get("pick"), ex.Form.Get("username")) }
 
-// PageHeader tells a played browser which of the fake's pages it is on.
+// PageHeader tells package browser which of the fake's pages it is on.
 const PageHeader = "X-Entratest-Page"
 
+// The names of the pages, and the values of their buttons.
 const (
 	PageSignIn    = "signin"
 	PageReset     = "reset"
@@ -54,26 +56,34 @@ type View struct {
 	Next   string
 }
 
-func (c *Exchange) Show(status int, v View) {
-	var page bytes.Buffer
+// Show answers with a page.
+func (ex *Exchange) Show(status int, page View) {
+	var body bytes.Buffer
 	t, err := pageTemplate()
-	if err == nil {
-		err = t.Execute(&page, v)
-	}
 	if err != nil {
-		http.Error(c.Writer, "entratest: "+err.Error(), http.StatusInternalServerError)
+		http.Error(ex.Writer, "entratest: "+err.Error(), http.StatusInternalServerError)
 		return
 	}
-	c.Writer.Header().Set("Content-Type", "text/html; charset=utf-8")
-	c.Writer.Header().Set("X-Frame-Options", "DENY")
-	if v.Name == PageReply { // Silent renewal happens in a frame.
-		c.Writer.Header().Del("X-Frame-Options")
+	err = t.Execute(&body, page)
+	if err != nil {
+		http.Error(ex.Writer, "entratest: "+err.Error(), http.StatusInternalServerError)
+		return
 	}
-	c.Writer.Header().Set(PageHeader, v.Name)
-	c.Writer.WriteHeader(status)
-	c.Write(page.Bytes())
+	ex.Writer.Header().Set("Content-Type", "text/html; charset=utf-8")
+	ex.Writer.Header().Set("X-Frame-Options", "DENY")
+	if page.Name == PageReply { // Silent renewal happens in a frame.
+		ex.Writer.Header().Del("X-Frame-Options")
+	}
+	ex.Writer.Header().Set(PageHeader, page.Name)
+	ex.Writer.WriteHeader(status)
+	ex.Write(body.Bytes())
 }
 
-func (c *Exchange) ShowError(no *refusal.Refusal) {
-	c.Show(cmp.Or(no.Status, http.StatusBadRequest), View{Name: pageError, Title: "That did not work", Problem: no.Summary(c.B2C)})
+// ShowError answers with the error page.
+func (ex *Exchange) ShowError(refused *refusal.Refusal) {
+	ex.Show(cmp.Or(refused.Status, http.StatusBadRequest), View{
+		Name:    pageError,
+		Title:   "That did not work",
+		Problem: refused.Summary(ex.B2C),
+	})
 }

@@ -6,10 +6,12 @@ import (
 	"strings"
 )
 
+// Index returns the position of s in list, or -1.
 func Index(list []string, s string) int {
 	return slices.IndexFunc(list, func(v string) bool { return strings.EqualFold(v, s) })
 }
 
+// Contains reports whether s is in list.
 func Contains(list []string, s string) bool { return Index(list, s) >= 0 }
 
 // Union returns a new list with the members of all the lists, in order and once each.

@@ -49,6 +49,7 @@ func (r *Keyring) WithdrawKey(k Key) {
 // Signer names a party that has keys of its own.
 type Signer string
 
+// The signers that every fake has. No key set lists the forger's key.
 const (
 	EntraSigner     Signer = "entra"
 	ConsumersSigner Signer = "consumers"
@@ -63,6 +64,7 @@ type keyPool = table.Table[func() (*rsaKey, error)]
 
 var sharedKeys keyPool
 
+// Keyring holds one fake's keys, and knows which generations are published and which one signs.
 type Keyring struct {
 	pool    *keyPool
 	signers atomic.Int64
@@ -73,6 +75,8 @@ type Keyring struct {
 	published []Key
 }
 
+// NewKeyring returns a keyring with one published generation. Unless own is set, it shares its
+// RSA keys with the other keyrings of the process.
 func NewKeyring(own bool) *Keyring {
 	r := &Keyring{pool: &sharedKeys, published: []Key{{}}}
 	if own {
@@ -85,15 +89,17 @@ func NewKeyring(own bool) *Keyring {
 // server finds their keys in the pool.
 func (r *Keyring) NewSigner() Signer { return Signer(fmt.Sprint("own", r.signers.Add(1))) }
 
+// Key returns a signer's key of one generation, and makes it if it is new.
 func (r *Keyring) Key(who Signer, k Key) (*rsaKey, error) {
 	var load func() (*rsaKey, error)
 	r.pool.Update(fmt.Sprint(who, "/", k.Generation), func(known func() (*rsaKey, error)) func() (*rsaKey, error) {
-		if load = known; load == nil {
+		load = known
+		if load == nil {
 			load = sync.OnceValues(newRSAKey)
 		}
 		return load
 	})
-	return load()
+	return load() // Making a key is slow, so it happens outside the pool's lock.
 }
 
 // Publish gives k the next generation, and adds it to the key sets.
@@ -106,6 +112,7 @@ func (r *Keyring) Publish(k Key) Key {
 	return k
 }
 
+// ListsOtherCloud reports whether a published key is marked as another cloud's.
 func (r *Keyring) ListsOtherCloud() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -118,6 +125,7 @@ type PublishedKey struct {
 	OtherCloud bool
 }
 
+// PublishedBy returns a signer's key set.
 func (r *Keyring) PublishedBy(who Signer) ([]PublishedKey, error) {
 	r.mu.Lock()
 	published := slices.Clone(r.published)
@@ -164,6 +172,7 @@ func SelfSign(key *rsa.PrivateKey, name string) (*x509.Certificate, error) {
 	return x509.ParseCertificate(der)
 }
 
+// SHA1Thumbprint returns the hash that x5t encodes.
 func SHA1Thumbprint(cert *x509.Certificate) []byte {
 	sum := sha1.Sum(cert.Raw)
 	return sum[:]

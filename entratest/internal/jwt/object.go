@@ -32,6 +32,7 @@ func SetIf[V string | []string](o Object, name string, v V) {
 // StringList reads a JSON string or an array of them.
 type StringList []string
 
+// UnmarshalJSON takes either form.
 func (l *StringList) UnmarshalJSON(b []byte) error {
 	var one string
 	if json.Unmarshal(b, &one) == nil {

@@ -39,6 +39,7 @@ type ReceivedToken struct {
 	Contexts  StringList `json:"acrs"`
 }
 
+// ParseToken decodes a JWT. It checks neither the signature nor any claim.
 func ParseToken(raw string) (*ReceivedToken, bool) {
 	parts := strings.Split(raw, ".")
 	if len(parts) != 3 {
@@ -51,10 +52,17 @@ func ParseToken(raw string) (*ReceivedToken, bool) {
 			return nil, false
 		}
 	}
-	t := &ReceivedToken{signed: []byte(parts[0] + "." + parts[1]), signature: decoded[2]}
-	return t, json.Unmarshal(decoded[0], &t.Header) == nil && json.Unmarshal(decoded[1], t) == nil
+	token := &ReceivedToken{signed: []byte(parts[0] + "." + parts[1]), signature: decoded[2]}
+	if err := json.Unmarshal(decoded[0], &token.Header); err != nil {
+		return nil, false
+	}
+	if err := json.Unmarshal(decoded[1], token); err != nil {
+		return nil, false
+	}
+	return token, true
 }
 
+// SignedWith reports whether key verifies the token's signature, by RS256 or PS256.
 func (t *ReceivedToken) SignedWith(key crypto.PublicKey) bool {
 	alg := jwa.SignatureAlgorithm(t.Header.Alg)
 	if alg != jwa.RS256 && alg != jwa.PS256 {
@@ -64,12 +72,14 @@ func (t *ReceivedToken) SignedWith(key crypto.PublicKey) bool {
 	return err == nil && verifier.Verify(t.signed, t.signature, key) == nil
 }
 
+// SignedBy reports whether one of a signer's published keys verifies the token's signature.
 func (t *ReceivedToken) SignedBy(keyring *Keyring, who Signer) bool {
 	keys, err := keyring.PublishedBy(who)
 	return err == nil && slices.ContainsFunc(keys, func(k PublishedKey) bool { return t.SignedWith(&k.Private.PublicKey) })
 }
 
-func (t *ReceivedToken) Current(at time.Time, skew time.Duration) bool {
-	now := float64(at.Unix())
-	return now < t.Expiry+skew.Seconds() && now >= t.NotBefore-skew.Seconds()
+// ValidAt reports whether now is between nbf and exp, give or take skew.
+func (t *ReceivedToken) ValidAt(now time.Time, skew time.Duration) bool {
+	unix := float64(now.Unix())
+	return unix < t.Expiry+skew.Seconds() && unix >= t.NotBefore-skew.Seconds()
 }

@@ -12,7 +12,8 @@ import (
 	"github.com/entra/entra/entratest/internal/ids"
 )
 
-func Stamp(claims Object, from time.Time, life time.Duration) {
+// SetTimes sets a token's iat, nbf and exp.
+func SetTimes(claims Object, from time.Time, life time.Duration) {
 	claims["iat"], claims["nbf"], claims["exp"] = from.Unix(), from.Unix(), from.Unix()+Seconds(life)
 }
 
@@ -34,17 +35,18 @@ type Draft struct {
 	Thumbprint bool // the header has x5t too, as in version 1.0
 }
 
-func (r *Keyring) Sign(d Draft) (string, error) {
-	key, err := r.Key(d.Signer, r.SigningKey())
+// Sign signs a draft with its signer's current key. A forged one names that key all the same.
+func (r *Keyring) Sign(draft Draft) (string, error) {
+	key, err := r.Key(draft.Signer, r.SigningKey())
 	if err != nil {
 		return "", err
 	}
 	header := Object{"typ": "JWT", "alg": "RS256", "kid": key.ID}
-	if d.Thumbprint {
+	if draft.Thumbprint {
 		header["x5t"] = key.ID
 	}
-	Overlay(header, d.Header)
-	if d.Forged {
+	Overlay(header, draft.Header)
+	if draft.Forged {
 		if key, err = r.Key(forger, Key{}); err != nil {
 			return "", err
 		}
@@ -53,7 +55,7 @@ func (r *Keyring) Sign(d Draft) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	body, err := segment(d.Claims)
+	body, err := segment(draft.Claims)
 	if err != nil {
 		return "", err
 	}
@@ -75,11 +77,11 @@ type Changes struct {
 }
 
 // Apply changes the draft of a token that is valid for life.
-func (c Changes) Apply(d *Draft, now time.Time, life time.Duration) {
+func (c Changes) Apply(draft *Draft, now time.Time, life time.Duration) {
 	if c.Expired {
-		Stamp(d.Claims, now.Add(-time.Hour-life), life)
+		SetTimes(draft.Claims, now.Add(-time.Hour-life), life)
 	}
-	Overlay(d.Claims, c.Claims)
-	maps.Copy(d.Header, c.Header)
-	d.Forged = d.Forged || c.Forged
+	Overlay(draft.Claims, c.Claims)
+	maps.Copy(draft.Header, c.Header)
+	draft.Forged = draft.Forged || c.Forged
 }

@@ -14,36 +14,36 @@ type tenantConsent struct {
 }
 
 func (c *call) adminConsent() {
-	f, back, no := c.readClient()
+	flow, returnTo, refused := c.readClient()
 	switch {
 	case c.b2c():
-		no = refusal.NotFound
+		refused = refusal.NotFound
 	case c.alias == "common" || c.alias == "consumers":
-		no = refusal.NeedsTenant
+		refused = refusal.NeedsTenant
 	}
-	if no != nil {
-		c.ShowError(no)
+	if refused != nil {
+		c.ShowError(refused)
 		return
 	}
-	f.purpose = tenantConsent{back, strings.Join(strings.Fields(c.Form.Get("scope")), " ")}
-	f.forTenant = true
-	if no := c.readAccess(&f); no != nil {
-		f.purpose.fail(c, f, no)
+	flow.purpose = tenantConsent{returnAddress: returnTo, scope: strings.Join(strings.Fields(c.Form.Get("scope")), " ")}
+	flow.forTenant = true
+	if refused := c.readAccess(&flow); refused != nil {
+		flow.purpose.fail(c, flow, refused)
 		return
 	}
-	c.advance(f)
+	c.advance(flow)
 }
 
-func (t tenantConsent) succeed(c *call, f flow) {
-	t.send(c, url.Values{"admin_consent": {"True"}, "tenant": {f.tenant.ID()}, "scope": {t.scope}})
+func (t tenantConsent) succeed(c *call, flow pageFlow) {
+	t.send(c, url.Values{"admin_consent": {"True"}, "tenant": {flow.tenant.ID()}, "scope": {t.scope}})
 }
 
-// fail says admin_consent=True too, as the service does.
-func (t tenantConsent) fail(c *call, f flow, no *refusal.Refusal) {
-	v := c.ErrorValues(no)
+// fail sends the error with admin_consent=True, which the service sets even on failure.
+func (t tenantConsent) fail(c *call, flow pageFlow, refused *refusal.Refusal) {
+	v := c.ErrorValues(refused)
 	v.Set("admin_consent", "True")
-	if f.tenant != nil {
-		v.Set("tenant", f.tenant.ID())
+	if flow.tenant != nil {
+		v.Set("tenant", flow.tenant.ID())
 	}
 	t.send(c, v)
 }

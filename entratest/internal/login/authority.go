@@ -25,8 +25,8 @@ var clouds = map[string]struct{ name, v2, v1 string }{
 	"login.partner.microsoftonline.cn": {chinaCloud, "login.partner.microsoftonline.cn", "sts.chinacloudapi.cn"},
 }
 
-// site is an authority as a request addressed it.
-type site struct {
+// authority is an authority as a request addressed it.
+type authority struct {
 	base     string            // scheme and host
 	path     string            // what comes before /oauth2
 	query    string            // ?p=…, if that is where the policy was
@@ -37,121 +37,137 @@ type site struct {
 }
 
 // authorityOf is where the tenant's own Authority points.
-func authorityOf(t *directory.Tenant) site {
-	at := site{base: t.Dir.Base, path: "/" + t.ID(), tenant: t, external: t.Config.Kind == directory.ExternalID}
-	if hosts := t.Hosts(); len(hosts) > 0 {
-		at.base = "https://" + hosts[0]
+func authorityOf(tenant *directory.Tenant) authority {
+	spec := authority{base: tenant.Dir.Base, path: "/" + tenant.ID(), tenant: tenant, external: tenant.Config.Kind == directory.ExternalID}
+	if hosts := tenant.Hosts(); len(hosts) > 0 {
+		spec.base = "https://" + hosts[0]
 	}
-	if t.Config.Kind == directory.B2C {
-		at.policy = &t.Config.Policies[0]
-		at.path = "/" + t.Domain() + "/" + at.policy.Name
+	if tenant.Config.Kind == directory.B2C {
+		spec.policy = &tenant.Config.Policies[0]
+		spec.path = "/" + tenant.Domain() + "/" + spec.policy.Name
 	}
-	return at
+	return spec
 }
 
-// resolve finds the authority that a path, less its endpoint, and a ?p= name at base.
-func (s *Service) resolve(base, path, p string) (site, *refusal.Refusal) {
-	at := site{base: base, path: path}
+// resolve finds the authority that a request addresses. The path is without the endpoint's own
+// part, and queryPolicy is the p parameter.
+func (s *Service) resolve(base, path, queryPolicy string) (authority, *refusal.Refusal) {
+	spec := authority{base: base, path: path}
 	segments := strings.Split(strings.TrimPrefix(path, "/"), "/")
 	if len(segments) == 3 && segments[0] == "tfp" {
 		segments = segments[1:]
 	}
-	name, policy := segments[0], p
+	name, policy := segments[0], queryPolicy
 	switch {
 	case len(segments) > 2:
-		return at, refusal.NotFound
+		return spec, refusal.NotFound
 	case len(segments) == 2:
 		policy = segments[1]
-	case p != "":
-		at.query = "?p=" + strings.ToLower(p)
+	case queryPolicy != "":
+		spec.query = "?p=" + strings.ToLower(queryPolicy)
 	}
-	_, inCloud := clouds[at.host()]
-	shared := inCloud || s.dir.Config.Loopback != ""
-	if shared && policy == "" && (name == "common" || name == "organizations" || name == "consumers") {
-		if at.alias = name; name == "consumers" {
-			at.tenant = s.dir.Consumers
+
+	_, inCloud := clouds[spec.host()]
+	sharedHost := inCloud || s.dir.Config.Loopback != ""
+	asEntraID := sharedHost && policy == ""
+	isAlias := name == "common" || name == "organizations" || name == "consumers"
+	if asEntraID && isAlias {
+		spec.alias = name
+		if name == "consumers" {
+			spec.tenant = s.dir.Consumers
 		}
-		return at, nil
+		return spec, nil
 	}
-	t, ok := s.dir.Tenants.Get(name)
+
+	tenant, ok := s.dir.Tenants.Get(name)
 	switch {
-	case !ok && shared && policy == "":
-		return at, refusal.TenantNotFound.About(name)
-	case !ok, !shared && !slices.Contains(t.Hosts(), at.host()):
-		return at, refusal.NotFound
+	case !ok && asEntraID:
+		return spec, refusal.TenantNotFound.About(name)
+	case !ok:
+		return spec, refusal.NotFound
+	case !sharedHost && !slices.Contains(tenant.Hosts(), spec.host()):
+		return spec, refusal.NotFound
 	}
-	at.tenant, at.external = t, t.Config.Kind == directory.ExternalID && !inCloud
+	spec.tenant = tenant
+	spec.external = tenant.Config.Kind == directory.ExternalID && !inCloud
+
 	// At Entra's own host a B2C tenant is an ordinary one, without policies.
-	if policy != "" || (t.Config.Kind == directory.B2C && !shared) {
-		if at.policy = directory.FindPolicy(t.Config.Policies, policy); at.policy == nil || inCloud {
-			return at, refusal.NotFound
-		}
+	needsPolicy := tenant.Config.Kind == directory.B2C && !sharedHost
+	if policy == "" && !needsPolicy {
+		return spec, nil
 	}
-	return at, nil
+	spec.policy = directory.FindPolicy(tenant.Config.Policies, policy)
+	if spec.policy == nil || inCloud {
+		return spec, refusal.NotFound
+	}
+	return spec, nil
 }
 
-func (at site) host() string {
-	_, host, _ := strings.Cut(at.base, "://")
+func (spec authority) host() string {
+	_, host, _ := strings.Cut(spec.base, "://")
 	return host
 }
 
-func (at site) cloudName() string { return cmp.Or(clouds[at.host()].name, publicCloud) }
+func (spec authority) cloudName() string { return cmp.Or(clouds[spec.host()].name, publicCloud) }
 
-func (at site) otherCloudName() string {
-	if at.cloudName() == publicCloud {
+func (spec authority) otherCloudName() string {
+	if spec.cloudName() == publicCloud {
 		return governmentCloud
 	}
 	return publicCloud
 }
 
-func (at site) b2c() bool { return at.policy != nil }
+func (spec authority) b2c() bool { return spec.policy != nil }
 
-func (at site) issuer(tid string, v1 bool) string {
-	cloud, inCloud := clouds[at.host()]
+func (spec authority) issuer(tid string, v1 bool) string {
+	cloud, inCloud := clouds[spec.host()]
 	switch {
-	case at.b2c() && at.policy.TFPIssuer:
-		return at.base + "/tfp/" + tid + "/" + at.policy.Lower() + "/v2.0/"
-	case at.b2c():
-		return at.base + "/" + tid + "/v2.0/"
+	case spec.b2c() && spec.policy.TFPIssuer:
+		return spec.base + "/tfp/" + tid + "/" + spec.policy.Lower() + "/v2.0/"
+	case spec.b2c():
+		return spec.base + "/" + tid + "/v2.0/"
 	case v1:
 		return "https://" + cmp.Or(cloud.v1, clouds[directory.PublicHost].v1) + "/" + tid + "/"
 	case inCloud:
 		return "https://" + cloud.v2 + "/" + tid + "/v2.0"
-	case at.external && strings.HasPrefix(at.base, "https:"):
+	case spec.external && strings.HasPrefix(spec.base, "https:"):
 		return "https://" + tid + ".ciamlogin.com/" + tid + "/v2.0"
 	}
-	return at.base + "/" + tid + "/v2.0"
+	return spec.base + "/" + tid + "/v2.0"
 }
 
 // signer says whose key signs t's tokens for an audience. Either may be nil.
-func (at site) signer(t *directory.Tenant, audience *directory.Registration) jwt.Signer {
+func (spec authority) signer(tenant *directory.Tenant, audience *directory.Registration) jwt.Signer {
 	switch {
-	case at.b2c():
-		return at.policy.Signer()
+	case spec.b2c():
+		return spec.policy.Signer()
 	case audience != nil && audience.Config().CustomSigningKey:
 		return audience.Signer()
-	case at.external:
+	case spec.external:
 		return jwt.ExternalSigner
-	case t != nil && t.ID() == directory.ConsumersID:
+	case tenant != nil && tenant.ID() == directory.ConsumersID:
 		return jwt.ConsumersSigner
 	}
 	return jwt.EntraSigner
 }
 
-// admit returns the account that u's owner has at this authority.
-func (at site) admit(u *directory.User) (*directory.User, *refusal.Refusal) {
-	member := u.Home
-	if at.tenant != nil {
-		member = at.tenant.Member(u)
+// accountOf returns the user's account at this authority: the home account, or a guest's.
+func (spec authority) accountOf(user *directory.User) (*directory.User, *refusal.Refusal) {
+	member := user.Home
+	if spec.tenant != nil {
+		member = spec.tenant.Member(user)
 	}
-	if member == nil || (at.alias == "organizations" && member.Tenant.ID() == directory.ConsumersID) {
-		return nil, refusal.NotInTenant.About(u.Username())
+	if member == nil {
+		return nil, refusal.NotInTenant.About(user.Username())
+	}
+	if spec.alias == "organizations" && member.Tenant.ID() == directory.ConsumersID {
+		return nil, refusal.NotInTenant.About(user.Username())
 	}
 	return member, nil
 }
 
 // TenantURL returns the URL of the tenant's own authority.
 func TenantURL(t *directory.Tenant) string {
-	at := authorityOf(t)
-	return at.base + at.path
+	spec := authorityOf(t)
+	return spec.base + spec.path
 }

@@ -38,37 +38,47 @@ type authorization struct {
 	plain, clientInfo          bool
 }
 
-// readClient starts a flow. Until it succeeds there is nowhere safe to send an error.
-func (c *call) readClient() (flow, returnAddress, *refusal.Refusal) {
-	f := flow{at: c.site, prompt: c.Form.Get("prompt"), hint: c.Form.Get("login_hint")}
-	back := returnAddress{uri: c.Form.Get("redirect_uri"), mode: modeQuery, state: c.Form.Get("state")}
-	app, no := c.client(c.Form.Get("client_id"))
-	if no = cmp.Or(no, c.require("redirect_uri")); no != nil {
-		return f, back, no
+// readClient starts a flow. It checks the redirect URI, so its own errors must not be sent there.
+func (c *call) readClient() (pageFlow, returnAddress, *refusal.Refusal) {
+	flow := pageFlow{spec: c.authority, prompt: c.Form.Get("prompt"), hint: c.Form.Get("login_hint")}
+	returnTo := returnAddress{uri: c.Form.Get("redirect_uri"), mode: modeQuery, state: c.Form.Get("state")}
+	app, refused := c.client(c.Form.Get("client_id"))
+	if refused != nil {
+		return flow, returnTo, refused
 	}
-	spa, ok := app.Redirect(back.uri, !c.b2c())
+	if refused := c.require("redirect_uri"); refused != nil {
+		return flow, returnTo, refused
+	}
+	spa, ok := app.Redirect(returnTo.uri, !c.b2c())
 	if !ok {
-		return f, back, refusal.RedirectUnknown.About(back.uri)
+		return flow, returnTo, refusal.RedirectUnknown.About(returnTo.uri)
 	}
-	f.grant = grant{app: app, policy: c.policy, spa: spa, nonce: c.Form.Get("nonce")}
-	return f, back, nil
+	flow.grant = grant{app: app, policy: c.policy, spa: spa, nonce: c.Form.Get("nonce")}
+	return flow, returnTo, nil
 }
 
-// readAccess reads what the flow asks for.
-func (c *call) readAccess(f *flow) (no *refusal.Refusal) {
-	if no = c.require("scope"); no != nil {
-		return no
+// readAccess reads the scopes and claims that the app asks for.
+func (c *call) readAccess(flow *pageFlow) *refusal.Refusal {
+	if refused := c.require("scope"); refused != nil {
+		return refused
 	}
-	if f.scopes, no = c.scopes(f.app); no != nil {
-		return no
+	scopes, refused := c.scopes(flow.app)
+	if refused != nil {
+		return refused
 	}
-	f.claims, no = c.claimsRequest()
-	f.contexts, f.capabilities, f.showAuthTime = f.claims.contexts, f.claims.capabilities, f.claims.authTime
-	return no
+	claims, refused := c.claimsRequest()
+	if refused != nil {
+		return refused
+	}
+	flow.scopes, flow.claims = scopes, claims
+	flow.contexts = claims.contexts
+	flow.capabilities = claims.capabilities
+	flow.showAuthTime = claims.authTime
+	return nil
 }
 
 // readMaxAge reads max_age: OpenID Connect Core, section 3.1.2.1.
-func (c *call) readMaxAge(f *flow) *refusal.Refusal {
+func (c *call) readMaxAge(flow *pageFlow) *refusal.Refusal {
 	text := c.Form.Get("max_age")
 	if text == "" || !c.Dir.Config.Realistic {
 		return nil
@@ -77,33 +87,48 @@ func (c *call) readMaxAge(f *flow) *refusal.Refusal {
 	if err != nil || maxAge < 0 {
 		return refusal.BadParameter.About("max_age")
 	}
-	f.maxAge, f.showAuthTime = &maxAge, true
+	flow.maxAge, flow.showAuthTime = &maxAge, true
 	return nil
 }
 
 func (c *call) authorize() {
-	f, back, no := c.readClient()
-	if no != nil {
-		c.ShowError(no)
+	flow, returnTo, refused := c.readClient()
+	if refused != nil {
+		c.ShowError(refused)
 		return
 	}
-	a := &authorization{returnAddress: back, clientInfo: c.Form.Get("client_info") == "1"}
-	f.purpose = a
-	if no := cmp.Or(a.readResponse(c), c.readAccess(&f), c.readMaxAge(&f), a.readChallenge(c)); no != nil {
-		a.fail(c, f, no)
+	auth := &authorization{returnAddress: returnTo, clientInfo: c.Form.Get("client_info") == "1"}
+	flow.purpose = auth
+	if refused := auth.read(c, &flow); refused != nil {
+		auth.fail(c, flow, refused)
 		return
 	}
-	if no := a.check(f); no != nil {
-		a.fail(c, f, no)
-		return
+	flow.implicit = !auth.code
+	c.advance(flow)
+}
+
+// read starts with the response mode, because every later error is sent in that mode.
+func (a *authorization) read(c *call, flow *pageFlow) *refusal.Refusal {
+	if refused := a.readResponse(c); refused != nil {
+		return refused
 	}
-	f.implicit = !a.code
-	c.advance(f)
+	if refused := c.readAccess(flow); refused != nil {
+		return refused
+	}
+	if refused := c.readMaxAge(flow); refused != nil {
+		return refused
+	}
+	if refused := a.readChallenge(c); refused != nil {
+		return refused
+	}
+	return a.check(*flow)
 }
 
 func (a *authorization) readResponse(c *call) *refusal.Refusal {
 	types := strings.Fields(c.Form.Get("response_type"))
-	a.code, a.idToken, a.accessToken = slices.Contains(types, "code"), slices.Contains(types, "id_token"), slices.Contains(types, "token")
+	a.code = slices.Contains(types, "code")
+	a.idToken = slices.Contains(types, "id_token")
+	a.accessToken = slices.Contains(types, "token")
 	if a.idToken || a.accessToken {
 		a.mode = modeFragment
 	}
@@ -112,7 +137,8 @@ func (a *authorization) readResponse(c *call) *refusal.Refusal {
 		return refusal.BadResponseMode.About(mode)
 	}
 	a.mode = mode
-	if len(fold.Union([]string{"code", "id_token", "token"}, types)) > 3 {
+	known := []string{"code", "id_token", "token"}
+	if slices.ContainsFunc(types, func(name string) bool { return !fold.Contains(known, name) }) {
 		return refusal.BadResponseType.About(c.Form.Get("response_type"))
 	}
 	if !a.code && !a.idToken && !a.accessToken {
@@ -123,118 +149,138 @@ func (a *authorization) readResponse(c *call) *refusal.Refusal {
 
 func (a *authorization) readChallenge(c *call) *refusal.Refusal {
 	method := c.Form.Get("code_challenge_method")
-	a.challenge, a.plain = c.Form.Get("code_challenge"), method != "S256"
+	a.challenge = c.Form.Get("code_challenge")
+	a.plain = method != "S256"
 	if a.challenge == "" && method == "" {
 		return nil
 	}
-	if !verifierPattern.MatchString(a.challenge) || (a.plain && method != "" && method != "plain") {
+	if !verifierPattern.MatchString(a.challenge) {
+		return refusal.BadChallenge
+	}
+	if !slices.Contains([]string{"", "plain", "S256"}, method) {
 		return refusal.BadChallenge
 	}
 	return nil
 }
 
-func (a *authorization) check(f flow) *refusal.Refusal {
-	app := f.app.Config()
-	refusesCreate := f.at.b2c() && f.app.Tenant.Dir.Config.Realistic
+func (a *authorization) check(flow pageFlow) *refusal.Refusal {
+	app := flow.app.Config()
+	refusesCreate := flow.spec.b2c() && flow.app.Tenant.Dir.Config.Realistic
 	switch {
 	case a.idToken && !app.ImplicitIDToken:
 		return refusal.IDTokenOff
 	case a.accessToken && !app.ImplicitAccessToken:
 		return refusal.AccessTokenOff
-	case a.idToken && !f.scopes.Has(directory.OpenID), a.accessToken && f.policy != nil && len(f.scopes.Resources) == 0:
+	case a.idToken && !flow.scopes.Has(directory.OpenID):
 		return refusal.BadParameter.About("scope")
-	case a.idToken && f.nonce == "":
+	case a.accessToken && flow.policy != nil && len(flow.scopes.Resources) == 0:
+		return refusal.BadParameter.About("scope")
+	case a.idToken && flow.nonce == "":
 		return refusal.Missing.About("nonce")
-	case a.code && f.spa && a.challenge == "":
+	case a.code && flow.spa && a.challenge == "":
 		return refusal.PKCERequired
-	case !slices.Contains([]string{"", promptNone, promptLogin, promptSelect, promptConsent, promptCreate}, f.prompt):
+	case !slices.Contains([]string{"", promptNone, promptLogin, promptSelect, promptConsent, promptCreate}, flow.prompt):
 		return refusal.BadParameter.About("prompt")
-	case f.prompt == promptCreate && refusesCreate:
+	case flow.prompt == promptCreate && refusesCreate:
 		return refusal.NoCreatePrompt
-	case f.policy.Is(directory.PasswordJourney):
+	case flow.policy.Is(directory.PasswordJourney):
 		return refusal.BadResponseType.About("code")
 	}
 	return nil
 }
 
-func (a *authorization) fail(c *call, _ flow, no *refusal.Refusal) { a.send(c, c.ErrorValues(no)) }
+func (a *authorization) fail(c *call, _ pageFlow, refused *refusal.Refusal) {
+	a.send(c, c.ErrorValues(refused))
+}
 
-func (a *authorization) succeed(c *call, f flow) {
-	v, no := a.reply(c, &f.grant)
-	if no != nil {
-		a.fail(c, f, no)
+func (a *authorization) succeed(c *call, flow pageFlow) {
+	v, refused := a.reply(c, &flow.grant)
+	if refused != nil {
+		a.fail(c, flow, refused)
 		return
 	}
 	a.send(c, v)
 }
 
-func (a *authorization) reply(c *call, g *grant) (url.Values, *refusal.Refusal) {
-	v, lifetimes := url.Values{}, c.Dir.Lifetimes.Load()
-	g.proof = noProof
+func (a *authorization) reply(c *call, grant *grant) (url.Values, *refusal.Refusal) {
+	values, lifetimes := url.Values{}, c.Dir.Lifetimes.Load()
+	grant.clientAuth = noCredential
 	if a.code {
-		v.Set("code", c.service.codes.Add(&authCode{
-			grant: *g, redirect: a.uri, challenge: a.challenge, plain: a.plain, expires: c.Dir.Now().Add(lifetimes.Code),
-		}))
+		code := &authCode{
+			grant:     *grant,
+			redirect:  a.uri,
+			challenge: a.challenge,
+			plain:     a.plain,
+			expires:   c.Dir.Now().Add(lifetimes.Code),
+		}
+		values.Set("code", c.service.codes.Add(code))
 	}
 	if a.accessToken {
-		if no := c.implicitAccessToken(v, g); no != nil {
-			return nil, no
+		if refused := c.implicitAccessToken(values, grant); refused != nil {
+			return nil, refused
 		}
 	}
 	if a.idToken {
-		d := c.idToken(g, false, lifetimes.IDToken)
+		draft := c.idToken(grant, false, lifetimes.IDToken)
 		for claim, name := range map[string]string{"c_hash": "code", "at_hash": "access_token"} {
-			if v.Has(name) {
-				d.Claims[claim] = halfHash(v.Get(name))
+			if values.Has(name) {
+				draft.Claims[claim] = halfHash(values.Get(name))
 			}
 		}
-		g.customize(d.Claims, g.app.Config().IDTokenClaims) // Again, so that a test can change the hashes.
-		token, no := c.Signed(d)
-		if no != nil {
-			return nil, no
+		// The test's claims are applied once more, so that they can replace the hashes too.
+		grant.customize(draft.Claims, grant.app.Config().IDTokenClaims)
+		token, refused := c.Signed(draft)
+		if refused != nil {
+			return nil, refused
 		}
-		v.Set("id_token", token)
+		values.Set("id_token", token)
 	}
 	if a.clientInfo {
-		v.Set("client_info", g.clientInfo())
+		values.Set("client_info", grant.clientInfo())
 	}
 	if !c.b2c() {
-		v.Set("session_state", g.session)
+		values.Set("session_state", grant.session)
 	}
-	return v, nil
+	return values, nil
 }
 
-func (c *call) implicitAccessToken(v url.Values, g *grant) *refusal.Refusal {
-	res := append(slices.Clone(g.scopes.Resources), directory.Resource{API: c.Dir.Graph})[0]
-	granted, no := g.permitted(res)
-	if no != nil {
-		return no
+func (c *call) implicitAccessToken(values url.Values, grant *grant) *refusal.Refusal {
+	res := directory.Resource{API: c.Dir.Graph}
+	if len(grant.scopes.Resources) > 0 {
+		res = grant.scopes.Resources[0]
 	}
-	life := g.accessLifetime()
-	token, no := c.Signed(c.accessToken(g, res, granted, res.API.Config().V1, life))
-	v.Set("access_token", token)
-	v.Set("token_type", "Bearer")
-	v.Set("expires_in", strconv.FormatInt(jwt.Seconds(life), 10))
-	v.Set("scope", strings.Join(res.Echo(granted), " "))
-	return no
+	granted, refused := grant.permitted(res)
+	if refused != nil {
+		return refused
+	}
+	life := grant.accessLifetime()
+	token, refused := c.Signed(c.accessToken(grant, res, granted, res.API.Config().V1, life))
+	if refused != nil {
+		return refused
+	}
+	values.Set("access_token", token)
+	values.Set("token_type", "Bearer")
+	values.Set("expires_in", strconv.FormatInt(jwt.Seconds(life), 10))
+	values.Set("scope", strings.Join(res.ReplyScopes(granted), " "))
+	return nil
 }
 
-func (back returnAddress) send(c *call, v url.Values) {
-	if back.state != "" {
-		v.Set("state", back.state)
+func (returnTo returnAddress) send(c *call, values url.Values) {
+	if returnTo.state != "" {
+		values.Set("state", returnTo.state)
 	}
-	uri := directory.CanonicalURI(back.uri, false)
-	if back.mode == modeFormPost {
-		c.Show(http.StatusOK, endpoint.View{Name: endpoint.PageReply, Title: "Returning to the app", Action: uri, Hidden: v})
+	uri := directory.CanonicalURI(returnTo.uri, false)
+	if returnTo.mode == modeFormPost {
+		c.Show(http.StatusOK, endpoint.View{Name: endpoint.PageReply, Title: "Returning to the app", Action: uri, Hidden: values})
 		return
 	}
 	c.Writer.Header().Set(endpoint.PageHeader, endpoint.PageReply)
 	switch {
-	case back.mode == modeFragment:
-		c.Redirect(uri + "#" + v.Encode())
+	case returnTo.mode == modeFragment:
+		c.Redirect(uri + "#" + values.Encode())
 	case c.b2c():
-		c.Redirect(endpoint.WithQuery(uri, v))
+		c.Redirect(endpoint.WithQuery(uri, values))
 	default: // Entra adds an empty fragment, which stops the browser from carrying one over.
-		c.Redirect(endpoint.WithQuery(uri, v) + "#")
+		c.Redirect(endpoint.WithQuery(uri, values) + "#")
 	}
 }

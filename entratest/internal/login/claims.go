@@ -22,12 +22,12 @@ const (
 
 // grant is what a sign-in established, which codes and refresh tokens carry forward.
 type grant struct {
-	app    *directory.Registration
-	user   *directory.User // nil for the app as itself
-	tenant *directory.Tenant
-	policy *directory.Policy
-	scopes directory.ScopeSet
-	proof  proof
+	app        *directory.Registration
+	user       *directory.User // nil for the app as itself
+	tenant     *directory.Tenant
+	policy     *directory.Policy
+	scopes     directory.ScopeSet
+	clientAuth clientAuth
 
 	epoch        int64
 	mfa          bool
@@ -42,11 +42,11 @@ type grant struct {
 	implicit     bool
 }
 
-func (g *grant) capable() bool { return fold.Contains(g.capabilities, "cp1") }
+func (g *grant) hasCP1() bool { return fold.Contains(g.capabilities, "cp1") }
 
 func (g *grant) accessLifetime() time.Duration {
 	usual := time.Hour
-	if g.capable() {
+	if g.hasCP1() {
 		usual = 24 * time.Hour
 	}
 	return cmp.Or(g.tenant.Dir.Lifetimes.Load().AccessToken, usual)
@@ -56,57 +56,57 @@ func (g *grant) accessLifetime() time.Duration {
 func (g *grant) principal() string { return ids.GUIDOf(g.tenant.ID() + g.app.ClientID()) }
 
 // accessToken drafts a token for res with the given scopes or, if it has no user, app roles.
-func (at site) accessToken(g *grant, res directory.Resource, permissions []string, v1 bool, life time.Duration) jwt.Draft {
-	d := at.draft(g, res.API, v1, life)
-	claims := d.Claims
+func (spec authority) accessToken(grant *grant, res directory.Resource, permissions []string, v1 bool, life time.Duration) jwt.Draft {
+	draft := spec.draft(grant, res.API, v1, life)
+	claims := draft.Claims
 	switch {
-	case at.b2c():
-		claims["azp"] = g.app.ClientID()
-		jwt.SetIf(claims, "nonce", g.nonce)
+	case spec.b2c():
+		claims["azp"] = grant.app.ClientID()
+		jwt.SetIf(claims, "nonce", grant.nonce)
 	case v1:
 		claims["aud"] = cmp.Or(res.Prefix, res.API.ResourceNames()[0])
-		claims["appid"], claims["appidacr"] = g.app.ClientID(), g.proof
+		claims["appid"], claims["appidacr"] = grant.app.ClientID(), grant.clientAuth
 	default:
-		claims["azp"], claims["azpacr"] = g.app.ClientID(), g.proof
+		claims["azp"], claims["azpacr"] = grant.app.ClientID(), grant.clientAuth
 	}
-	if g.capable() {
+	if grant.hasCP1() {
 		claims["xms_cc"] = []string{"cp1"}
 	}
-	if g.user != nil || at.b2c() { // B2C puts even an app's roles in scp
+	if grant.user != nil || spec.b2c() { // B2C puts even an app's roles in scp.
 		jwt.SetIf(claims, "scp", strings.Join(permissions, " "))
 	} else {
 		claims["idtyp"] = "app"
 		jwt.SetIf(claims, "roles", permissions)
 	}
-	if g.user == nil {
-		claims["sub"], claims["oid"] = g.principal(), g.principal()
+	if grant.user == nil {
+		claims["sub"], claims["oid"] = grant.principal(), grant.principal()
 	} else {
-		at.describeUser(claims, g, res.API, v1, true)
-		jwt.SetIf(claims, "acrs", g.contexts.access)
+		spec.describeUser(claims, grant, res.API, v1, true)
+		jwt.SetIf(claims, "acrs", grant.contexts.access)
 	}
-	g.customize(claims, res.API.Config().AccessTokenClaims)
+	grant.customize(claims, res.API.Config().AccessTokenClaims)
 	if res.API.IsGraph() {
-		d.Header, d.Forged = jwt.Object{"nonce": rand.Text()}, true
+		draft.Header, draft.Forged = jwt.Object{"nonce": rand.Text()}, true
 	}
-	return d
+	return draft
 }
 
-func (at site) idToken(g *grant, v1 bool, life time.Duration) jwt.Draft {
-	d := at.draft(g, g.app, v1, life)
-	at.describeUser(d.Claims, g, g.app, v1, g.scopes.Has(directory.ProfileScope))
-	jwt.SetIf(d.Claims, "nonce", g.nonce)
-	jwt.SetIf(d.Claims, "acrs", g.contexts.id)
-	if at.b2c() || g.showAuthTime || !g.tenant.Dir.Config.Realistic {
-		d.Claims["auth_time"] = g.authTime.Unix()
+func (spec authority) idToken(grant *grant, v1 bool, life time.Duration) jwt.Draft {
+	draft := spec.draft(grant, grant.app, v1, life)
+	spec.describeUser(draft.Claims, grant, grant.app, v1, grant.scopes.Has(directory.ProfileScope))
+	jwt.SetIf(draft.Claims, "nonce", grant.nonce)
+	jwt.SetIf(draft.Claims, "acrs", grant.contexts.id)
+	if spec.b2c() || grant.showAuthTime || !grant.tenant.Dir.Config.Realistic {
+		draft.Claims["auth_time"] = grant.authTime.Unix()
 	}
-	if !at.b2c() {
-		d.Claims["login_hint"] = g.user.LoginHint()
-		if g.scopes.Has(directory.EmailScope) {
-			d.Claims["email"] = g.user.Config().Email
+	if !spec.b2c() {
+		draft.Claims["login_hint"] = grant.user.LoginHint()
+		if grant.scopes.Has(directory.EmailScope) {
+			draft.Claims["email"] = grant.user.Config().Email
 		}
 	}
-	g.customize(d.Claims, g.app.Config().IDTokenClaims)
-	return d
+	grant.customize(draft.Claims, grant.app.Config().IDTokenClaims)
+	return draft
 }
 
 // customize applies the test's changes to a token: those of its audience, then those of its user.
@@ -118,59 +118,60 @@ func (g *grant) customize(claims, ofAudience jwt.Object) {
 }
 
 // draft starts a token with the claims that all have.
-func (at site) draft(g *grant, audience *directory.Registration, v1 bool, life time.Duration) jwt.Draft {
-	claims := jwt.Object{"aud": audience.ClientID(), "iss": at.issuer(g.tenant.ID(), v1), "ver": "2.0", "uti": rand.Text()}
-	jwt.Stamp(claims, g.tenant.Dir.Now(), life)
-	if v1 || at.b2c() {
+func (spec authority) draft(grant *grant, audience *directory.Registration, v1 bool, life time.Duration) jwt.Draft {
+	claims := jwt.Object{"aud": audience.ClientID(), "iss": spec.issuer(grant.tenant.ID(), v1), "ver": "2.0", "uti": rand.Text()}
+	jwt.SetTimes(claims, grant.tenant.Dir.Now(), life)
+	if v1 || spec.b2c() {
 		claims["ver"] = "1.0"
 	}
 	switch {
-	case !at.b2c():
-		// The real aio is opaque too. Ours lets an assertion be told from one issued after a revocation.
-		claims["tid"], claims["aio"] = g.tenant.ID(), strconv.FormatInt(g.epoch, 10)
-	case at.policy.Claim == directory.TFPClaim:
-		claims["tfp"] = at.policy.Name
-	case at.policy.Claim == directory.ACRClaim:
-		claims["acr"] = at.policy.Lower()
+	case !spec.b2c():
+		// The real aio is opaque too. Ours holds the epoch, so that the on-behalf-of grant
+		// can tell whether the user was revoked after this token was issued.
+		claims["tid"], claims["aio"] = grant.tenant.ID(), strconv.FormatInt(grant.epoch, 10)
+	case spec.policy.Claim == directory.TFPClaim:
+		claims["tfp"] = spec.policy.Name
+	case spec.policy.Claim == directory.ACRClaim:
+		claims["acr"] = spec.policy.Lower()
 	}
-	return jwt.Draft{Signer: at.signer(g.tenant, audience), Claims: claims, Header: jwt.Object{}, Thumbprint: v1 && !at.b2c()}
+	return jwt.Draft{Signer: spec.signer(grant.tenant, audience), Claims: claims, Header: jwt.Object{}, Thumbprint: v1 && !spec.b2c()}
 }
 
-func (at site) describeUser(claims jwt.Object, g *grant, audience *directory.Registration, v1, profile bool) {
-	u := g.user.Config()
-	jwt.SetIf(claims, "sid", g.session)
-	if at.b2c() {
-		jwt.Overlay(claims, jwt.Object{"sub": u.ID, "oid": u.ID, "name": u.Name, "emails": []string{u.Email}})
-		if at.policy.SentenceSubject {
+func (spec authority) describeUser(claims jwt.Object, grant *grant, audience *directory.Registration, v1, profile bool) {
+	user := grant.user.Config()
+	jwt.SetIf(claims, "sid", grant.session)
+	if spec.b2c() {
+		jwt.Overlay(claims, jwt.Object{"sub": user.ID, "oid": user.ID, "name": user.Name, "emails": []string{user.Email}})
+		if spec.policy.SentenceSubject {
 			claims["sub"] = sentenceSubject
 		}
 		return
 	}
-	claims["sub"] = ids.Encode(ids.Digest(u.ID + audience.ClientID()))
+	claims["sub"] = ids.Encode(ids.Digest(user.ID + audience.ClientID()))
 	claims["amr"] = []string{"pwd"}
-	if g.mfa {
+	if grant.mfa {
 		claims["amr"] = []string{"pwd", "mfa"}
 	}
 	switch {
 	case v1:
-		jwt.Overlay(claims, jwt.Object{"oid": u.ID, "name": u.Name, "upn": u.Username, "unique_name": u.Username})
+		jwt.Overlay(claims, jwt.Object{"oid": user.ID, "name": user.Name, "upn": user.Username, "unique_name": user.Username})
 	case profile:
-		jwt.Overlay(claims, jwt.Object{"oid": u.ID, "name": u.Name, "preferred_username": u.Username})
+		jwt.Overlay(claims, jwt.Object{"oid": user.ID, "name": user.Name, "preferred_username": user.Username})
 	}
-	if g.user.Home != g.user {
-		claims["idp"] = at.issuer(g.user.Home.Tenant.ID(), true)
+	if grant.user.Home != grant.user {
+		claims["idp"] = spec.issuer(grant.user.Home.Tenant.ID(), true)
 	}
-	jwt.SetIf(claims, "roles", u.Roles)
+	jwt.SetIf(claims, "roles", user.Roles)
 	switch {
-	case g.implicit && len(u.Groups) > maxImplicitGroups:
+	case grant.implicit && len(user.Groups) > maxImplicitGroups:
 		claims["hasgroups"] = true
-	case len(u.Groups) > maxGroups:
+	case len(user.Groups) > maxGroups:
 		claims["_claim_names"] = jwt.Object{"groups": "src1"}
 		claims["_claim_sources"] = jwt.Object{"src1": jwt.Object{
-			"endpoint": "https://graph.windows.net/" + g.tenant.ID() + "/users/" + u.ID + "/getMemberObjects",
+			"endpoint": "https://graph.windows.net/" + grant.tenant.ID() + "/users/" + user.ID + "/getMemberObjects",
 		}}
 	default:
-		jwt.SetIf(claims, "groups", u.Groups)
+		jwt.SetIf(claims, "groups", user.Groups)
 	}
 }
 

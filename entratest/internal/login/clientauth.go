@@ -2,7 +2,6 @@ package login
 
 import (
 	"bytes"
-	"cmp"
 	"crypto/x509"
 	"net/url"
 	"slices"
@@ -16,13 +15,13 @@ import (
 	"github.com/entra/entra/entratest/internal/refusal"
 )
 
-// proof is how a client authenticated, as the azpacr claim has it.
-type proof string
+// clientAuth is how a client authenticated, as the azpacr claim has it.
+type clientAuth string
 
 const (
-	noProof     proof = "0"
-	bySecret    proof = "1"
-	byAssertion proof = "2"
+	noCredential clientAuth = "0"
+	bySecret     clientAuth = "1"
+	byAssertion  clientAuth = "2"
 )
 
 const (
@@ -31,7 +30,7 @@ const (
 )
 
 // credentials returns the client ID and secret, from the form or from Basic authentication.
-func (c *call) credentials() (id, secret string, no *refusal.Refusal) {
+func (c *call) credentials() (id, secret string, refused *refusal.Refusal) {
 	id, secret = c.Form.Get("client_id"), c.Form.Get("client_secret")
 	user, password, basic := c.Request.BasicAuth()
 	if !basic {
@@ -43,38 +42,44 @@ func (c *call) credentials() (id, secret string, no *refusal.Refusal) {
 	// RFC 6749 section 2.3.1: each half is form-encoded.
 	user, userErr := url.QueryUnescape(user)
 	password, passwordErr := url.QueryUnescape(password)
-	if userErr != nil || passwordErr != nil || !strings.EqualFold(cmp.Or(id, user), user) {
+	if userErr != nil || passwordErr != nil {
+		return "", "", refusal.Malformed
+	}
+	if id != "" && !strings.EqualFold(id, user) {
 		return "", "", refusal.Malformed
 	}
 	return user, password, nil
 }
 
 // authenticate checks whatever credential the client sent. Whether it needs one is for the grant to say.
-func (c *call) authenticate() (*directory.Registration, proof, *refusal.Refusal) {
-	id, secret, no := c.credentials()
-	if no != nil {
-		return nil, noProof, no
+func (c *call) authenticate() (*directory.Registration, clientAuth, *refusal.Refusal) {
+	id, secret, refused := c.credentials()
+	if refused != nil {
+		return nil, noCredential, refused
 	}
-	app, no := c.client(id)
-	if no != nil {
-		return nil, noProof, no
+	app, refused := c.client(id)
+	if refused != nil {
+		return nil, noCredential, refused
 	}
 	cfg, assertion := app.Config(), c.Form.Get("client_assertion")
+	if c.policy.Is(directory.PasswordJourney) && assertion == "" { // B2C's password policy ignores a secret.
+		return app, noCredential, nil
+	}
 	switch {
-	case c.policy.Is(directory.PasswordJourney) && assertion == "", secret == "" && assertion == "":
-		return app, noProof, nil
+	case secret == "" && assertion == "":
+		return app, noCredential, nil
 	case cfg.Public:
-		no = refusal.CredentialOfPublic
+		return nil, noCredential, refusal.CredentialOfPublic
 	case secret != "" && assertion != "":
-		no = refusal.TwoCredentials
+		return nil, noCredential, refusal.TwoCredentials
 	case assertion != "":
 		return app, byAssertion, c.checkAssertion(app, assertion)
 	case slices.Contains(cfg.ExpiredSecrets, secret):
-		no = refusal.SecretExpired
+		return nil, noCredential, refusal.SecretExpired
 	case !slices.Contains(cfg.Secrets, secret):
-		no = refusal.SecretWrong
+		return nil, noCredential, refusal.SecretWrong
 	}
-	return app, bySecret, no
+	return app, bySecret, nil
 }
 
 func (c *call) checkAssertion(app *directory.Registration, raw string) *refusal.Refusal {
@@ -84,22 +89,22 @@ func (c *call) checkAssertion(app *directory.Registration, raw string) *refusal.
 	if c.Form.Get("client_assertion_type") != assertionType {
 		return refusal.Missing.About("client_assertion_type")
 	}
-	t, ok := jwt.ParseToken(raw)
+	token, ok := jwt.ParseToken(raw)
 	switch {
 	case !ok:
 		return refusal.AssertionUnread.About("it is not a JWT")
-	case strings.Contains(t.Issuer, "://"):
-		return c.checkFederated(app, t)
-	case !strings.EqualFold(t.Issuer, app.ClientID()) || !strings.EqualFold(t.Subject, app.ClientID()):
+	case strings.Contains(token.Issuer, "://"):
+		return c.checkFederated(app, token)
+	case !strings.EqualFold(token.Issuer, app.ClientID()) || !strings.EqualFold(token.Subject, app.ClientID()):
 		return refusal.AssertionSubject
-	case t.ID == "":
+	case token.ID == "":
 		return refusal.AssertionUnread.About("it has no jti")
-	case !slices.ContainsFunc(t.Audience, c.isAudience):
+	case !slices.ContainsFunc(token.Audience, c.isAudience):
 		return refusal.AssertionAudience
-	case !t.Current(c.Dir.Now(), assertionSkew):
+	case !token.ValidAt(c.Dir.Now(), assertionSkew):
 		return refusal.AssertionTime
 	}
-	return checkCertificate(app.Config(), t, c.Dir.Now())
+	return checkCertificate(app.Config(), token, c.Dir.Now())
 }
 
 // isAudience takes this tenant's token endpoint or issuer, under any of the tenant's names.
@@ -113,29 +118,29 @@ func (c *call) isAudience(aud string) bool {
 	})
 }
 
-func (c *call) checkFederated(app *directory.Registration, t *jwt.ReceivedToken) *refusal.Refusal {
+func (c *call) checkFederated(app *directory.Registration, token *jwt.ReceivedToken) *refusal.Refusal {
 	switch {
-	case t.Issuer != directory.WorkloadIssuer:
+	case token.Issuer != directory.WorkloadIssuer:
 		return refusal.UnknownIssuer
-	case !t.SignedBy(c.Dir.Keys, jwt.WorkloadSigner):
+	case !token.SignedBy(c.Dir.Keys, jwt.WorkloadSigner):
 		return refusal.AssertionKey.About("its issuer did not sign it")
-	case t.Subject != app.Workload():
+	case token.Subject != app.Workload():
 		return refusal.UnknownWorkload
-	case !t.Current(c.Dir.Now(), assertionSkew):
+	case !token.ValidAt(c.Dir.Now(), assertionSkew):
 		return refusal.AssertionTime
 	}
 	return nil
 }
 
-func checkCertificate(app *directory.AppState, t *jwt.ReceivedToken, now time.Time) *refusal.Refusal {
+func checkCertificate(app *directory.AppState, token *jwt.ReceivedToken, now time.Time) *refusal.Refusal {
 	named := func(cert *x509.Certificate) bool {
-		if t.Header.SHA2 != "" {
-			return bytes.Equal(ids.DecodeAny(t.Header.SHA2), ids.Digest(string(cert.Raw)))
+		if token.Header.SHA2 != "" {
+			return bytes.Equal(ids.DecodeAny(token.Header.SHA2), ids.Digest(string(cert.Raw)))
 		}
-		return bytes.Equal(ids.DecodeAny(t.Header.SHA1), jwt.SHA1Thumbprint(cert))
+		return bytes.Equal(ids.DecodeAny(token.Header.SHA1), jwt.SHA1Thumbprint(cert))
 	}
 	var chain []*x509.Certificate
-	for _, text := range t.Header.Chain {
+	for _, text := range token.Header.Chain {
 		cert, err := x509.ParseCertificate(ids.DecodeAny(text))
 		if err != nil {
 			return refusal.AssertionUnread.About("x5c does not hold certificates")
@@ -146,7 +151,7 @@ func checkCertificate(app *directory.AppState, t *jwt.ReceivedToken, now time.Ti
 		return refusal.AssertionKey.About("the thumbprint is not that of the first certificate in x5c")
 	}
 	known := app.Certificates
-	if len(chain) > 0 && vouchedFor(chain, app.CertificateIssuers) {
+	if len(chain) > 0 && chainsTo(chain, app.CertificateIssuers) {
 		known = chain[:1]
 	}
 	i := slices.IndexFunc(known, named)
@@ -155,14 +160,18 @@ func checkCertificate(app *directory.AppState, t *jwt.ReceivedToken, now time.Ti
 		return refusal.AssertionKey.About("the certificate is not registered for the application")
 	case now.Before(known[i].NotBefore) || now.After(known[i].NotAfter):
 		return refusal.AssertionKey.About("the certificate is expired or not yet valid")
-	case !t.SignedWith(known[i].PublicKey):
+	case !token.SignedWith(known[i].PublicKey):
 		return refusal.AssertionKey.About("the signature is not the certificate's, by RS256 or PS256")
 	}
 	return nil
 }
 
-func vouchedFor(chain, issuers []*x509.Certificate) bool {
-	opts := x509.VerifyOptions{Roots: x509.NewCertPool(), Intermediates: x509.NewCertPool(), KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageAny}}
+func chainsTo(chain, issuers []*x509.Certificate) bool {
+	opts := x509.VerifyOptions{
+		Roots:         x509.NewCertPool(),
+		Intermediates: x509.NewCertPool(),
+		KeyUsages:     []x509.ExtKeyUsage{x509.ExtKeyUsageAny},
+	}
 	for _, cert := range issuers {
 		opts.Roots.AddCert(cert)
 	}

@@ -15,6 +15,9 @@ import (
 	"github.com/entra/entra/entratest/internal/refusal"
 )
 
+// userCodePrefix keeps user codes apart from device codes, which are in the same table.
+const userCodePrefix = "user/"
+
 // Entra's device page for all tenants, which External ID names although its users cannot use it.
 const (
 	sharedDeviceHost = "microsoft.com"
@@ -23,7 +26,7 @@ const (
 
 // device is a sign-in that a person completes elsewhere.
 type device struct {
-	start   flow
+	start   pageFlow
 	expires time.Time
 
 	mu       sync.Mutex
@@ -42,25 +45,31 @@ func (c *call) startDevice() (jwt.Object, *refusal.Refusal) {
 	case c.Request.Method != http.MethodPost:
 		return nil, refusal.PostOnly
 	}
-	app, no := c.client(c.Form.Get("client_id"))
-	if no != nil {
-		return nil, no
+	app, refused := c.client(c.Form.Get("client_id"))
+	if refused != nil {
+		return nil, refused
 	}
 	life := c.Dir.Lifetimes.Load().DeviceCode
-	d := &device{expires: time.Now().Add(life), interval: cmp.Or(c.Dir.Config.DeviceInterval, 5*time.Second)}
-	d.start = flow{at: c.site, grant: grant{app: app}, purpose: d, prompt: promptSelect}
-	if no := c.readAccess(&d.start); no != nil {
-		return nil, no
+	device := &device{expires: time.Now().Add(life), interval: cmp.Or(c.Dir.Config.DeviceInterval, 5*time.Second)}
+	device.start = pageFlow{spec: c.authority, grant: grant{app: app}, purpose: device, prompt: promptSelect}
+	if refused := c.readAccess(&device.start); refused != nil {
+		return nil, refused
 	}
-	userCode, address, interval := rand.Text()[:9], c.base+deviceLoginPath, jwt.Seconds(d.interval)
+	userCode := rand.Text()[:9]
+	address := c.base + deviceLoginPath
 	if c.external && c.service.hasSharedDevicePage() {
 		address = "https://" + sharedDeviceHost + sharedDevicePath
 	}
-	c.service.devices.Put("user/"+userCode, d)
+	c.service.devices.Put(userCodePrefix+userCode, device)
+	deviceCode := c.service.devices.Add(device)
 	return jwt.Object{
-		"device_code": c.service.devices.Add(d), "user_code": userCode, "verification_uri": address,
-		"expires_in": jwt.Seconds(life), "interval": interval,
-		"message": "To sign in, use a web browser to open the page " + address + " and enter the code " + userCode + " to authenticate.",
+		"device_code":      deviceCode,
+		"user_code":        userCode,
+		"verification_uri": address,
+		"expires_in":       jwt.Seconds(life),
+		"interval":         jwt.Seconds(device.interval),
+		"message": "To sign in, use a web browser to open the page " + address +
+			" and enter the code " + userCode + " to authenticate.",
 	}, nil
 }
 
@@ -82,27 +91,32 @@ func (s *Service) serveSharedDevicePage(w http.ResponseWriter, r *http.Request) 
 }
 
 func (c *call) deviceLogin(path string) {
-	view := endpoint.View{Name: endpoint.PageDevice, Title: "Enter code", Text: "Enter the code that your app or device shows.", Action: c.base + path}
+	page := endpoint.View{
+		Name:   endpoint.PageDevice,
+		Title:  "Enter code",
+		Text:   "Enter the code that your app or device shows.",
+		Action: c.base + path,
+	}
 	if c.Request.Method == http.MethodPost {
-		d, ok := c.service.devices.Get("user/" + strings.ToUpper(strings.TrimSpace(c.Form.Get("code"))))
+		d, ok := c.service.devices.Get(userCodePrefix + strings.ToUpper(strings.TrimSpace(c.Form.Get("code"))))
 		if ok && d.open() {
 			c.approveDevice(d)
 			return
 		}
-		view.Problem = "That code is wrong, used or expired."
+		page.Problem = "That code is wrong, used or expired."
 	}
-	c.Show(http.StatusOK, view)
+	c.Show(http.StatusOK, page)
 }
 
-func (c *call) approveDevice(d *device) {
-	at := d.start.at
-	needsOwnHost := at.external && c.service.hasSharedDevicePage()
-	if needsOwnHost && !slices.Contains(at.tenant.Hosts(), c.host()) {
-		c.ShowError(refusal.OtherLoginHost) // The device hears nothing, and goes on polling.
+func (c *call) approveDevice(device *device) {
+	spec := device.start.spec
+	needsOwnHost := spec.external && c.service.hasSharedDevicePage()
+	if needsOwnHost && !slices.Contains(spec.tenant.Hosts(), c.host()) {
+		c.ShowError(refusal.OtherLoginHost) // The device is not told, and goes on polling.
 		return
 	}
-	c.setAuthority(at)
-	c.advance(d.start)
+	c.setAuthority(spec)
+	c.advance(device.start)
 }
 
 func (d *device) open() bool {
@@ -111,26 +125,30 @@ func (d *device) open() bool {
 	return d.granted == nil && d.refused == nil && time.Now().Before(d.expires)
 }
 
-func (d *device) succeed(c *call, f flow) {
-	d.settle(&f.grant, nil)
-	c.Show(http.StatusOK, endpoint.View{Name: endpoint.PageDone, Title: "You are signed in", Text: "Go back to your device. You may close this window."})
+func (d *device) succeed(c *call, flow pageFlow) {
+	d.finish(&flow.grant, nil)
+	c.Show(http.StatusOK, endpoint.View{
+		Name:  endpoint.PageDone,
+		Title: "You are signed in",
+		Text:  "Go back to your device. You may close this window.",
+	})
 }
 
-func (d *device) fail(c *call, _ flow, no *refusal.Refusal) {
-	if no == refusal.Canceled || no == refusal.ConsentDeclined {
-		d.settle(nil, refusal.DeviceDeclined)
+func (d *device) fail(c *call, _ pageFlow, refused *refusal.Refusal) {
+	if refused == refusal.Canceled || refused == refusal.ConsentDeclined {
+		d.finish(nil, refusal.DeviceDeclined)
 		c.Show(http.StatusOK, endpoint.View{Name: endpoint.PageDone, Title: "Sign-in declined", Text: "You may close this window."})
 		return
 	}
-	d.settle(nil, no)
-	c.ShowError(no)
+	d.finish(nil, refused)
+	c.ShowError(refused)
 }
 
-func (d *device) settle(g *grant, no *refusal.Refusal) {
+func (d *device) finish(grant *grant, refused *refusal.Refusal) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.granted == nil && d.refused == nil {
-		d.granted, d.refused = g, no
+		d.granted, d.refused = grant, refused
 	}
 }
 
@@ -156,24 +174,28 @@ func (d *device) poll() (*grant, *refusal.Refusal) {
 
 func (req *tokenRequest) pollDevice() (jwt.Object, *refusal.Refusal) {
 	code := req.Form.Get("device_code")
-	d, ok := req.service.devices.Get(code)
-	if !ok || strings.HasPrefix(code, "user/") || d.start.app != req.app || d.start.at.tenant != req.tenant {
+	device, ok := req.service.devices.Get(code)
+	isUserCode := strings.HasPrefix(code, userCodePrefix)
+	if !ok || isUserCode {
 		return nil, refusal.DeviceUnknown
 	}
-	if no := req.needProof(); no != nil {
-		return nil, no
+	if device.start.app != req.app || device.start.spec.tenant != req.tenant {
+		return nil, refusal.DeviceUnknown
 	}
-	g, no := d.poll()
-	if no != nil {
-		return nil, no
+	if refused := req.requireCredential(); refused != nil {
+		return nil, refused
 	}
-	return req.issue(g, g.scopes.Has(directory.OfflineAccess), nil)
+	grant, refused := device.poll()
+	if refused != nil {
+		return nil, refused
+	}
+	return req.issue(grant, grant.scopes.Has(directory.OfflineAccess), nil)
 }
 
 // DevicePage returns the URL of the page that takes a user code: the one at the host that issued it.
 func (s *Service) DevicePage(userCode string) string {
-	if d, ok := s.devices.Get("user/" + strings.ToUpper(userCode)); ok {
-		return d.start.at.base + deviceLoginPath
+	if d, ok := s.devices.Get(userCodePrefix + strings.ToUpper(userCode)); ok {
+		return d.start.spec.base + deviceLoginPath
 	}
 	return s.dir.Base + deviceLoginPath
 }

@@ -26,7 +26,7 @@ func (c *call) publishedIssuer() string {
 func (c *call) metadata() {
 	root, version := c.base+c.path, "/v2.0"
 	if c.alias == "" && !c.b2c() {
-		root = c.base + "/" + c.tenant.ID() // even when it was asked for by domain
+		root = c.base + "/" + c.tenant.ID() // Endpoints have the ID, even if the request had the domain.
 	}
 	if c.v1 {
 		version = ""
@@ -82,7 +82,9 @@ func (c *call) keySet() {
 	if c.alias == "common" {
 		sources = append(sources, source{jwt.ConsumersSigner, c.issuer(directory.ConsumersID, false)})
 	}
-	if app, ok := c.Dir.Apps.Get(strings.ToLower(c.Form.Get("appid"))); ok && app.Config().CustomSigningKey && !c.b2c() {
+	app, ok := c.Dir.Apps.Get(strings.ToLower(c.Form.Get("appid")))
+	hasCustomKey := ok && app.Config().CustomSigningKey
+	if hasCustomKey && !c.b2c() {
 		sources = append(sources, source{c.signer(c.tenant, app), c.publishedIssuer()})
 	}
 	set := []jwt.Object{}
@@ -122,15 +124,19 @@ func (c *call) jwk(key jwt.PublishedKey, issuer string) jwt.Object {
 
 // instance answers the question with which MSAL starts: is this host Microsoft's?
 func (c *call) instance() {
-	authority, _, ok := strings.Cut(c.Form.Get("authorization_endpoint"), "/oauth2/")
+	authorityURL, _, ok := strings.Cut(c.Form.Get("authorization_endpoint"), "/oauth2/")
 	if !ok {
 		c.Refuse(refusal.BadParameter.About("authorization_endpoint"))
 		return
 	}
 	c.JSON(http.StatusOK, jwt.Object{
-		"tenant_discovery_endpoint": authority + "/v2.0/.well-known/openid-configuration",
+		"tenant_discovery_endpoint": authorityURL + "/v2.0/.well-known/openid-configuration",
 		"api-version":               "1.1",
-		"metadata":                  []jwt.Object{{"preferred_network": c.host(), "preferred_cache": c.host(), "aliases": []string{c.host()}}},
+		"metadata": []jwt.Object{{
+			"preferred_network": c.host(),
+			"preferred_cache":   c.host(),
+			"aliases":           []string{c.host()},
+		}},
 	})
 }
 

@@ -13,73 +13,75 @@ import (
 	"github.com/entra/entra/entratest/internal/refusal"
 )
 
-// flow is a person's progress through the pages. Each page holds its own copy, so that tabs and
-// the back button need no care.
-type flow struct {
+// pageFlow is a person's progress through the pages. Each page that is shown keeps its own copy,
+// so a second tab or the back button cannot disturb another.
+type pageFlow struct {
 	grant
-	at           site
+	spec         authority
 	purpose      purpose
 	claims       claimsRequest
 	prompt, hint string
 	maxAge       *int64 // in seconds; nil for no limit
 	forTenant    bool   // admin consent
 
-	page              string
-	asked             directory.ConsentForm
+	page              string // the one that was shown last
+	requested         directory.ConsentForm
 	consented, edited bool
 }
 
-// purpose is what the pages are gone through for.
+// purpose is the request that led to the pages: a sign-in, an admin consent or a device's sign-in.
+// It sends the result to whoever is waiting for it.
 type purpose interface {
-	succeed(*call, flow)
-	fail(*call, flow, *refusal.Refusal)
+	succeed(*call, pageFlow)
+	fail(*call, pageFlow, *refusal.Refusal)
 }
 
 // advance shows the next page that the flow needs, or ends it.
-func (c *call) advance(f flow) {
-	page, no := c.nextPage(&f)
+func (c *call) advance(flow pageFlow) {
+	page, refused := c.nextPage(&flow)
+	canShowPage := page != "" && flow.prompt != promptNone
 	switch {
-	case no != nil && (page == "" || f.prompt == promptNone):
-		f.purpose.fail(c, f, no)
-	case page != "":
-		c.ask(f, page, "")
+	case canShowPage:
+		c.showPage(flow, page, "")
+	case refused != nil:
+		flow.purpose.fail(c, flow, refused)
 	default:
-		f.began = c.Dir.Now()
-		c.remember(&f)
-		f.purpose.succeed(c, f)
+		flow.began = c.Dir.Now()
+		c.addToSession(&flow)
+		flow.purpose.succeed(c, flow)
 	}
 }
 
-// nextPage returns a page with the refusal that prompt=none gets in its place, or a refusal
-// alone, or neither when the flow is complete.
-func (c *call) nextPage(f *flow) (string, *refusal.Refusal) {
-	if f.user == nil {
-		if f.policy.Is(directory.ResetJourney) {
+// nextPage says what the flow needs next. A page comes with the error that prompt=none gets in
+// its place. An error without a page ends the flow. Neither means that the flow is complete.
+func (c *call) nextPage(flow *pageFlow) (string, *refusal.Refusal) {
+	if flow.user == nil {
+		if flow.policy.Is(directory.ResetJourney) {
 			return endpoint.PageReset, refusal.NobodySignedIn
 		}
-		if no := c.singleSignOn(f); no != nil {
-			return endpoint.PageSignIn, no
+		if refused := c.singleSignOn(flow); refused != nil {
+			return endpoint.PageSignIn, refused
 		}
 	}
-	if no := f.mayUse(f.scopes.Resources...); no != nil {
-		return "", no
+	if refused := flow.checkAccess(flow.scopes.Resources...); refused != nil {
+		return "", refused
 	}
-	if no := f.mfaChallenge(f.claims, f.scopes.Resources...); no != nil {
-		return endpoint.PageMFA, no.As(refusal.InteractionRequired)
+	if refused := flow.mfaChallenge(flow.claims, flow.scopes.Resources...); refused != nil {
+		return endpoint.PageMFA, refused.As(refusal.InteractionRequired)
 	}
 	if c.b2c() {
-		return f.nextB2CPage()
+		return flow.nextB2CPage()
 	}
-	if f.consented {
+	if flow.consented {
 		return "", nil
 	}
-	return f.consentPage()
+	return flow.consentPage()
 }
 
-func (f *flow) nextB2CPage() (string, *refusal.Refusal) {
+func (f *pageFlow) nextB2CPage() (string, *refusal.Refusal) {
 	for _, res := range f.scopes.Resources {
-		if _, no := f.permitted(res); no != nil {
-			return "", no
+		if _, refused := f.permitted(res); refused != nil {
+			return "", refused
 		}
 	}
 	if f.policy.Is(directory.ProfileJourney) && !f.edited {
@@ -88,131 +90,153 @@ func (f *flow) nextB2CPage() (string, *refusal.Refusal) {
 	return "", nil
 }
 
-func (f *flow) consentPage() (_ string, no *refusal.Refusal) {
-	if f.forTenant {
-		f.asked = directory.ConsentForm{f.app: nil}
-		for _, res := range f.scopes.Resources {
-			f.asked.Add(f.app, res, true)
-		}
-	} else if f.asked, no = f.user.ConsentNeeded(f.app, f.scopes, f.prompt == promptConsent); f.asked == nil {
-		return "", no
+// consentPage is the last step of nextPage outside B2C, and has the same results.
+func (f *pageFlow) consentPage() (string, *refusal.Refusal) {
+	form, refused := f.consentForm()
+	if form == nil {
+		return "", refused
 	}
-	if (f.forTenant || f.at.external || f.asked.NeedsAdmin()) && !f.user.Config().Admin {
+	f.requested = form
+	needsAdmin := f.forTenant || f.spec.external || form.NeedsAdmin()
+	if needsAdmin && !f.user.Config().Admin {
 		return "", refusal.AdminOnly
 	}
 	return endpoint.PageConsent, refusal.NoConsent.About(f.app.ClientID()).As(refusal.ConsentRequired)
 }
 
-// ask shows a page of the flow.
-func (c *call) ask(f flow, page, problem string) {
-	f.page = page
-	v := endpoint.View{Name: page, Problem: problem, Action: c.base + continuePath, Hidden: url.Values{"flow": {c.service.flows.Add(f)}}, Cancel: true}
-	app := f.app.Config().Name
+// consentForm returns what the consent page would list, or nil if it is not shown.
+func (f *pageFlow) consentForm() (directory.ConsentForm, *refusal.Refusal) {
+	if !f.forTenant {
+		return f.user.ConsentNeeded(f.app, f.scopes, f.prompt == promptConsent)
+	}
+	form := directory.ConsentForm{f.app: nil}
+	for _, res := range f.scopes.Resources {
+		form.Add(f.app, res, true)
+	}
+	return form, nil
+}
+
+// showPage shows a page of the flow.
+func (c *call) showPage(flow pageFlow, page, problem string) {
+	flow.page = page
+	flowID := c.service.flows.Add(flow)
+	view := endpoint.View{
+		Name:    page,
+		Problem: problem,
+		Action:  c.base + continuePath,
+		Hidden:  url.Values{"flow": {flowID}},
+		Cancel:  true,
+	}
+	app := flow.app.Config().Name
 	switch page {
 	case endpoint.PageSignIn, endpoint.PageReset:
-		v.Title, v.Text = "Sign in", "to continue to "+app
+		view.Title, view.Text = "Sign in", "to continue to "+app
 		if page == endpoint.PageReset {
-			v.Title, v.Text = "Reset your password", "Choose the account. No new password is needed here."
+			view.Title, view.Text = "Reset your password", "Choose the account. No new password is needed here."
 		}
-		v.Users, v.Forgot = cmp.Or(c.tenant, c.Dir.Home).OfferedUsers(), c.b2c() && page == endpoint.PageSignIn
-		if v.Username = v.Users[0].Username; strings.Contains(f.hint, "@") {
-			v.Username = f.hint
+		view.Users = cmp.Or(c.tenant, c.Dir.Home).OfferedUsers()
+		view.Forgot = c.b2c() && page == endpoint.PageSignIn
+		view.Username = view.Users[0].Username
+		if strings.Contains(flow.hint, "@") {
+			view.Username = flow.hint
 		}
-		if problem != "" { // It is about the name that was given, so no other may stand beside it.
-			v.Username = c.ChosenName()
+		if problem != "" { // The message is about the name that was entered, so show that one again.
+			view.Username = c.ChosenName()
 		}
 	case endpoint.PageMFA:
-		v.Title, v.Text = "Verify your identity", app+" needs a second factor from "+f.user.Username()+". Continue to pass it."
+		view.Title, view.Text = "Verify your identity", app+" needs a second factor from "+flow.user.Username()+". Continue to pass it."
 	case endpoint.PageConsent:
-		v.Title, v.Text, v.Lines = "Permissions requested", app+" would like to:", f.asked.Lines()
-		if f.forTenant {
-			v.Text = app + " would like to, for everyone in " + f.tenant.Domain() + ":"
+		view.Title, view.Text, view.Lines = "Permissions requested", app+" would like to:", flow.requested.Lines()
+		if flow.forTenant {
+			view.Text = app + " would like to, for everyone in " + flow.tenant.Domain() + ":"
 		}
 	case endpoint.PageProfile:
-		v.Title, v.Text, v.DisplayName = "Edit your profile", f.user.Username(), f.user.Config().Name
+		view.Title, view.Text, view.DisplayName = "Edit your profile", flow.user.Username(), flow.user.Config().Name
 	}
-	c.Show(http.StatusOK, v)
+	c.Show(http.StatusOK, view)
 }
 
 // resume takes the person's answer to a page.
 func (c *call) resume() {
-	f, ok := c.service.flows.Get(c.Form.Get("flow"))
+	flow, ok := c.service.flows.Get(c.Form.Get("flow"))
 	if !ok || c.Request.Method != http.MethodPost {
 		c.ShowError(refusal.FlowLost)
 		return
 	}
-	c.setAuthority(f.at)
+	c.setAuthority(flow.spec)
 	switch action := c.Form.Get("action"); {
-	case action == endpoint.ActionCancel && f.page == endpoint.PageConsent:
-		f.purpose.fail(c, f, refusal.ConsentDeclined)
+	case action == endpoint.ActionCancel && flow.page == endpoint.PageConsent:
+		flow.purpose.fail(c, flow, refusal.ConsentDeclined)
 	case action == endpoint.ActionCancel:
-		f.purpose.fail(c, f, refusal.Canceled)
+		flow.purpose.fail(c, flow, refusal.Canceled)
 	case action == endpoint.ActionForgot && c.b2c():
-		f.purpose.fail(c, f, refusal.ForgotPassword)
-	case f.page == endpoint.PageSignIn || f.page == endpoint.PageReset:
-		c.signIn(f)
+		flow.purpose.fail(c, flow, refusal.ForgotPassword)
+	case flow.page == endpoint.PageSignIn || flow.page == endpoint.PageReset:
+		c.signIn(flow)
 	default:
-		c.accept(&f)
-		c.advance(f)
+		c.accept(&flow)
+		c.advance(flow)
 	}
 }
 
 // chosenUser reads the sign-in page's form.
 func (c *call) chosenUser() (*directory.User, *refusal.Refusal) {
-	u, no := c.findUser(c.ChosenName())
-	if no != nil {
-		return nil, no
+	u, refused := c.findUser(c.ChosenName())
+	if refused != nil {
+		return nil, refused
 	}
-	return u, u.Standing()
+	return u, u.CheckEnabled()
 }
 
-// choseOutsideAccount reports whether the person brought a work or personal account to B2C. That
-// stands for another identity provider, after which B2C has no page of its own to keep them on.
+// choseOutsideAccount reports whether the person entered a work or personal account at B2C. That
+// stands for a sign-in at another identity provider. B2C's page is gone by then, so the app gets
+// the error.
 func (c *call) choseOutsideAccount() bool {
 	name := strings.ToLower(strings.TrimSpace(c.ChosenName()))
 	return c.Dir.Config.Realistic && c.b2c() && c.Dir.Accounts.Has(name)
 }
 
-func (c *call) signIn(f flow) {
-	u, no := c.chosenUser()
-	if no == refusal.UserNotFound && c.choseOutsideAccount() {
-		f.purpose.fail(c, f, refusal.NotSignedUp)
+func (c *call) signIn(flow pageFlow) {
+	user, refused := c.chosenUser()
+	if refused == refusal.UserNotFound && c.choseOutsideAccount() {
+		flow.purpose.fail(c, flow, refusal.NotSignedUp)
 		return
 	}
-	if no != nil { // The service keeps the person on the page, and the app hears nothing.
-		c.ask(f, f.page, no.Summary(c.b2c()))
+	if refused != nil { // The service keeps the person on the page, and the app gets no reply.
+		c.showPage(flow, flow.page, refused.Summary(c.b2c()))
 		return
 	}
-	u.Home.Change(func(cfg *directory.UserConfig) { cfg.PasswordExpired = false })
-	f.become(u, account{epoch: u.Home.Epoch.Load(), session: ids.NewGUID(), authTime: c.Dir.Now()})
-	// The browser's session goes on, and with it the sid, but only a fresh login forgets MFA.
+	user.Home.Change(func(cfg *directory.UserConfig) { cfg.PasswordExpired = false })
+	flow.signInAs(user, account{epoch: user.Home.Epoch.Load(), session: ids.NewGUID(), authTime: c.Dir.Now()})
+	// A user who is signed in already keeps the sid, and keeps MFA unless prompt is login.
 	accounts := c.accounts()
-	if i := slices.IndexFunc(accounts, func(a account) bool { return a.user == u.Home }); i >= 0 {
-		f.session, f.mfa = accounts[i].session, accounts[i].mfa && f.prompt != promptLogin
+	if i := slices.IndexFunc(accounts, func(a account) bool { return a.user == user.Home }); i >= 0 {
+		flow.session = accounts[i].session
+		flow.mfa = accounts[i].mfa && flow.prompt != promptLogin
 	}
-	c.advance(f)
+	c.advance(flow)
 }
 
-func (c *call) accept(f *flow) {
-	switch f.page {
+func (c *call) accept(flow *pageFlow) {
+	switch flow.page {
 	case endpoint.PageMFA:
-		f.mfa = true
+		flow.mfa = true
 	case endpoint.PageProfile:
-		f.edited = true
-		f.user.Change(func(cfg *directory.UserConfig) { cfg.Name = cmp.Or(strings.TrimSpace(c.Form.Get("name")), cfg.Name) })
+		flow.edited = true
+		flow.user.Change(func(cfg *directory.UserConfig) { cfg.Name = cmp.Or(strings.TrimSpace(c.Form.Get("name")), cfg.Name) })
 	case endpoint.PageConsent:
-		f.consented = true
-		by := f.user
-		if f.forTenant || f.at.external {
-			by = nil
+		flow.consented = true
+		grantedBy := flow.user
+		if flow.forTenant || flow.spec.external {
+			grantedBy = nil // The consent is for the whole tenant.
 		}
-		for app, granted := range f.asked {
-			f.tenant.Record(app, by, granted)
+		for app, granted := range flow.requested {
+			flow.tenant.AddConsent(app, grantedBy, granted)
 		}
 	}
 }
 
-func (f *flow) become(u *directory.User, a account) {
+func (f *pageFlow) signInAs(u *directory.User, a account) {
 	f.user, f.tenant = u, u.Tenant
 	f.epoch, f.mfa, f.session, f.authTime = a.epoch, a.mfa, a.session, a.authTime
 }

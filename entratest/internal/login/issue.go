@@ -16,24 +16,29 @@ import (
 	"github.com/entra/entra/entratest/internal/refusal"
 )
 
-// target is the resource that the token is for. B2C alone may have none.
-func (req *tokenRequest) target(g *grant) (directory.Resource, bool) {
-	asked, first := req.scopes.Resources, g.scopes.Resources
-	switch {
-	case len(asked) > 0 && req.b2c() && req.policy.OneResource:
-		return asked[0], len(first) > 0 && first[0].API == asked[0].API
-	case len(asked) > 0:
-		return asked[0], true
-	case len(first) > 0 && (req.b2c() || len(req.scopes.OIDC) == 0):
-		return first[0], true
+// target returns the resource that the access token is for. Only in B2C can it report false,
+// which means that the reply has no access token.
+func (req *tokenRequest) target(grant *grant) (directory.Resource, bool) {
+	requested, original := req.scopes.Resources, grant.scopes.Resources
+	if len(requested) > 0 {
+		if req.b2c() && req.policy.OneResource {
+			return requested[0], len(original) > 0 && original[0].API == requested[0].API
+		}
+		return requested[0], true
+	}
+	// Outside B2C, a request that has only OpenID Connect's scopes is one for Microsoft Graph.
+	forGraph := !req.b2c() && len(req.scopes.OIDC) > 0
+	if len(original) > 0 && !forGraph {
+		return original[0], true
 	}
 	return directory.Resource{API: req.Dir.Graph}, !req.b2c()
 }
 
-// mayUse says why the grant's user and app cannot have a token for the resources, consent and MFA aside.
-func (g *grant) mayUse(resources ...directory.Resource) *refusal.Refusal {
-	if no := g.user.Standing(); no != nil {
-		return no
+// checkAccess checks that the user and the app may have a token for the resources. Consent and MFA are
+// checked elsewhere.
+func (g *grant) checkAccess(resources ...directory.Resource) *refusal.Refusal {
+	if refused := g.user.CheckEnabled(); refused != nil {
+		return refused
 	}
 	if !g.app.KnownIn(g.tenant) {
 		return refusal.AppNotFound.About(g.app.ClientID())
@@ -50,21 +55,21 @@ func (g *grant) mayUse(resources ...directory.Resource) *refusal.Refusal {
 }
 
 // mfaChallenge refuses a grant that lacks MFA where it is needed, with the claims to sign in with.
-func (g *grant) mfaChallenge(asked claimsRequest, resources ...directory.Resource) *refusal.Refusal {
+func (g *grant) mfaChallenge(requested claimsRequest, resources ...directory.Resource) *refusal.Refusal {
 	if g.mfa || g.policy != nil {
 		return nil
 	}
 	challenge := func(app *directory.Registration, claims string) *refusal.Refusal {
-		no := refusal.MFARequired.About(app.ClientID())
-		no.Claims = cmp.Or(claims, fmt.Sprintf(`{"access_token":{"polids":{"essential":true,"values":[%q]}}}`, app.PolicyID))
-		return no
+		refused := refusal.MFARequired.About(app.ClientID())
+		refused.Claims = cmp.Or(claims, fmt.Sprintf(`{"access_token":{"polids":{"essential":true,"values":[%q]}}}`, app.PolicyID))
+		return refused
 	}
-	for _, id := range asked.contexts.all() {
+	for _, id := range requested.contexts.all() {
 		if !g.tenant.Contexts.Has(strings.ToLower(id)) {
 			continue
 		}
 		token := "id_token"
-		if fold.Contains(asked.contexts.access, id) {
+		if fold.Contains(requested.contexts.access, id) {
 			token = "access_token"
 		}
 		return challenge(g.app, fmt.Sprintf(`{%q:{"acrs":{"essential":true,"value":%q}}}`, token, id))
@@ -74,7 +79,7 @@ func (g *grant) mfaChallenge(asked claimsRequest, resources ...directory.Resourc
 			return challenge(res.API, "")
 		}
 	}
-	if asked.policies || g.user.Config().RequireMFA {
+	if requested.policies || g.user.Config().RequireMFA {
 		return challenge(g.app, "")
 	}
 	return nil
@@ -83,124 +88,146 @@ func (g *grant) mfaChallenge(asked claimsRequest, resources ...directory.Resourc
 // permitted returns the scopes that a token for res would have.
 func (g *grant) permitted(res directory.Resource) ([]string, *refusal.Refusal) {
 	granted := g.user.GrantedScopes(g.app, res)
+	signInOnly := !res.IsDefault && len(res.Names) == 0
 	if g.policy != nil {
-		if !res.Static { // B2C grants a subset in silence, and never more than was asked for.
+		if !res.IsDefault { // B2C leaves out what lacks consent, with no error, and adds nothing.
 			granted = slices.DeleteFunc(slices.Clone(res.Names), func(name string) bool { return !fold.Contains(granted, name) })
 		}
-		if len(granted) == 0 && (res.Static || len(res.Names) > 0) {
+		if len(granted) == 0 && !signInOnly {
 			return nil, refusal.NoConsent.About(g.app.ClientID())
 		}
 		return granted, nil
 	}
-	signInOnly := !res.Static && len(res.Names) == 0
-	if !g.user.ConsentedTo(g.app, res) || (signInOnly && len(g.tenant.Held(g.app, g.user)) == 0) {
+	if !g.user.ConsentedTo(g.app, res) {
+		return nil, refusal.NoConsent.About(g.app.ClientID())
+	}
+	if signInOnly && len(g.tenant.PermissionsOf(g.app, g.user)) == 0 {
 		return nil, refusal.NoConsent.About(g.app.ClientID())
 	}
 	if res.API.IsGraph() {
-		granted = fold.Union(granted, slices.DeleteFunc(slices.Clone(g.scopes.OIDC), func(s string) bool { return s == directory.OfflineAccess }))
+		isOffline := func(scope string) bool { return scope == directory.OfflineAccess }
+		granted = fold.Union(granted, slices.DeleteFunc(slices.Clone(g.scopes.OIDC), isOffline))
 	}
 	return granted, nil
 }
 
-// approve makes the checks that every user's grant meets at the token endpoint.
-func (req *tokenRequest) approve(g *grant, res directory.Resource, wanted bool) ([]string, *refusal.Refusal) {
-	g.proof = req.proof
-	g.scopes.OIDC = fold.Union(g.scopes.OIDC, req.scopes.OIDC)
-	g.capabilities = fold.Union(g.capabilities, req.claims.capabilities)
-	g.showAuthTime = g.showAuthTime || req.claims.authTime
-	if no := g.mayUse(res); no != nil {
-		return nil, no
+// checkGrant adds the request's scopes and claims to a user's grant, makes the checks that all such
+// grants share, and returns the token's scopes. Wanted is false if no access token will be issued.
+func (req *tokenRequest) checkGrant(grant *grant, res directory.Resource, wanted bool) ([]string, *refusal.Refusal) {
+	grant.clientAuth = req.clientAuth
+	grant.scopes.OIDC = fold.Union(grant.scopes.OIDC, req.scopes.OIDC)
+	grant.capabilities = fold.Union(grant.capabilities, req.claims.capabilities)
+	grant.showAuthTime = grant.showAuthTime || req.claims.authTime
+	if refused := grant.checkAccess(res); refused != nil {
+		return nil, refused
 	}
 	switch {
-	case g.user.RevokedHere(g.epoch):
+	case grant.user.RevokedHere(grant.epoch):
 		return nil, refusal.Revoked
-	case g.user.Home.Config().PasswordExpired:
+	case grant.user.Home.Config().PasswordExpired:
 		return nil, refusal.PasswordExpired
 	case !wanted:
 		return nil, nil
-	case req.Form.Get("grant_type") == "refresh_token" && res.API.WantsNewSignIn(g.authTime):
+	case req.Form.Get("grant_type") == "refresh_token" && res.API.WantsNewSignIn(grant.authTime):
 		return nil, refusal.SignInTooOld.About(strconv.FormatInt(jwt.Seconds(res.API.Config().SignInFrequency), 10))
 	}
-	granted, no := g.permitted(res)
-	g.contexts = g.contexts.with(req.claims.contexts)
-	return granted, cmp.Or(no, g.mfaChallenge(req.claims, res))
+	granted, refused := grant.permitted(res)
+	if refused != nil {
+		return nil, refused
+	}
+	grant.contexts = grant.contexts.with(req.claims.contexts)
+	return granted, grant.mfaChallenge(req.claims, res)
 }
 
-// issue answers with a user's tokens. If once is given, it is spent when all else is in order.
-func (req *tokenRequest) issue(g *grant, offline bool, once *atomic.Bool) (jwt.Object, *refusal.Refusal) {
-	res, wanted := req.target(g)
-	granted, no := req.approve(g, res, wanted)
-	if no != nil {
-		return nil, no
+// issue answers with a user's tokens, among them a refresh token if offline is set. If singleUse
+// is not nil, it is set once every check has passed, and a second use is refused.
+func (req *tokenRequest) issue(grant *grant, offline bool, singleUse *atomic.Bool) (jwt.Object, *refusal.Refusal) {
+	res, wanted := req.target(grant)
+	granted, refused := req.checkGrant(grant, res, wanted)
+	if refused != nil {
+		return nil, refused
 	}
-	if once != nil && once.Swap(true) {
-		return nil, refusal.Revoked
+	if singleUse != nil {
+		if alreadySpent := singleUse.Swap(true); alreadySpent {
+			return nil, refusal.Revoked
+		}
 	}
 	reply := jwt.Object{}
-	var echoed []string
+	var replyScopes []string
 	if wanted {
-		if no := req.addAccessToken(reply, g, res, granted); no != nil {
-			return nil, no
+		if refused := req.addAccessToken(reply, grant, res, granted); refused != nil {
+			return nil, refused
 		}
-		echoed = res.Echo(granted)
+		replyScopes = res.ReplyScopes(granted)
 	}
 	if req.b2c() {
-		echoed = append(echoed, slices.DeleteFunc(slices.Clone(g.scopes.OIDC), func(s string) bool {
-			return s != directory.OpenID && (s != directory.OfflineAccess || !offline)
-		})...)
-		reply["profile_info"] = ids.Encode(fmt.Appendf(nil, `{"ver":"1.0","tid":%q}`, g.tenant.ID()))
+		for _, scope := range grant.scopes.OIDC {
+			grantedOffline := scope == directory.OfflineAccess && offline
+			if scope == directory.OpenID || grantedOffline {
+				replyScopes = append(replyScopes, scope)
+			}
+		}
+		reply["profile_info"] = ids.Encode(fmt.Appendf(nil, `{"ver":"1.0","tid":%q}`, grant.tenant.ID()))
 	}
-	jwt.SetIf(reply, "scope", strings.TrimSpace(strings.Join(echoed, " ")))
-	if g.scopes.Has(directory.OpenID) {
-		if no := req.addIDToken(reply, g); no != nil {
-			return nil, no
+	jwt.SetIf(reply, "scope", strings.TrimSpace(strings.Join(replyScopes, " ")))
+	if grant.scopes.Has(directory.OpenID) {
+		if refused := req.addIDToken(reply, grant); refused != nil {
+			return nil, refused
 		}
 	}
 	if offline {
-		req.addRefreshToken(reply, g)
+		req.addRefreshToken(reply, grant)
 	}
 	if req.Form.Get("client_info") == "1" {
-		reply["client_info"] = g.clientInfo()
+		reply["client_info"] = grant.clientInfo()
 	}
 	return req.finish(reply), nil
 }
 
-func (req *tokenRequest) addAccessToken(reply jwt.Object, g *grant, res directory.Resource, permissions []string) (no *refusal.Refusal) {
-	life := g.accessLifetime()
-	reply["access_token"], no = req.Signed(req.accessToken(g, res, permissions, res.API.Config().V1, life))
+func (req *tokenRequest) addAccessToken(reply jwt.Object, grant *grant, res directory.Resource, permissions []string) *refusal.Refusal {
+	life := grant.accessLifetime()
+	token, refused := req.Signed(req.accessToken(grant, res, permissions, res.API.Config().V1, life))
+	if refused != nil {
+		return refused
+	}
+	reply["access_token"] = token
 	reply["expires_in"] = jwt.Seconds(life)
 	if req.b2c() {
 		reply["expires_on"], reply["resource"] = req.Dir.Now().Unix()+jwt.Seconds(life), res.API.ClientID()
-		return no
+		return nil
 	}
 	reply["ext_expires_in"] = jwt.Seconds(life)
-	if g.capable() {
+	if grant.hasCP1() {
 		reply["refresh_in"] = jwt.Seconds(life / 2)
 	}
-	return no
+	return nil
 }
 
-func (req *tokenRequest) addIDToken(reply jwt.Object, g *grant) (no *refusal.Refusal) {
+func (req *tokenRequest) addIDToken(reply jwt.Object, grant *grant) *refusal.Refusal {
 	life := req.Dir.Lifetimes.Load().IDToken
-	reply["id_token"], no = req.Signed(req.idToken(g, false, life))
+	token, refused := req.Signed(req.idToken(grant, false, life))
+	if refused != nil {
+		return refused
+	}
+	reply["id_token"] = token
 	if req.b2c() {
 		reply["id_token_expires_in"] = jwt.Seconds(life)
 	}
-	return no
+	return nil
 }
 
-func (req *tokenRequest) addRefreshToken(reply jwt.Object, g *grant) {
+func (req *tokenRequest) addRefreshToken(reply jwt.Object, grant *grant) {
 	const day = 24 * time.Hour
 	life := 90 * day
 	if req.b2c() {
 		life = 14 * day
 	}
 	life = cmp.Or(req.Dir.Lifetimes.Load().RefreshToken, life)
-	if g.spa { // Rotation does not extend it.
-		life = min(life, g.began.Add(day).Sub(req.Dir.Now()))
+	if grant.spa { // Rotation does not extend it.
+		life = min(life, grant.began.Add(day).Sub(req.Dir.Now()))
 	}
-	reply["refresh_token"] = req.service.refreshTokens.Add(&refreshToken{grant: *g, expires: req.Dir.Now().Add(life)})
-	if req.b2c() || g.spa {
+	reply["refresh_token"] = req.service.refreshTokens.Add(&refreshToken{grant: *grant, expires: req.Dir.Now().Add(life)})
+	if req.b2c() || grant.spa {
 		reply["refresh_token_expires_in"] = jwt.Seconds(life)
 	}
 }

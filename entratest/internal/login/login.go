@@ -15,7 +15,7 @@ type Service struct {
 	server *endpoint.Server
 	dir    *directory.Directory
 
-	flows         table.Table[flow]
+	flows         table.Table[pageFlow]
 	sessions      table.Table[[]account] // by the browser's cookie
 	codes         table.Table[*authCode]
 	refreshTokens table.Table[*refreshToken]

@@ -30,19 +30,20 @@ type TokenOptions struct {
 // AccessToken mints an access token without a sign-in. With no options it is the ready user's,
 // for the ready app as an API, and serves as that app's on-behalf-of assertion.
 func (s *Service) AccessToken(opts TokenOptions) (string, error) {
-	at, g, err := s.mintingGrant(opts)
+	spec, grant, err := s.mintingGrant(opts)
 	if err != nil {
 		return "", err
 	}
-	api := cmp.Or(opts.API, g.tenant.Web)
+	api := cmp.Or(opts.API, grant.tenant.Web)
 	permissions := opts.Permissions
 	if permissions == nil {
-		if permissions = fold.Union(api.Config().Scopes, api.Config().AdminScopes); opts.AppOnly {
+		permissions = fold.Union(api.Config().Scopes, api.Config().AdminScopes)
+		if opts.AppOnly {
 			permissions = api.Config().Roles
 		}
 	}
-	life := cmp.Or(opts.Lifetime, g.accessLifetime())
-	d := at.accessToken(g, directory.Resource{API: api}, permissions, opts.V1 || api.Config().V1, life)
+	life := cmp.Or(opts.Lifetime, grant.accessLifetime())
+	d := spec.accessToken(grant, directory.Resource{API: api}, permissions, opts.V1 || api.Config().V1, life)
 	opts.Apply(&d, s.dir.Now(), life)
 	return s.dir.Keys.Sign(d)
 }
@@ -52,12 +53,12 @@ func (s *Service) IDToken(opts TokenOptions) (string, error) {
 	if opts.AppOnly || opts.API != nil {
 		return "", errors.New("entratest: an ID token is a user's, for a Client: leave out AppOnly and API")
 	}
-	at, g, err := s.mintingGrant(opts)
+	spec, grant, err := s.mintingGrant(opts)
 	if err != nil {
 		return "", err
 	}
 	life := cmp.Or(opts.Lifetime, s.dir.Lifetimes.Load().IDToken)
-	d := at.idToken(g, opts.V1, life)
+	d := spec.idToken(grant, opts.V1, life)
 	opts.Apply(&d, s.dir.Now(), life)
 	return s.dir.Keys.Sign(d)
 }
@@ -81,30 +82,41 @@ func (s *Service) issuingTenant(opts TokenOptions) (*directory.Tenant, error) {
 			return nil, errors.New("entratest: the token's user, apps and tenant must be this server's")
 		}
 	}
-	return append(named, s.dir.Home)[0], nil
+	if len(named) == 0 {
+		return s.dir.Home, nil
+	}
+	return named[0], nil
 }
 
-func (s *Service) mintingGrant(opts TokenOptions) (site, *grant, error) {
-	t, err := s.issuingTenant(opts)
+func (s *Service) mintingGrant(opts TokenOptions) (authority, *grant, error) {
+	tenant, err := s.issuingTenant(opts)
 	if err != nil {
-		return site{}, nil, err
+		return authority{}, nil, err
 	}
-	at := authorityOf(t)
+	spec := authorityOf(tenant)
 	if opts.Policy != "" {
-		if at.policy = directory.FindPolicy(t.Config.Policies, opts.Policy); at.policy == nil {
-			return at, nil, fmt.Errorf("entratest: %s has no policy %q: set Tenant to one that has", t.Domain(), opts.Policy)
+		spec.policy = directory.FindPolicy(tenant.Config.Policies, opts.Policy)
+		if spec.policy == nil {
+			return spec, nil, fmt.Errorf("entratest: %s has no policy %q: set Tenant to one that has", tenant.Domain(), opts.Policy)
 		}
 	}
-	g := &grant{
-		app: cmp.Or(opts.Client, t.Web), tenant: t, policy: at.policy, scopes: directory.ScopeSet{OIDC: directory.OIDCScopes},
-		proof: bySecret, mfa: opts.MFA, nonce: opts.Nonce, authTime: s.dir.Now(),
+	grant := &grant{
+		app:        cmp.Or(opts.Client, tenant.Web),
+		tenant:     tenant,
+		policy:     spec.policy,
+		scopes:     directory.ScopeSet{OIDC: directory.OIDCScopes},
+		clientAuth: bySecret,
+		mfa:        opts.MFA,
+		nonce:      opts.Nonce,
+		authTime:   s.dir.Now(),
 	}
 	if opts.AppOnly {
-		return at, g, nil
+		return spec, grant, nil
 	}
-	if g.user = t.Member(cmp.Or(opts.User, t.User)); g.user == nil {
-		return at, nil, fmt.Errorf("entratest: %s is not in %s: Invite the user first", opts.User.Username(), t.Domain())
+	grant.user = tenant.Member(cmp.Or(opts.User, tenant.User))
+	if grant.user == nil {
+		return spec, nil, fmt.Errorf("entratest: %s is not in %s: Invite the user first", opts.User.Username(), tenant.Domain())
 	}
-	g.epoch = g.user.Home.Epoch.Load()
-	return at, g, nil
+	grant.epoch = grant.user.Home.Epoch.Load()
+	return spec, grant, nil
 }

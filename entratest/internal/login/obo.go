@@ -12,67 +12,76 @@ import (
 )
 
 func (req *tokenRequest) onBehalfOf() (jwt.Object, *refusal.Refusal) {
-	if req.proof == noProof {
+	if req.clientAuth == noCredential {
 		return nil, refusal.CredentialMissing
 	}
 	if req.Form.Get("requested_token_use") != "on_behalf_of" {
 		return nil, refusal.BadParameter.About("requested_token_use")
 	}
-	g, no := req.assertedGrant()
-	if no != nil {
-		return nil, no
+	grant, refused := req.assertedGrant()
+	if refused != nil {
+		return nil, refused
 	}
-	if no := req.moveHere(g); no != nil {
-		return nil, no
+	if refused := req.moveToTenant(grant); refused != nil {
+		return nil, refused
 	}
 	var reply jwt.Object
 	if kind := req.Form.Get("requested_token_type"); kind != "" {
-		reply, no = req.issueSAML(g, kind)
+		reply, refused = req.issueSAML(grant, kind)
 	} else {
-		reply, no = req.issue(g, req.scopes.Has(directory.OfflineAccess), nil)
+		reply, refused = req.issue(grant, req.scopes.Has(directory.OfflineAccess), nil)
 	}
-	if no != nil && no.Claims != "" {
-		no = no.As(refusal.InteractionRequired)
+	if refused != nil && refused.Claims != "" {
+		refused = refused.As(refusal.InteractionRequired)
 	}
-	return reply, no
+	return reply, refused
 }
 
 func (req *tokenRequest) assertedGrant() (*grant, *refusal.Refusal) {
-	t, ok := jwt.ParseToken(req.Form.Get("assertion"))
+	token, ok := jwt.ParseToken(req.Form.Get("assertion"))
 	if !ok {
 		return nil, refusal.OBOInvalid.About("it is not a JWT")
 	}
-	tenant, ok := req.Dir.Tenants.Get(t.Tenant)
+	tenant, ok := req.Dir.Tenants.Get(token.Tenant)
+	if !ok {
+		return nil, refusal.OBOInvalid.About("it failed signature validation")
+	}
 	// A middle tier's custom signing key does not count: its owner could sign anything.
-	if !ok || !t.SignedBy(req.Dir.Keys, req.signer(tenant, nil)) {
+	if !token.SignedBy(req.Dir.Keys, req.signer(tenant, nil)) {
 		return nil, refusal.OBOInvalid.About("it failed signature validation")
 	}
 	forClient := func(aud string) bool {
 		names := req.app.ResourceNames()
 		return fold.Contains(names, aud) || fold.Contains(names, strings.TrimSuffix(aud, "/"))
 	}
-	user, known := tenant.Users.Get(t.Object)
+	user, known := tenant.Users.Get(token.Object)
 	switch {
-	case t.Issuer != req.issuer(tenant.ID(), false) && t.Issuer != req.issuer(tenant.ID(), true):
+	case token.Issuer != req.issuer(tenant.ID(), false) && token.Issuer != req.issuer(tenant.ID(), true):
 		return nil, refusal.OBOInvalid.About("its issuer is not its tenant")
-	case !slices.ContainsFunc(t.Audience, forClient):
+	case !slices.ContainsFunc(token.Audience, forClient):
 		return nil, refusal.OBOAudience
-	case !t.Current(req.Dir.Now(), 0):
+	case !token.ValidAt(req.Dir.Now(), 0):
 		return nil, refusal.OBOExpired
-	case t.Party == "" && t.AppID == "":
+	case token.Party == "" && token.AppID == "":
 		return nil, refusal.OBOIDToken
-	case !known && t.Object == t.Subject:
+	case !known && token.Object == token.Subject:
 		return nil, refusal.OBOAppOnly
 	case !known:
 		return nil, refusal.UserNotFound
 	}
-	epoch, err := strconv.ParseInt(t.Epoch, 10, 64)
+	epoch, err := strconv.ParseInt(token.Epoch, 10, 64)
 	if err != nil { // The test has removed or replaced the claim.
 		epoch = user.Home.Epoch.Load()
 	}
 	return &grant{
-		app: req.app, user: user, tenant: tenant, scopes: req.scopes, epoch: epoch,
-		mfa: slices.Contains(t.Methods, "mfa"), contexts: authContexts{id: t.Contexts, access: t.Contexts},
-		session: t.Session, authTime: req.Dir.Now(),
+		app:      req.app,
+		user:     user,
+		tenant:   tenant,
+		scopes:   req.scopes,
+		epoch:    epoch,
+		mfa:      slices.Contains(token.Methods, "mfa"),
+		contexts: authContexts{id: token.Contexts, access: token.Contexts},
+		session:  token.Session,
+		authTime: req.Dir.Now(),
 	}, nil
 }

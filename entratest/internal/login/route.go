@@ -12,7 +12,7 @@ import (
 // call is one request to the sign-in service.
 type call struct {
 	*endpoint.Exchange
-	site
+	authority
 	service *Service
 	v1      bool // it is for version 1.0 metadata or keys
 }
@@ -22,7 +22,7 @@ const (
 	deviceLoginPath = "/common/oauth2/deviceauth"
 )
 
-// routes are tried in order, for the version 1 metadata path ends the version 2 one.
+// routes are tried in order, because the version 2 metadata path ends with the version 1 path.
 var routes = []struct {
 	suffix   string
 	endpoint endpoint.Endpoint
@@ -39,6 +39,21 @@ var routes = []struct {
 	{suffix: "/.well-known/openid-configuration", endpoint: endpoint.DiscoveryEndpoint, serve: (*call).metadata, v1: true},
 	{suffix: "/discovery/v2.0/keys", endpoint: endpoint.KeysEndpoint, serve: (*call).keySet},
 	{suffix: "/discovery/keys", endpoint: endpoint.KeysEndpoint, serve: (*call).keySet, v1: true},
+}
+
+// newCall reads the request, or answers it and returns nil.
+func (s *Service) newCall(w http.ResponseWriter, r *http.Request) *call {
+	exchange := s.server.Begin(w, r, s.dir.Base)
+	if exchange == nil {
+		return nil
+	}
+	return &call{Exchange: exchange, authority: authority{base: exchange.Origin}, service: s}
+}
+
+// setAuthority makes the call answer as that authority, in its errors too.
+func (c *call) setAuthority(spec authority) {
+	c.authority = spec
+	c.Origin, c.B2C = spec.base, spec.b2c()
 }
 
 // ServeHTTP answers a request to any host of the service.
@@ -63,26 +78,27 @@ func (s *Service) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (c *call) route(path string) {
 	for _, route := range routes {
-		authority, ok := strings.CutSuffix(path, route.suffix)
+		prefix, ok := strings.CutSuffix(path, route.suffix)
 		if !ok {
 			continue
 		}
-		at, no := c.service.resolve(c.base, authority, c.Request.URL.Query().Get("p"))
-		c.setAuthority(at)
-		if c.v1 = route.v1; c.v1 && c.b2c() {
-			no = refusal.NotFound
+		spec, refused := c.service.resolve(c.base, prefix, c.Request.URL.Query().Get("p"))
+		c.setAuthority(spec)
+		c.v1 = route.v1
+		if c.v1 && c.b2c() {
+			refused = refusal.NotFound
 		}
-		if no == nil {
-			no = c.repeatedParameter()
+		if refused == nil {
+			refused = c.repeatedParameter()
 		}
 		c.Receive(route.endpoint, func() {
 			switch {
-			case no == nil:
+			case refused == nil:
 				route.serve(c)
 			case route.page:
-				c.ShowError(no)
+				c.ShowError(refused)
 			default:
-				c.Refuse(no)
+				c.Refuse(refused)
 			}
 		})
 		return
@@ -116,25 +132,12 @@ func (c *call) client(id string) (*directory.Registration, *refusal.Refusal) {
 	}
 	app, ok := c.Dir.Apps.Get(strings.ToLower(id))
 	switch {
-	case !ok, c.tenant != nil && !app.KnownIn(c.tenant):
+	case !ok:
+		return nil, refusal.AppNotFound.About(id)
+	case c.tenant != nil && !app.KnownIn(c.tenant):
 		return nil, refusal.AppNotFound.About(id)
 	case c.alias == "common" && !app.Config().MultiTenant:
 		return nil, refusal.SingleTenant.About(id)
 	}
 	return app, nil
-}
-
-// newCall reads the request, or answers it and returns nil.
-func (s *Service) newCall(w http.ResponseWriter, r *http.Request) *call {
-	exchange := s.server.Begin(w, r, s.dir.Base)
-	if exchange == nil {
-		return nil
-	}
-	return &call{Exchange: exchange, site: site{base: exchange.Origin}, service: s}
-}
-
-// setAuthority makes the call answer as that authority, in its errors too.
-func (c *call) setAuthority(at site) {
-	c.site = at
-	c.Origin, c.B2C = at.base, at.b2c()
 }

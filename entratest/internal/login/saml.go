@@ -26,26 +26,30 @@ var samlFormats = map[string]string{
 		`</saml:Assertion>`,
 }
 
-func (req *tokenRequest) issueSAML(g *grant, kind string) (jwt.Object, *refusal.Refusal) {
+func (req *tokenRequest) issueSAML(grant *grant, kind string) (jwt.Object, *refusal.Refusal) {
 	format, ok := samlFormats[kind]
 	if !ok {
 		return nil, refusal.BadParameter.About("requested_token_type")
 	}
-	res, _ := req.target(g)
-	if !res.Static {
+	res, _ := req.target(grant)
+	if !res.IsDefault {
 		return nil, refusal.DefaultOnly
 	}
-	if _, no := req.approve(g, res, true); no != nil {
-		return nil, no
+	if _, refused := req.checkGrant(grant, res, true); refused != nil {
+		return nil, refused
 	}
-	now, life := req.Dir.Now().UTC(), g.accessLifetime()
-	assertion := fmt.Appendf(nil, format, ids.NewGUID(), req.issuer(g.tenant.ID(), true),
+	now, life := req.Dir.Now().UTC(), grant.accessLifetime()
+	assertion := fmt.Appendf(nil, format, ids.NewGUID(), req.issuer(grant.tenant.ID(), true),
 		now.Format(time.RFC3339), now.Add(life).Format(time.RFC3339),
-		html.EscapeString(res.Prefix), ids.Encode(ids.Digest(g.user.ID()+res.API.ClientID())), html.EscapeString(g.user.Username()))
+		html.EscapeString(res.Prefix), ids.Encode(ids.Digest(grant.user.ID()+res.API.ClientID())), html.EscapeString(grant.user.Username()))
 	reply := jwt.Object{
-		"access_token": ids.Encode(assertion), "issued_token_type": kind, "resource": res.Prefix,
-		"expires_in": jwt.Seconds(life), "ext_expires_in": 0, "expires_on": now.Add(life).Unix(),
+		"access_token":      ids.Encode(assertion),
+		"issued_token_type": kind,
+		"resource":          res.Prefix,
+		"expires_in":        jwt.Seconds(life),
+		"ext_expires_in":    0,
+		"expires_on":        now.Add(life).Unix(),
 	}
-	req.addRefreshToken(reply, g)
+	req.addRefreshToken(reply, grant)
 	return req.finish(reply), nil
 }

@@ -17,11 +17,11 @@ func (c *call) scopes(client *directory.Registration) (directory.ScopeSet, *refu
 			set.OIDC = fold.Union(set.OIDC, []string{strings.ToLower(scope)})
 			continue
 		}
-		res, no := c.parseScope(client, scope)
-		if no != nil {
-			return set, no
+		res, refused := c.parseScope(client, scope)
+		if refused != nil {
+			return set, refused
 		}
-		if len(set.Resources) > 0 && set.Resources[0].Static != res.Static {
+		if len(set.Resources) > 0 && set.Resources[0].IsDefault != res.IsDefault {
 			return set, refusal.DefaultMixed
 		}
 		if i := slices.IndexFunc(set.Resources, func(r directory.Resource) bool { return r.API == res.API }); i >= 0 {
@@ -38,16 +38,18 @@ func (c *call) scopes(client *directory.Registration) (directory.ScopeSet, *refu
 
 func (c *call) parseScope(client *directory.Registration, scope string) (directory.Resource, *refusal.Refusal) {
 	if strings.EqualFold(scope, client.ClientID()) {
-		return directory.Resource{API: client, Prefix: client.ClientID(), Static: !c.b2c()}, nil
+		return directory.Resource{API: client, Prefix: client.ClientID(), IsDefault: !c.b2c()}, nil
 	}
 	api, prefix, name := c.Dir.SplitScope(scope)
 	switch {
-	case api != nil && c.b2c() && api.IsGraph():
+	case api == nil:
+		return directory.Resource{}, refusal.ResourceNotFound.About(prefix)
+	case c.b2c() && api.IsGraph():
 		return directory.Resource{}, refusal.ScopeUnknown.About(scope)
-	case api == nil, c.tenant != nil && !api.KnownIn(c.tenant):
+	case c.tenant != nil && !api.KnownIn(c.tenant):
 		return directory.Resource{}, refusal.ResourceNotFound.About(prefix)
 	case name == directory.DefaultScope:
-		return directory.Resource{API: api, Prefix: prefix, Static: true}, nil
+		return directory.Resource{API: api, Prefix: prefix, IsDefault: true}, nil
 	case api.Delegated(name) == "":
 		return directory.Resource{}, refusal.ScopeUnknown.About(scope)
 	}

@@ -33,6 +33,7 @@ type Network struct {
 
 var errClosed = errors.New("entratest: the server is closed")
 
+// CheckHost returns an error unless host is well formed and still free.
 func (n *Network) CheckHost(host string) error {
 	if !hostPattern.MatchString(host) {
 		return fmt.Errorf(`entratest: %q is not a host: give one like "app.example", with no scheme or path`, host)
@@ -49,8 +50,9 @@ func (n *Network) RoundTrip(req *http.Request) (*http.Response, error) {
 	if req == nil || req.URL == nil {
 		return nil, errors.New("entratest: the request has no URL")
 	}
-	h, mounted := n.hosts.Get(strings.TrimSuffix(strings.ToLower(req.URL.Host), ":443"))
-	if !mounted && !n.closed.Load() && IsLoopback(req.URL.Hostname()) {
+	handler, mounted := n.hosts.Get(strings.TrimSuffix(strings.ToLower(req.URL.Host), ":443"))
+	dials := !mounted && IsLoopback(req.URL.Hostname())
+	if dials && !n.closed.Load() {
 		return loopback.RoundTrip(req)
 	}
 	if req.Body != nil {
@@ -62,12 +64,13 @@ func (n *Network) RoundTrip(req *http.Request) (*http.Response, error) {
 	case !mounted:
 		return nil, fmt.Errorf("entratest: no host %q on the fake's network: add its tenant, or Mount it", req.URL.Host)
 	}
-	return serveInProcess(h, req)
+	return serveInProcess(handler, req)
 }
 
+// IsLoopback reports whether a host name, without its port, is this machine's loopback.
 func IsLoopback(host string) bool { return host == "localhost" || net.ParseIP(host).IsLoopback() }
 
-func serveInProcess(h http.Handler, req *http.Request) (resp *http.Response, err error) {
+func serveInProcess(handler http.Handler, req *http.Request) (resp *http.Response, err error) {
 	if err := req.Context().Err(); err != nil {
 		return nil, err
 	}
@@ -82,7 +85,7 @@ func serveInProcess(h http.Handler, req *http.Request) (resp *http.Response, err
 	}()
 
 	rec := NewRecorder()
-	h.ServeHTTP(rec, asReceived(ctx, req))
+	handler.ServeHTTP(rec, asReceived(ctx, req))
 	if err := req.Context().Err(); err != nil {
 		return nil, err
 	}
@@ -115,26 +118,27 @@ func asReceived(ctx context.Context, req *http.Request) *http.Request {
 	return in
 }
 
-// Listen serves h on a free loopback port, whose URL is in base before the first request arrives.
-func (n *Network) Listen(name string, h http.Handler, base *string) error {
+// Listen serves h on a free loopback port. It writes the URL, with the host name given, to base
+// before the first request can arrive.
+func (n *Network) Listen(name string, handler http.Handler, base *string) error {
 	n.listening.Lock()
 	defer n.listening.Unlock()
 	if n.closed.Load() {
 		return errClosed
 	}
-	l, err := new(net.ListenConfig).Listen(context.Background(), "tcp4", "127.0.0.1:0")
+	listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp4", "127.0.0.1:0")
 	if err != nil {
 		return fmt.Errorf("entratest: listen on loopback: %w", err)
 	}
-	*base = "http://" + name + strings.TrimPrefix(l.Addr().String(), "127.0.0.1")
-	srv := &http.Server{Handler: h, ReadHeaderTimeout: time.Minute}
+	*base = "http://" + name + strings.TrimPrefix(listener.Addr().String(), "127.0.0.1")
+	srv := &http.Server{Handler: handler, ReadHeaderTimeout: time.Minute}
 	// Close may come before Serve has registered the listener, so wait until it has.
 	started := make(chan struct{})
 	srv.BaseContext = func(net.Listener) context.Context {
 		close(started)
 		return context.Background()
 	}
-	go func() { _ = srv.Serve(l) }() // It ends only with Close.
+	go func() { _ = srv.Serve(listener) }() // It ends only with Close.
 	<-started
 	n.listeners = append(n.listeners, srv)
 	return nil

@@ -7,7 +7,8 @@ import (
 	"net/http"
 )
 
-// Recorder holds a reply in memory. Package httptest has one too, but is not for programs.
+// Recorder holds a reply in memory. Package httptest has one too, but it imports package testing,
+// which a program should not have to link.
 type Recorder struct {
 	header, sent http.Header
 	Status       int
@@ -15,21 +16,26 @@ type Recorder struct {
 	dropped      bool
 }
 
+// NewRecorder returns an empty recorder.
 func NewRecorder() *Recorder { return &Recorder{header: http.Header{}} }
 
+// Header implements [http.ResponseWriter].
 func (r *Recorder) Header() http.Header { return r.header }
 
+// WriteHeader keeps the first final status, and the header as it is at that moment.
 func (r *Recorder) WriteHeader(status int) {
 	if r.Status == 0 && status >= http.StatusOK {
 		r.Status, r.sent = status, r.header.Clone()
 	}
 }
 
+// Write implements [http.ResponseWriter].
 func (r *Recorder) Write(b []byte) (int, error) {
 	r.WriteHeader(http.StatusOK)
 	return r.Body.Write(b)
 }
 
+// Flush implements [http.Flusher], for handlers that need one.
 func (r *Recorder) Flush() { r.WriteHeader(http.StatusOK) }
 
 func (r *Recorder) response(req *http.Request) *http.Response {
@@ -55,7 +61,9 @@ func (r *Recorder) response(req *http.Request) *http.Response {
 func HangUp(w http.ResponseWriter) {
 	if rec, ok := w.(*Recorder); ok {
 		rec.dropped = true
-	} else if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
+		return
+	}
+	if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
 		_ = conn.Close()
 	}
 }

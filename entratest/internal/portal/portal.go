@@ -19,7 +19,7 @@ import (
 // SignedOut is how a portal's token endpoint answers a visitor who has no session.
 type SignedOut int
 
-// The answers.
+// The answers, with the values that package entratest gives them.
 const (
 	// SignedOutAsRequested is 200 with X-Responded-JSON for an XMLHttpRequest, and otherwise a redirect.
 	SignedOutAsRequested  SignedOut = iota
@@ -48,34 +48,40 @@ type Portal struct {
 	Config   Config
 	Base     string
 	signer   jwt.Signer
-	sessions table.Table[portalSession]
+	sessions table.Table[session]
 }
 
-const portalCookie = ".AspNet.ApplicationCookie"
+// session is a visitor's sign-in.
+type session struct {
+	user  *directory.User // at home
+	epoch int64
+}
+
+const cookieName = ".AspNet.ApplicationCookie"
 
 // New puts a Power Pages site on the network.
 func New(server *endpoint.Server, cfg Config) (*Portal, error) {
 	cfg.ClientID = cmp.Or(cfg.ClientID, ids.NewGUID())
-	if !portalClientPattern.MatchString(cfg.ClientID) || len(cfg.ClientID) > maxPortalClientID {
+	if !clientIDPattern.MatchString(cfg.ClientID) || len(cfg.ClientID) > maxClientID {
 		return nil, errors.New("entratest: a portal's ClientID has at most 36 letters, digits and hyphens")
 	}
 	cfg.Lifetime = min(max(cmp.Or(cfg.Lifetime, 15*time.Minute), time.Minute), time.Hour)
 	cfg.RedirectURIs = slices.Clone(cfg.RedirectURIs)
 	host := cmp.Or(strings.ToLower(cfg.Host), "contoso.powerappsportals.com")
-	p := &Portal{server: server, dir: server.Dir, Config: cfg, Base: "https://" + host, signer: server.Dir.Keys.NewSigner()}
+	portal := &Portal{server: server, dir: server.Dir, Config: cfg, Base: "https://" + host, signer: server.Dir.Keys.NewSigner()}
 	var err error
 	switch {
-	case p.dir.Config.Loopback == "":
-		err = p.dir.Mount(host, http.HandlerFunc(p.serve))
+	case portal.dir.Config.Loopback == "":
+		err = portal.dir.Mount(host, http.HandlerFunc(portal.serve))
 	case cfg.Host != "":
 		err = errors.New("entratest: a portal on loopback has no Host: leave it empty, or run in process")
 	default:
-		err = p.dir.Network.Listen(p.dir.Config.Loopback, http.HandlerFunc(p.serve), &p.Base)
+		err = portal.dir.Network.Listen(portal.dir.Config.Loopback, http.HandlerFunc(portal.serve), &portal.Base)
 	}
 	if err != nil {
 		return nil, err
 	}
-	return p, nil
+	return portal, nil
 }
 
 // RedirectURIs returns those that are registered for the client.
@@ -86,35 +92,34 @@ func (p *Portal) RedirectURIs() []string {
 	return p.Config.RedirectURIs
 }
 
-// SignIn starts a new session for a user, or the ready user if u is nil, and returns its cookie.
-// A entratest.Browser gets one from the portal's sign-in page.
+// SignIn starts a session for a user, or for the ready user if u is nil, and returns its cookie.
 func (p *Portal) SignIn(u *directory.User) (*http.Cookie, error) {
 	u = cmp.Or(u, p.dir.Home.User)
 	if !p.dir.Owns(u.Tenant) {
 		return nil, errors.New("entratest: the portal's visitor must be a user of this server")
 	}
-	return &http.Cookie{Name: portalCookie, Value: p.newSession(u)}, nil
+	return &http.Cookie{Name: cookieName, Value: p.newSession(u)}, nil
 }
 
 func (p *Portal) newSession(u *directory.User) string {
-	return p.sessions.Add(portalSession{user: u.Home, epoch: u.Home.Epoch.Load()})
+	return p.sessions.Add(session{user: u.Home, epoch: u.Home.Epoch.Load()})
 }
 
-// SignOut ends a session. entratest.User.Revoke ends all of a user's.
-func (p *Portal) SignOut(session *http.Cookie) {
-	if session != nil {
-		p.sessions.Remove(session.Value)
+// SignOut ends a session.
+func (p *Portal) SignOut(cookie *http.Cookie) {
+	if cookie != nil {
+		p.sessions.Remove(cookie.Value)
 	}
 }
 
 // Token mints a token without a session. A nil user is the ready one, and a zero life the portal's.
-func (p *Portal) Token(u *directory.User, nonce string, life time.Duration, changes jwt.Changes) (string, error) {
-	u = cmp.Or(u, p.dir.Home.User)
-	if !p.dir.Owns(u.Tenant) {
+func (p *Portal) Token(user *directory.User, nonce string, life time.Duration, changes jwt.Changes) (string, error) {
+	user = cmp.Or(user, p.dir.Home.User)
+	if !p.dir.Owns(user.Tenant) {
 		return "", errors.New("entratest: the token's user must be this server's")
 	}
 	life = cmp.Or(life, p.Config.Lifetime)
-	d := p.draft(u, p.Config.ClientID, nonce, life)
+	d := p.draft(user, p.Config.ClientID, nonce, life)
 	changes.Apply(&d, p.dir.Now(), life)
 	return p.dir.Keys.Sign(d)
 }
@@ -124,12 +129,19 @@ func (p *Portal) draft(u *directory.User, clientID, nonce string, life time.Dura
 	given, family, _ := strings.Cut(cfg.Name, " ")
 	_, host, _ := strings.Cut(p.Base, "://")
 	claims := jwt.Object{
-		"iss": host, "aud": clientID, "appid": clientID, "sub": cfg.ID,
-		"preferred_username": cfg.Username, "given_name": given, "family_name": family, "email": cfg.Email, "phone_number": "",
-		"scp":     ids.NewGUID(), // no permission, whatever it is
-		"lp_sdes": []jwt.Object{{"type": "ctmrinfo", "info": jwt.Object{"ctype": "contact", "customerId": cfg.ID}}},
+		"iss":                host,
+		"aud":                clientID,
+		"appid":              clientID,
+		"sub":                cfg.ID,
+		"preferred_username": cfg.Username,
+		"given_name":         given,
+		"family_name":        family,
+		"email":              cfg.Email,
+		"phone_number":       "",
+		"scp":                ids.NewGUID(), // It is a GUID, and stands for no permission.
+		"lp_sdes":            []jwt.Object{{"type": "ctmrinfo", "info": jwt.Object{"ctype": "contact", "customerId": cfg.ID}}},
 	}
-	jwt.Stamp(claims, p.dir.Now(), life)
+	jwt.SetTimes(claims, p.dir.Now(), life)
 	header := jwt.Object{"kid": nil}
 	if p.Config.NonceInHeader {
 		header["nonce"] = nonce
@@ -138,10 +150,4 @@ func (p *Portal) draft(u *directory.User, clientID, nonce string, life time.Dura
 	}
 	jwt.Overlay(claims, cfg.Claims)
 	return jwt.Draft{Signer: p.signer, Claims: claims, Header: header}
-}
-
-// portalSession is a visitor's sign-in.
-type portalSession struct {
-	user  *directory.User // at home
-	epoch int64
 }

@@ -13,6 +13,7 @@ type Table[V any] struct {
 	rows map[string]V
 }
 
+// Get returns the value of a key, and whether there is one.
 func (t *Table[V]) Get(key string) (V, bool) {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
@@ -20,15 +21,18 @@ func (t *Table[V]) Get(key string) (V, bool) {
 	return v, ok
 }
 
+// Has reports whether a key has a value.
 func (t *Table[V]) Has(key string) bool {
 	_, ok := t.Get(key)
 	return ok
 }
 
+// Put sets the value of a key.
 func (t *Table[V]) Put(key string, v V) {
 	t.Update(key, func(V) V { return v })
 }
 
+// Update replaces a value in one step. It holds the lock while change runs.
 func (t *Table[V]) Update(key string, change func(V) V) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -45,6 +49,7 @@ func (t *Table[V]) Add(v V) string {
 	return key
 }
 
+// Remove deletes a key.
 func (t *Table[V]) Remove(key string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
