@@ -9,16 +9,16 @@ import (
 	"github.com/entra/entra/entratest/internal/refusal"
 )
 
-// permission is a scope or app role of an API. With no API it is the permission to sign in.
-type permission struct {
+// Permission is a scope or app role of an API. With no API it is the permission to sign in.
+type Permission struct {
 	api  *Registration
 	name string
 	role bool
 }
 
 // permissions looks up full names. Graph's count as both a scope and a role.
-func (dir *Directory) permissions(names []string) ([]permission, error) {
-	var found []permission
+func (dir *Directory) permissions(names []string) ([]Permission, error) {
+	var found []Permission
 	for _, full := range names {
 		if fold.Contains(OIDCScopes, full) {
 			continue
@@ -27,11 +27,11 @@ func (dir *Directory) permissions(names []string) ([]permission, error) {
 		if api, _, name := dir.SplitScope(full); api != nil {
 			scope := api.Delegated(name)
 			if scope != "" {
-				found = append(found, permission{api: api, name: scope})
+				found = append(found, Permission{api: api, name: scope})
 			}
 			isGraphPermission := api.IsGraph() && scope != ""
 			if isGraphPermission || slices.Contains(api.Config().Roles, name) {
-				found = append(found, permission{api: api, name: name, role: true})
+				found = append(found, Permission{api: api, name: name, role: true})
 			}
 		}
 		if len(found) == before {
@@ -67,15 +67,15 @@ func (t *Tenant) RevokeConsent(app *Registration) {
 }
 
 // AddConsent notes a user's consent or, if the user is nil, an administrator's.
-func (t *Tenant) AddConsent(app *Registration, user *User, granted []permission) {
+func (t *Tenant) AddConsent(app *Registration, user *User, granted []Permission) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.consents[app] == nil {
-		t.consents[app] = map[*User][]permission{}
+		t.consents[app] = map[*User][]Permission{}
 	}
 	all := t.consents[app][user]
 	// Any consent includes the permission to sign in, which is the zero one.
-	for _, p := range append(slices.Clone(granted), permission{}) {
+	for _, p := range append(slices.Clone(granted), Permission{}) {
 		if !slices.Contains(all, p) {
 			all = append(all, p)
 		}
@@ -85,12 +85,12 @@ func (t *Tenant) AddConsent(app *Registration, user *User, granted []permission)
 
 // PermissionsOf lists what app may do for a user, or by itself if the user is nil. It is empty only for an
 // app to which nobody has consented.
-func (t *Tenant) PermissionsOf(app *Registration, u *User) []permission {
+func (t *Tenant) PermissionsOf(app *Registration, u *User) []Permission {
 	t.mu.RLock()
 	all := slices.Concat(t.consents[app][nil], t.consents[app][u])
 	t.mu.RUnlock()
 	if cfg := app.Config(); cfg.Consented {
-		all = append(append(all, permission{}), cfg.listed...)
+		all = append(append(all, Permission{}), cfg.listed...)
 	}
 	return all
 }
@@ -100,7 +100,7 @@ func (r *Registration) mayDoAnything() bool {
 	return cfg.Consented && len(cfg.Permissions) == 0
 }
 
-func namesFor(api *Registration, all []permission, roles bool) []string {
+func namesFor(api *Registration, all []Permission, roles bool) []string {
 	var names []string
 	for _, p := range all {
 		if p.api == api && p.role == roles {
@@ -142,7 +142,7 @@ func (u *User) ConsentedTo(app *Registration, res Resource) bool {
 }
 
 // ConsentForm is what a consent page asks for, by the app that would get it.
-type ConsentForm map[*Registration][]permission
+type ConsentForm map[*Registration][]Permission
 
 // ConsentNeeded returns what to ask the user for, or nil if app has all that it needs. With again,
 // for prompt=consent, it includes what the user has granted already.
@@ -170,13 +170,13 @@ func (u *User) ConsentNeeded(app *Registration, set ScopeSet, again bool) (Conse
 // Add puts what res asks for on the form. App roles count only if roles is set, for admin consent.
 func (form ConsentForm) Add(app *Registration, res Resource, roles bool) {
 	for _, name := range res.Names {
-		form[app] = append(form[app], permission{api: res.API, name: name})
+		form[app] = append(form[app], Permission{api: res.API, name: name})
 	}
 	if !res.IsDefault {
 		return
 	}
-	listed := func(r *Registration) []permission {
-		return slices.DeleteFunc(slices.Clone(r.Config().listed), func(p permission) bool { return p.role && !roles })
+	listed := func(r *Registration) []Permission {
+		return slices.DeleteFunc(slices.Clone(r.Config().listed), func(p Permission) bool { return p.role && !roles })
 	}
 	form[app] = listed(app)
 	for _, p := range app.Config().listed {
@@ -189,7 +189,7 @@ func (form ConsentForm) Add(app *Registration, res Resource, roles bool) {
 // NeedsAdmin reports whether the form has a scope that only an administrator can grant.
 func (form ConsentForm) NeedsAdmin() bool {
 	for _, requested := range form {
-		if slices.ContainsFunc(requested, func(p permission) bool { return slices.Contains(p.api.Config().AdminScopes, p.name) }) {
+		if slices.ContainsFunc(requested, func(p Permission) bool { return slices.Contains(p.api.Config().AdminScopes, p.name) }) {
 			return true
 		}
 	}

@@ -62,7 +62,7 @@ type Registration struct {
 // AppState is an app's settings at one moment, with its Permissions looked up. It is never changed.
 type AppState struct {
 	AppConfig
-	listed []permission
+	listed []Permission
 }
 
 // AddApp registers an app in the tenant.

@@ -60,7 +60,7 @@ type Tenant struct {
 
 	mu       sync.RWMutex
 	listed   []*User // the few that the sign-in page offers
-	consents map[*Registration]map[*User][]permission
+	consents map[*Registration]map[*User][]Permission
 }
 
 // AddTenant adds a tenant with its ready user and apps. If the tenant has hosts of its own, login
@@ -72,7 +72,7 @@ func (dir *Directory) AddTenant(cfg TenantConfig, login http.Handler) (*Tenant, 
 	if cfg.CustomDomain != "" && dir.Config.Loopback != "" {
 		return nil, errors.New("entratest: a server on loopback has one host: run in process to use CustomDomain")
 	}
-	t := &Tenant{Dir: dir, Config: cfg, consents: map[*Registration]map[*User][]permission{}}
+	t := &Tenant{Dir: dir, Config: cfg, consents: map[*Registration]map[*User][]Permission{}}
 	if err := t.register(login); err != nil {
 		return nil, err
 	}

@@ -60,7 +60,7 @@ const (
 )
 
 // keyPool makes each key when it is first needed.
-type keyPool = table.Table[func() (*rsaKey, error)]
+type keyPool = table.Table[func() (*RSAKey, error)]
 
 var sharedKeys keyPool
 
@@ -90,9 +90,9 @@ func NewKeyring(own bool) *Keyring {
 func (r *Keyring) NewSigner() Signer { return Signer(fmt.Sprint("own", r.signers.Add(1))) }
 
 // Key returns a signer's key of one generation, and makes it if it is new.
-func (r *Keyring) Key(who Signer, k Key) (*rsaKey, error) {
-	var load func() (*rsaKey, error)
-	r.pool.Update(fmt.Sprint(who, "/", k.Generation), func(known func() (*rsaKey, error)) func() (*rsaKey, error) {
+func (r *Keyring) Key(who Signer, k Key) (*RSAKey, error) {
+	var load func() (*RSAKey, error)
+	r.pool.Update(fmt.Sprint(who, "/", k.Generation), func(known func() (*RSAKey, error)) func() (*RSAKey, error) {
 		load = known
 		if load == nil {
 			load = sync.OnceValues(newRSAKey)
@@ -121,7 +121,7 @@ func (r *Keyring) ListsOtherCloud() bool {
 
 // PublishedKey is a member of a key set.
 type PublishedKey struct {
-	*rsaKey
+	*RSAKey
 	OtherCloud bool
 }
 
@@ -132,19 +132,20 @@ func (r *Keyring) PublishedBy(who Signer) ([]PublishedKey, error) {
 	r.mu.Unlock()
 	keys, errs := make([]PublishedKey, len(published)), make([]error, len(published))
 	for i, k := range published {
-		keys[i].rsaKey, errs[i] = r.Key(who, k)
+		keys[i].RSAKey, errs[i] = r.Key(who, k)
 		keys[i].OtherCloud = k.OtherCloud
 	}
 	return keys, errors.Join(errs...)
 }
 
-type rsaKey struct {
+// RSAKey is a signing key with its key ID and certificate.
+type RSAKey struct {
 	ID      string
 	Private *rsa.PrivateKey
 	Cert    *x509.Certificate
 }
 
-func newRSAKey() (*rsaKey, error) {
+func newRSAKey() (*RSAKey, error) {
 	private, err := rsa.GenerateKey(rand.Reader, 2048)
 	if err != nil {
 		return nil, fmt.Errorf("entratest: make a key: %w", err)
@@ -153,7 +154,7 @@ func newRSAKey() (*rsaKey, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &rsaKey{ID: ids.Encode(SHA1Thumbprint(cert)), Private: private, Cert: cert}, nil
+	return &RSAKey{ID: ids.Encode(SHA1Thumbprint(cert)), Private: private, Cert: cert}, nil
 }
 
 // SelfSign makes a certificate that is valid on the real clock and on synctest's, which starts in 2000.
