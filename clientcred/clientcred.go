@@ -64,7 +64,7 @@ func (c *Client) Token(ctx context.Context, req entra.Request) (entra.Token, err
 	if c == nil || c.tokens == nil { // as a Source, a nil *Client is not nil
 		return entra.Token{}, fault.NotMadeByNew(pkg)
 	}
-	if ctx == nil { // tested here, so that a cache hit pays for no call
+	if ctx == nil {
 		return entra.Token{}, fault.NilContext(pkg)
 	}
 	tenant := req.Tenant

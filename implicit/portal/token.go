@@ -37,7 +37,7 @@ func (c *Client) For(session ...*http.Cookie) entra.Source {
 	owner := c.sessions.OwnerBySecret(cookies)
 	return sourceFunc(func(ctx context.Context, req entra.Request) (entra.Token, error) {
 		switch {
-		case ctx == nil: // tested here, so that a cache hit pays for no call
+		case ctx == nil:
 			return entra.Token{}, fault.NilContext(pkg)
 		case req.Claims != "" || req.Tenant != "":
 			return entra.Token{}, fault.Config("portal: a portal knows no claims challenges and no tenants: leave Request.Claims and Request.Tenant empty")

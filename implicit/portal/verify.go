@@ -32,7 +32,7 @@ func (c *Client) Verify(ctx context.Context, token string) (entra.Identity, erro
 	if !c.madeByNew() {
 		return entra.Identity{}, fault.NotMadeByNew(pkg)
 	}
-	if ctx == nil { // tested here, so that a remembered token pays for no call
+	if ctx == nil {
 		return entra.Identity{}, fault.NilContext(pkg)
 	}
 	verified, err := c.verified.Check(ctx, token)

@@ -115,7 +115,7 @@ func (p *Published[T]) Failing(now time.Time) bool {
 // Get returns the copy, and fetches a new one if that is due. It fails if no
 // copy may serve, or if ctx ends while the keys are too old to use unchecked.
 func (p *Published[T]) Get(ctx context.Context) (*T, error) {
-	if ctx == nil { // tested here, so that a copy in memory is served with no call
+	if ctx == nil {
 		return nil, fault.NilContext("entra")
 	}
 	now := time.Now()

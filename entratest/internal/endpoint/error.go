@@ -1,0 +1,68 @@
+package endpoint
+
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/entra/entra/entratest/internal/ids"
+	"github.com/entra/entra/entratest/internal/jwt"
+	"github.com/entra/entra/entratest/internal/refusal"
+)
+
+// errorBody is the refusal in Entra's shape, or in B2C's, which has its details only in the text.
+func (ex *Exchange) errorBody(refused *refusal.Refusal) jwt.Object {
+	trace, now := ids.NewGUID(), ex.Dir.Now().UTC().Format("2006-01-02 15:04:05Z")
+	correlation := strings.ToLower(ex.Request.Header.Get("Client-Request-Id"))
+	if !ids.GUIDPattern.MatchString(correlation) {
+		correlation = ids.NewGUID()
+	}
+	body := jwt.Object{"error": refused.OAuthCode(ex.B2C)}
+	tail := "\r\nCorrelation ID: " + correlation + "\r\nTimestamp: " + now
+	if ex.B2C {
+		body["error_description"] = refused.Summary(true) + tail + "\r\n"
+		return body
+	}
+	jwt.Overlay(body, jwt.Object{
+		"error_description": refused.Summary(false) + "\r\nTrace ID: " + trace + tail,
+		"timestamp":         now, "trace_id": trace, "correlation_id": correlation,
+	})
+	if refused.Number != 0 {
+		body["error_codes"], body["error_uri"] = []int{refused.Number}, fmt.Sprintf("%s/error?code=%d", ex.Origin, refused.Number)
+	}
+	jwt.SetIf(body, "suberror", refused.Sub)
+	jwt.SetIf(body, "claims", refused.Claims)
+	return body
+}
+
+// Refuse answers a program with an error. ShowError answers a person.
+func (ex *Exchange) Refuse(refused *refusal.Refusal) {
+	switch {
+	case refused == refusal.NotFound:
+		http.Error(ex.Writer, refused.Text, refused.Status)
+	case refused.OAuthCode(ex.B2C) == refusal.InvalidClient && refused.Status == 0:
+		ex.JSON(http.StatusUnauthorized, ex.errorBody(refused))
+	default:
+		ex.JSON(cmp.Or(refused.Status, http.StatusBadRequest), ex.errorBody(refused))
+	}
+}
+
+// ErrorValues is the refusal as it goes to a redirect URI.
+func (ex *Exchange) ErrorValues(refused *refusal.Refusal) url.Values {
+	if refused.Code == refusal.InvalidGrant { // Only the token endpoint has that error.
+		refused = refused.As(refusal.AccessDenied)
+	}
+	body := ex.errorBody(refused)
+	values := url.Values{}
+	for _, name := range []string{"error", "error_description", "error_uri"} {
+		if text, ok := body[name].(string); ok {
+			values.Set(name, text)
+		}
+	}
+	if refused == refusal.Canceled && !ex.B2C {
+		values.Set("error_subcode", refused.Sub)
+	}
+	return values
+}
