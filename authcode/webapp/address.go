@@ -92,9 +92,9 @@ func wholePath(r *http.Request) string {
 type destination struct {
 	ReturnTo string `json:"r,omitempty"`
 
-	// BegunAt is the page that called Site.SignIn with demands. A retry goes
+	// RetryPage is the page that called Site.SignIn with demands. A retry goes
 	// there, so that the app makes them again.
-	BegunAt string `json:"g,omitempty"`
+	RetryPage string `json:"g,omitempty"`
 }
 
 // shorterForms lists d and what is left of it as room gets scarce, down to nothing.
@@ -103,27 +103,27 @@ func (d destination) shorterForms() []destination {
 	return []destination{
 		d,
 		{ReturnTo: d.ReturnTo},
-		{ReturnTo: path, BegunAt: d.BegunAt},
+		{ReturnTo: path, RetryPage: d.RetryPage},
 		{ReturnTo: path},
-		{BegunAt: d.BegunAt},
+		{RetryPage: d.RetryPage},
 		{},
 	}
 }
 
-// lostPage stands for a BegunAt that did not fit. Like any text that is no path,
+// lostPage stands for a RetryPage that did not fit. Like any text that is no path,
 // it leads to the home page. It is part of the stored format.
 const lostPage = "-"
 
-// shorterFormsForRetry is shorterForms for the state parameter. It cuts BegunAt last and
-// never empties it, because without BegunAt a retry would be a sign-in with no demands.
+// shorterFormsForRetry is shorterForms for the state parameter. It cuts RetryPage last and
+// never empties it, because without RetryPage a retry would be a sign-in with no demands.
 func (d destination) shorterFormsForRetry() []destination {
-	if d.BegunAt == "" {
+	if d.RetryPage == "" {
 		return d.shorterForms()
 	}
 	var forms []destination
-	for _, begunAt := range []string{d.BegunAt, withoutQuery(d.BegunAt), lostPage} {
+	for _, retryPage := range []string{d.RetryPage, withoutQuery(d.RetryPage), lostPage} {
 		for _, returnTo := range []string{d.ReturnTo, withoutQuery(d.ReturnTo), ""} {
-			forms = append(forms, destination{ReturnTo: returnTo, BegunAt: begunAt})
+			forms = append(forms, destination{ReturnTo: returnTo, RetryPage: retryPage})
 		}
 	}
 	return forms
@@ -135,12 +135,12 @@ func withoutQuery(address string) string {
 }
 
 // retryPage returns the page that asks for a sign-in again, if it still needs one.
-func (s *Site) retryPage(d destination) string { return s.local(cmp.Or(d.BegunAt, d.ReturnTo)) }
+func (s *Site) retryPage(d destination) string { return s.local(cmp.Or(d.RetryPage, d.ReturnTo)) }
 
 // retrySignedOut is retryPage for a browser with no session, whose return address may be a public page.
 func (s *Site) retrySignedOut(d destination) string {
-	if d.BegunAt != "" {
-		return s.local(d.BegunAt)
+	if d.RetryPage != "" {
+		return s.local(d.RetryPage)
 	}
 	return s.signInURL(d.ReturnTo)
 }

@@ -23,7 +23,7 @@ import (
 //
 //	restart        marks its state, and a marked state is not restarted
 //	askAgain       marks the history, which then marks the next state
-//	followUp       begins a sign-in that has no follow-up
+//	beginFollowUp  begins a sign-in that has no follow-up
 //	resetPassword  needs a click by the user, and never follows itself
 //
 // A page that keeps asking for a sign-in is stopped by the history.
@@ -64,7 +64,7 @@ func (s *Site) serveCallback(w http.ResponseWriter, r *http.Request) {
 // withAttempt answers the reply to a sign-in that this browser began.
 func (c *callback) withAttempt(begun attempt, cookie cookieKind) {
 	state, _ := c.cookies.openState(c.reply.Get("state"))
-	begun.BegunAt = cmp.Or(begun.BegunAt, state.BegunAt) // A cookie that was short of room has dropped it.
+	begun.RetryPage = cmp.Or(begun.RetryPage, state.RetryPage) // A cookie that was short of room has dropped it.
 	begun.ReturnTo = c.local(begun.ReturnTo)
 	begun.Policy = cmp.Or(begun.Policy, c.users.Wire.Authority.Policy)
 	result, err := c.redeem(begun)
@@ -77,7 +77,7 @@ func (c *callback) withAttempt(begun attempt, cookie cookieKind) {
 	case err == nil && begun.FollowUp == nil: // A good reply.
 		c.startSession(begun, result)
 	case err == nil: // A good reply from a policy or tenant that may not start a session.
-		c.followUp(begun)
+		c.beginFollowUp(begun)
 	case errors.Is(err, entra.ErrPasswordReset) && canReset: // B2C's "forgot password".
 		c.resetPassword(begun)
 	case !c.hasSession(): // Any other error, for a browser that is signed out.
@@ -165,8 +165,8 @@ func (c *callback) saveSession(session newSession, completed history) error {
 	return c.cookies.setSession(c.w, ref)
 }
 
-// followUp begins the sign-in that starts the session.
-func (c *callback) followUp(begun attempt) {
+// beginFollowUp begins the sign-in that starts the session.
+func (c *callback) beginFollowUp(begun attempt) {
 	planned := begun.repeatUnder(begun.FollowUp.Policy)
 	if begun.FollowUp.Tenant != "" { // The scopes and claims were the other tenant's.
 		planned.opts.Tenant, planned.opts.Scopes, planned.opts.Claims = begun.FollowUp.Tenant, nil, ""

@@ -35,9 +35,9 @@ func TestAStrangersPostedReplyDoesNotReplaceASession(t *testing.T) {
 func TestALongAddressDoesNotLetARetryShedTheDemands(t *testing.T) {
 	text := func(n int) string { return strings.Repeat("a", n) }
 	for name, row := range map[string]struct {
-		begunAt, returnTo string
-		hasCookie         bool
-		wantLink          string
+		retryPage, returnTo string
+		hasCookie           bool
+		wantLink            string
 	}{
 		"the two do not fit the state together":  {"/ask?" + text(200), "/pay?" + text(200), false, "/ask?" + text(200)},
 		"the return address fills the state":     {"/ask?b=" + text(20), "/" + text(299), false, "/ask?b=" + text(20)},
@@ -55,7 +55,7 @@ func TestALongAddressDoesNotLetARetryShedTheDemands(t *testing.T) {
 			f.mux.HandleFunc("/ask", signIn)
 			f.mux.HandleFunc("/ask/", signIn)
 			b := f.fake.Browser()
-			values := f.answer(b, row.begunAt)
+			values := f.answer(b, row.retryPage)
 			if row.hasCookie {
 				f.deliver(b, url.Values{"state": values["state"], "error": {"access_denied"}})
 			} else {

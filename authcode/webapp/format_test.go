@@ -37,7 +37,7 @@ func TestCookiesOfVersion1(t *testing.T) {
 }
 
 var attemptOfVersion2 = attempt{
-	StateHash: hashState("state"), destination: destination{ReturnTo: "/orders?a=1&b=2", BegunAt: "/confirm"},
+	StateHash: hashState("state"), destination: destination{ReturnTo: "/orders?a=1&b=2", RetryPage: "/confirm"},
 	History: "AAAA ", FollowUp: &followUp{Policy: "B2C_1_signin", Tenant: "home"}, Order: 3, AddsScopes: true,
 	Pending: frontchannel.Pending{
 		Began: 1790000000, Nonce: "nonce", Verifier: "verifier", Scopes: []string{"Mail.Read"}, Claims: `{"access_token":{}}`,
@@ -58,7 +58,7 @@ func TestAnAttemptOfVersion2(t *testing.T) {
 }
 
 var stateOfVersion1 = sealedState{
-	Began: 1790000000, destination: destination{ReturnTo: "/orders?a=1&b=2", BegunAt: "/confirm"}, HasDemands: true, Restarted: true, AskedAgain: true,
+	Began: 1790000000, destination: destination{ReturnTo: "/orders?a=1&b=2", RetryPage: "/confirm"}, HasDemands: true, Restarted: true, AskedAgain: true,
 }
 
 func TestAStateOfVersion1(t *testing.T) {

@@ -50,7 +50,7 @@ func (s *Site) withSession(w http.ResponseWriter, r *http.Request, next http.Han
 		next(w, r)
 		return
 	}
-	page := &pageWriter{ResponseWriter: w, shown: func() {
+	page := &pageWriter{ResponseWriter: w, onPage: func() {
 		if hasHistory {
 			s.cookies.remove(w, historyCookie)
 		}
@@ -60,39 +60,39 @@ func (s *Site) withSession(w http.ResponseWriter, r *http.Request, next http.Han
 		}
 	}}
 	next(page, r)
-	page.starting(http.StatusOK)
+	page.beforeHeader(http.StatusOK)
 }
 
-// pageWriter calls shown just before the header of a reply that is not a redirect.
+// pageWriter calls onPage just before the header of a reply that is not a redirect.
 type pageWriter struct {
 	http.ResponseWriter
-	shown   func()
+	onPage  func()
 	started bool
 }
 
-func (p *pageWriter) starting(status int) {
+func (p *pageWriter) beforeHeader(status int) {
 	if p.started || status < http.StatusOK {
 		return
 	}
 	p.started = true
 	isRedirect := status/100 == 3 && status != http.StatusNotModified
 	if !isRedirect {
-		p.shown()
+		p.onPage()
 	}
 }
 
 func (p *pageWriter) WriteHeader(status int) {
-	p.starting(status)
+	p.beforeHeader(status)
 	p.ResponseWriter.WriteHeader(status)
 }
 
 func (p *pageWriter) Write(data []byte) (int, error) {
-	p.starting(http.StatusOK)
+	p.beforeHeader(http.StatusOK)
 	return p.ResponseWriter.Write(data)
 }
 
 func (p *pageWriter) Flush() {
-	p.starting(http.StatusOK)
+	p.beforeHeader(http.StatusOK)
 	_ = http.NewResponseController(p.ResponseWriter).Flush() // http.Flusher has no way to report it
 }
 

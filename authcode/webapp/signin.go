@@ -41,7 +41,7 @@ func (s *Site) SignIn(w http.ResponseWriter, r *http.Request, returnTo string, o
 		planned.followUp = &followUp{Policy: cmp.Or(session.user.Account.Policy, ownPolicy)}
 	}
 	if s.hasDemands(opts) {
-		planned.BegunAt = s.pageOf(r)
+		planned.RetryPage = s.pageOf(r)
 	}
 	tenantErr := s.checkTenant(r.Context(), cmp.Or(authority.CleanID(opts.Tenant), opts.Account.TenantID), session.user)
 	switch {
@@ -71,9 +71,9 @@ func (s *Site) checkTenant(ctx context.Context, tenant string, user User) error 
 	if strings.EqualFold(tenant, user.Account.TenantID) {
 		return nil
 	}
-	isOwn, err := client.IsOwnTenant(ctx, tenant)
+	isAuthorityTenant, err := client.IsAuthorityTenant(ctx, tenant)
 	switch {
-	case isOwn:
+	case isAuthorityTenant:
 		return nil
 	case errors.Is(err, entra.ErrUnavailable):
 		return err

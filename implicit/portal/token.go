@@ -91,10 +91,10 @@ func cookieHeader(session []*http.Cookie) (string, error) {
 func (c *Client) fetchToken(ctx context.Context, cookies string) (cache.Tokens, error) {
 	form := c.parameters()
 	response, err := c.http.Do(ctx, wire.Call{
-		URL:     c.origin + tokenPath,
-		Form:    form,
-		Subject: cookies,
-		Judge:   tokenFailureOf,
+		URL:         c.origin + tokenPath,
+		Form:        form,
+		ThrottleKey: cookies,
+		Judge:       tokenFailureOf,
 		Prepare: func(_ context.Context, _ url.Values, header http.Header) error {
 			header.Set("Cookie", cookies)
 			header.Set("Accept", "*/*")

@@ -27,10 +27,11 @@ type fetch struct {
 // fetchKey holds all that two of an owner's jobs must have in common to share a
 // fetch.
 type fetchKey struct {
-	variant         unique.Handle[string]
-	claims, refused string
-	force           bool
-	generation      uint64 // so that no fetch is shared across a sign-in or sign-out
+	variant          unique.Handle[string]
+	claims           string
+	refusedTokenHash string
+	force            bool
+	generation       uint64 // so that no fetch is shared across a sign-in or sign-out
 }
 
 // fetchResult is how a fetch ended.
@@ -47,7 +48,7 @@ type fetchResult struct {
 func (o *openRecord) startFetch(ctx context.Context, job *Job, variant unique.Handle[string]) (f *fetch, joined bool) {
 	o.cache.mu.Lock()
 	defer o.cache.mu.Unlock()
-	key := fetchKey{variant: variant, claims: job.Claims, refused: job.RefusedTokenHash, force: job.Force, generation: o.state.generation}
+	key := fetchKey{variant: variant, claims: job.Claims, refusedTokenHash: job.RefusedTokenHash, force: job.Force, generation: o.state.generation}
 	if f := o.fetches[key]; f != nil {
 		return f, true
 	}
@@ -117,14 +118,14 @@ func (f *fetch) send(ctx context.Context, before *state) {
 func (f *fetch) finish(ctx context.Context, before *state, replaced *cachedToken) {
 	f.cache.mu.Lock()
 	defer f.cache.mu.Unlock()
-	unchanged := f.currentLocked().record
+	previous := f.currentLocked().record
 	if f.result.sent {
 		f.changeLocked(f.withResultLocked(before, replaced))
 		f.actOnRefusalLocked(before)
 	}
 	_, usedLease := f.wantedLeases[f.queue]
 	f.leaveQueueLocked(f.queue)
-	if usedLease || !sameRecord(&unchanged, &f.state.record) {
+	if usedLease || !sameRecord(&previous, &f.state.record) {
 		f.result.save = f.saveLocked(ctx)
 	}
 	delete(f.fetches, f.key)

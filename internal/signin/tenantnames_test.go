@@ -135,16 +135,16 @@ func TestAnotherTenantsNameGetsNoTokenOfOurs(t *testing.T) {
 	})
 }
 
-func TestIsOwnTenant(t *testing.T) {
+func TestIsAuthorityTenant(t *testing.T) {
 	eachAuthority(t, flow{}, func(t *testing.T, w *world, kind entratest.Kind) {
 		c, other := flowtest.Must(wire.New("flow", w.app)), w.fake.Tenant()
 		for _, name := range w.names(kind) {
-			assert.True(t, flowtest.Must(c.IsOwnTenant(t.Context(), name)), name)
+			assert.True(t, flowtest.Must(c.IsAuthorityTenant(t.Context(), name)), name)
 		}
 		for _, name := range []string{other.ID(), other.Domain(), "unknown.example", "common", "consumers"} {
-			assert.False(t, flowtest.Must(c.IsOwnTenant(t.Context(), name)), name)
+			assert.False(t, flowtest.Must(c.IsAuthorityTenant(t.Context(), name)), name)
 		}
-		_, err := c.IsOwnTenant(t.Context(), "a/../b")
+		_, err := c.IsAuthorityTenant(t.Context(), "a/../b")
 		assert.ErrorIs(t, err, entra.ErrConfig)
 	})
 }

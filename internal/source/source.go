@@ -212,11 +212,11 @@ func (c *Client) otherTenant(ctx context.Context, requested, ownTenant string) (
 	if !c.Wire.Authority.HasSoleTenant() {
 		return tenant, nil
 	}
-	isOwn, err := c.Wire.IsOwnTenant(ctx, requested)
+	isAuthorityTenant, err := c.Wire.IsAuthorityTenant(ctx, requested)
 	if err != nil {
 		return "", err
 	}
-	if isOwn {
+	if isAuthorityTenant {
 		return "", nil
 	}
 	return tenant, nil

@@ -36,7 +36,7 @@ type Client struct {
 	customKeys   bool
 	documents    *bounded.Map[Document, *Published[Metadata]]
 	tenantIDs    *bounded.Map[string, string]   // by domain name
-	ownNames     *bounded.Map[string, struct{}] // see IsKnownSoleTenant
+	tenantNames  *bounded.Map[string, struct{}] // see IsKnownSoleTenant
 }
 
 // New checks app for the flow named pkg. It sends nothing.
@@ -57,7 +57,7 @@ func New(pkg string, app entra.App) (*Client, error) {
 		customKeys:    app.CustomSigningKeys,
 		documents:     bounded.New[Document, *Published[Metadata]](MaxDocuments),
 		tenantIDs:     bounded.New[string, string](maxTenantIDs),
-		ownNames:      bounded.New[string, struct{}](maxOwnNames),
+		tenantNames:   bounded.New[string, struct{}](maxTenantNames),
 	}
 	if spec.Kind == authority.OIDC { // other providers' client IDs have a case
 		c.ClientID = pasted.Trim(app.ClientID)

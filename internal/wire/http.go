@@ -61,9 +61,9 @@ type Call struct {
 	URL  string
 	Form url.Values // nil for a GET
 
-	// Subject tells this request from other users' to the same URL, so that
-	// a Retry-After holds up only requests with the same URL and Subject.
-	Subject string
+	// ThrottleKey tells this request from other users' to the same URL, so that
+	// a Retry-After holds up only requests with the same URL and ThrottleKey.
+	ThrottleKey string
 
 	// Once marks a request with a password or a code, which is sent again only
 	// if it cannot have arrived.
@@ -84,12 +84,12 @@ type Response struct {
 	Sent   time.Time // when the request left, from which lifetimes count
 }
 
-// Do sends call, and once more after a network fault or a refusal that may pass at once.
+// Do sends call, and once more after a network fault or a transient refusal.
 func (h *HTTP) Do(ctx context.Context, call Call) (Response, error) {
 	if err := fault.CheckContext(ctx, "entra"); err != nil {
 		return Response{}, err
 	}
-	key := sha256.Sum256([]byte(call.URL + "\n" + call.Subject))
+	key := sha256.Sum256([]byte(call.URL + "\n" + call.ThrottleKey))
 	if throttled, ok := h.throttles.Get(key); ok && time.Now().Before(throttled.until) {
 		again := *throttled.err
 		again.RetryAfter = time.Until(throttled.until)
@@ -145,14 +145,14 @@ func (h *HTTP) try(ctx context.Context, call Call) (_ Response, retry bool, _ *e
 		failure.RetryAfter = retryAfter(response.Header.Get("Retry-After"))
 	}
 	if err == nil {
-		retry = !call.Once && mayPassAtOnce(response.Status, failure)
+		retry = !call.Once && isTransient(response.Status, failure)
 	}
 	return Response{}, retry && failure.RetryAfter == 0, failure
 }
 
-// mayPassAtOnce reports whether a second try may succeed. Entra now and then
+// isTransient reports whether a second try may succeed. Entra now and then
 // fails to find a federated credential that is correct (kedacore/keda#8152).
-func mayPassAtOnce(status int, failure *entra.Error) bool {
+func isTransient(status int, failure *entra.Error) bool {
 	missedFederation := status == http.StatusUnauthorized && failure.ServiceCode == "AADSTS700213"
 	return missedFederation || status >= http.StatusInternalServerError
 }

@@ -147,7 +147,7 @@ func TestThrottling(t *testing.T) {
 		c, s := client(t, entra.App{}, answer{status: 429, header: http.Header{"Retry-After": {"3600"}}})
 		sent := func(user int) bool {
 			before := len(s.requests)
-			_, _ = c.HTTP.Do(t.Context(), wire.Call{URL: "https://login.example/", Subject: fmt.Sprint(user)})
+			_, _ = c.HTTP.Do(t.Context(), wire.Call{URL: "https://login.example/", ThrottleKey: fmt.Sprint(user)})
 			return len(s.requests) > before
 		}
 		for user := range 10_001 {

@@ -83,15 +83,15 @@ func (c *Client) Post(ctx context.Context, endpoint Endpoint, grant Grant) (Resp
 	if claims != "" {
 		form.Set("claims", claims)
 	}
-	subject := maps.Clone(form)
-	subject.Del("password") // not even its hash is kept
-	subject.Set("scope", string(scope.AppendKey(nil, grant.Scopes)))
+	throttleKey := maps.Clone(form)
+	throttleKey.Del("password") // The key is kept as a hash, from which a password could be guessed.
+	throttleKey.Set("scope", string(scope.AppendKey(nil, grant.Scopes)))
 	return c.HTTP.Do(ctx, Call{
-		URL:     address,
-		Form:    form,
-		Subject: subject.Encode(),
-		Once:    grant.Once,
-		Judge:   judgeFor(form),
+		URL:         address,
+		Form:        form,
+		ThrottleKey: throttleKey.Encode(),
+		Once:        grant.Once,
+		Judge:       judgeFor(form),
 		Prepare: func(ctx context.Context, form url.Values, header http.Header) error {
 			if grant.Origin != "" {
 				header.Set("Origin", grant.Origin)

@@ -12,49 +12,49 @@ import (
 	"github.com/entra/entra/internal/foundation/pasted"
 )
 
-// maxOwnNames is how many spellings of its own tenant a client remembers.
-const maxOwnNames = 100
+// maxTenantNames is how many spellings of its authority's tenant a client remembers.
+const maxTenantNames = 100
 
-// IsOwnTenant reports whether tenant is one of the names of the authority's one
+// IsAuthorityTenant reports whether tenant is one of the names of the authority's one
 // tenant: its GUID or any of its domains, in any case. An empty name counts as
 // one. Names that differ are compared by discovery, whose outage is an error.
-func (c *Client) IsOwnTenant(ctx context.Context, tenant string) (bool, error) {
-	own := c.Authority
-	if own.MultiTenant() || own.Kind == authority.OIDC {
+func (c *Client) IsAuthorityTenant(ctx context.Context, tenant string) (bool, error) {
+	configured := c.Authority
+	if configured.MultiTenant() || configured.Kind == authority.OIDC {
 		return false, nil
 	}
 	if pasted.Trim(tenant) == "" || c.IsKnownSoleTenant(tenant) {
 		return true, nil
 	}
-	named, err := own.WithTenant(tenant)
+	named, err := configured.WithTenant(tenant)
 	if err != nil {
 		return false, fault.Config("%s: %v", c.Package, err)
 	}
-	same, err := c.sameTenant(ctx, own, named)
-	if same && own.HasSoleTenant() {
-		c.ownNames.Put(strings.Clone(tenant), struct{}{}, bounded.Weight{Cost: 1})
+	same, err := c.sameTenant(ctx, configured, named)
+	if same && configured.HasSoleTenant() {
+		c.tenantNames.Put(strings.Clone(tenant), struct{}{}, bounded.Weight{Cost: 1})
 	}
 	return same, err
 }
 
-// IsKnownSoleTenant is IsOwnTenant for a cache hit in B2C or External ID: it knows
+// IsKnownSoleTenant is IsAuthorityTenant for a cache hit in B2C or External ID: it knows
 // only the names that have been seen. Entra's are never remembered, as a domain
 // there may move to another tenant that the app serves.
 func (c *Client) IsKnownSoleTenant(tenant string) bool {
 	if !c.Authority.HasSoleTenant() {
 		return false
 	}
-	return tenant == c.Authority.Tenant || c.ownNames.Has(tenant)
+	return tenant == c.Authority.Tenant || c.tenantNames.Has(tenant)
 }
 
-func (c *Client) sameTenant(ctx context.Context, own, named authority.Spec) (bool, error) {
-	if named.Tenant == own.Tenant {
+func (c *Client) sameTenant(ctx context.Context, configured, named authority.Spec) (bool, error) {
+	if named.Tenant == configured.Tenant {
 		return true, nil
 	}
 	if named.MultiTenant() {
 		return false, nil
 	}
-	ownID, err := c.TenantID(ctx, own)
+	configuredID, err := c.TenantID(ctx, configured)
 	if err != nil {
 		return false, err
 	}
@@ -65,5 +65,5 @@ func (c *Client) sameTenant(ctx context.Context, own, named authority.Spec) (boo
 	if err != nil {
 		return false, nil //nolint:nilerr // Any other failure means that the service has no such tenant.
 	}
-	return ownID != "" && namedID == ownID, nil
+	return configuredID != "" && namedID == configuredID, nil
 }
