@@ -48,7 +48,8 @@ func RequireScope(anyOf ...string) func(http.Handler) http.Handler {
 func RequireRole(anyOf ...string) func(http.Handler) http.Handler {
 	var roles []string
 	for _, role := range anyOf { // not split: other providers' roles have spaces
-		if role = strings.TrimSpace(role); role != "" {
+		role = strings.TrimSpace(role)
+		if role != "" {
 			roles = append(roles, role)
 		}
 	}

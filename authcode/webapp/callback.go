@@ -48,13 +48,14 @@ func (s *Site) serveCallback(w http.ResponseWriter, r *http.Request) {
 	storeCtx := s.users.Cache.WithSharedBudget(context.WithoutCancel(r.Context()))
 	c := &callback{Site: s, w: w, r: r, reply: reply, storeCtx: storeCtx}
 	begun, cookie, found := s.cookies.findAttempt(r, reply.Get("state"))
+	// Over http on loopback the cookies are SameSite=Lax, so the service's POST does not bring them.
 	cookiesNeedGet := s.flow.Mode == entra.ResponseFormPost && !s.cookies.secure
 	switch {
 	case err != nil: // The reply cannot be read.
 		c.refuse(err, s.signInURL(s.home()))
 	case found: // This browser began the sign-in.
 		c.withAttempt(begun, cookie)
-	case cookiesNeedGet && r.Method == http.MethodPost: // On plain loopback the cookies are SameSite=Lax, so only a GET brings them.
+	case cookiesNeedGet && r.Method == http.MethodPost: // The browser repeats the reply as a GET, with its cookies.
 		redirect(w, r, escapedPath(s.routes.callback)+"?"+reply.Encode())
 	default:
 		c.withoutAttempt()

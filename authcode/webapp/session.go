@@ -120,9 +120,12 @@ func (s *sessions) user(ctx context.Context, ref sessionRef) (User, error) {
 		return User{}, err
 	}
 	sid := cmp.Or(signedIn.SID, claims.Of(identity).SessionID)
-	if sid != "" && !s.users.Cache.StillLinked(ctx, s.bySID.Owner(sid, ""), ref.ID) {
-		s.end(ctx, ref) // The list of its sid was evicted, so a logout may have missed it.
-		return User{}, errSignedOut
+	if sid != "" {
+		linked := s.users.Cache.StillLinked(ctx, s.bySID.Owner(sid, ""), ref.ID)
+		if !linked { // The list of its sid was evicted, so a logout may have missed it.
+			s.end(ctx, ref)
+			return User{}, errSignedOut
+		}
 	}
 	if err := s.users.Wire.CheckTenant(ctx, identity.TenantID, entra.ErrDenied); err != nil {
 		return User{}, err

@@ -110,7 +110,8 @@ func (f *fetch) send(ctx context.Context, before *state) {
 	defer cancel()
 	f.renewLeaseUntil(limited, request.Done())
 	f.result.Tokens, f.result.err = request.Wait(limited)
-	f.result.sent, f.result.generation = true, before.generation
+	f.result.sent = true
+	f.result.generation = before.generation
 }
 
 // finish puts the result into memory, and starts a save. That also renews the

@@ -47,7 +47,8 @@ func (o *openRecord) publishLocked() {
 
 func (c *Cache) putLocked(owner Owner, s *state) {
 	weight := s.weight(owner)
-	onlyCopy := s.signIn != nil && (c.store == nil || s.memoryOnly)
+	notInStore := c.store == nil || s.memoryOnly
+	onlyCopy := s.signIn != nil && notInStore
 	switch {
 	case s.pending == pendingSignOut && s.signedOut:
 		weight.Rank = bounded.Vital

@@ -113,11 +113,15 @@ func (c *Client) Hit(ctx context.Context, owner cache.Owner, ownTenant string, r
 		variant.Tenant = ownTenant
 	}
 	token, tenantID, ok := c.Cache.Hit(owner, &variant)
-	if ok && c.Wire.AllowTenant != nil {
-		// A token with no tenant ID, or a refused one, is left to the slow path, which gives the error.
-		ok = tenantID != "" && c.Wire.CheckTenant(ctx, tenantID, entra.ErrDenied) == nil
+	if !ok || c.Wire.AllowTenant == nil {
+		return token, ok
 	}
-	return token, ok
+	// After a miss the caller finds the tenant, asks AllowTenant, and reports any refusal.
+	if tenantID == "" {
+		return token, false
+	}
+	err := c.Wire.CheckTenant(ctx, tenantID, entra.ErrDenied)
+	return token, err == nil
 }
 
 // Request is an entra.Request that has been checked and cleaned.

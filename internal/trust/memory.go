@@ -41,7 +41,8 @@ func (m *Memory) Check(ctx context.Context, raw string) (*Verified, error) {
 	}
 	if verified, ok := m.passed.Get(raw); ok {
 		now := time.Now()
-		if verified.keysAreCurrent(ctx, now) && CheckTimes(m.pkg, claims.Of(verified.Identity), now, m.leeway) == nil {
+		keysAreCurrent := verified.keysAreCurrent(ctx, now)
+		if keysAreCurrent && CheckTimes(m.pkg, claims.Of(verified.Identity), now, m.leeway) == nil {
 			return verified, nil
 		}
 		m.passed.Delete(raw)

@@ -129,12 +129,13 @@ func ReadReply(fields Fields, sent time.Time, scopes []string) (Reply, error) {
 	invalid := func(problem string) (Reply, error) {
 		return reply, fault.New(entra.ErrInvalidResponse, "entra: the reply's access token %s", problem)
 	}
-	switch kind := fields("token_type"); {
+	tokenType := fields("token_type")
+	switch {
 	case accessToken == "":
 		return reply, nil
 	case len(accessToken) > jose.MaxToken:
 		return invalid("is over 256 KiB: have the API ask for fewer claims")
-	case kind != "" && !strings.EqualFold(kind, "Bearer"):
+	case tokenType != "" && !strings.EqualFold(tokenType, "Bearer"):
 		return invalid("is not a bearer token: set the provider to issue those")
 	}
 	token := entra.Token{AccessToken: accessToken, Scope: fields("scope")}

@@ -115,16 +115,19 @@ func (c *call) redeem() (jwt.Object, *refusal.Refusal) {
 	if refused != nil {
 		return nil, refused
 	}
-	if req.app, req.clientAuth, refused = c.authenticate(); refused != nil {
+	req.app, req.clientAuth, refused = c.authenticate()
+	if refused != nil {
 		return nil, refused
 	}
-	if req.scopes, refused = c.scopes(req.app); refused != nil {
+	req.scopes, refused = c.scopes(req.app)
+	if refused != nil {
 		return nil, refused
 	}
 	if len(req.scopes.Resources) > 1 {
 		return nil, refusal.ManyResources
 	}
-	if req.claims, refused = c.claimsRequest(); refused != nil {
+	req.claims, refused = c.claimsRequest()
+	if refused != nil {
 		return nil, refused
 	}
 	return kind.redeem(req)
