@@ -129,8 +129,8 @@ func (c *Client) prepare(ctx context.Context, owner cache.Owner, assertion strin
 		resolved.TenantID = ""
 	}
 
-	// Cache the own tenant's token under no tenant's name, so that a hit can
-	// find it without reading the assertion.
+	// Hit runs before the assertion is read, so it does not know the user's own
+	// tenant. Cache that tenant's token with an empty Tenant, where Hit will look.
 	if resolved.Tenant == ownTenant {
 		resolved.Tenant = ""
 	}

@@ -16,9 +16,9 @@ import (
 )
 
 // Middleware passes a request to next if it has a valid access token in its
-// Authorization header. Otherwise it answers as RFC 6750 says, or with 503 if
-// the token could not be checked. The exact reason goes to App.Logger, not to
-// the caller.
+// Authorization header. Otherwise it answers as RFC 6750 says. If the token could
+// not be checked, it answers 503 for an outage and 500 for a wrong setting. The
+// exact reason goes to App.Logger, not to the caller.
 //
 // At Microsoft's services every 401, even one that next writes, names the realm
 // and the authorization_uri, from which clients learn where to sign in. For that

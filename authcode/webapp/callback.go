@@ -15,8 +15,8 @@ import (
 )
 
 // This file lists what can arrive at the callback, and what each leads to:
-// serveCallback, withAttempt and withoutAttempt are the whole list. A reply that
-// arrives at another path is answered by refuseMisrouted.
+// serveCallback, withAttempt, withoutAttempt and withoutAttemptSignedIn are the whole
+// list. A reply that arrives at another path is answered by refuseMisrouted.
 //
 // Every move ends on the page first asked for or on an error page, or else it
 // begins a sign-in. The moves that begin one cannot repeat:
@@ -65,7 +65,7 @@ func (s *Site) serveCallback(w http.ResponseWriter, r *http.Request) {
 // withAttempt answers the reply to a sign-in that this browser began.
 func (c *callback) withAttempt(begun attempt, cookie cookieKind) {
 	state, _ := c.cookies.openState(c.reply.Get("state"))
-	begun.RetryPage = cmp.Or(begun.RetryPage, state.RetryPage) // A cookie that was short of room has dropped it.
+	begun.RetryPage = cmp.Or(begun.RetryPage, state.RetryPage) // A cookie that is short of room leaves it out.
 	begun.ReturnTo = c.local(begun.ReturnTo)
 	begun.Policy = cmp.Or(begun.Policy, c.users.Wire.Authority.Policy)
 	result, err := c.redeem(begun)
@@ -83,7 +83,7 @@ func (c *callback) withAttempt(begun attempt, cookie cookieKind) {
 		c.resetPassword(begun)
 	case !c.hasSession(): // Any other error, for a browser that is signed out.
 		c.refuseAnswer(err, c.retrySignedOut(begun.destination))
-	case isLateOrReplayed(err) && !begun.History.hasRetry():
+	case isLateOrReplayed(err) && !begun.History.hasRetry(): // A signed-in browser gets one more try.
 		c.askAgain(c.retryPage(begun.destination), begun.History)
 	default: // A step-up that failed. The session stays.
 		c.refuseAnswer(err, c.retryPage(begun.destination))
@@ -112,7 +112,7 @@ func (c *callback) withoutAttempt() {
 		c.refuse(c.noReplyError(), retryURL)
 	case isOurSuccess && state.mayRestart() && c.canRestart(): // Begun at another host name, or by another program.
 		c.restart(state)
-	default: // A second miss, a sign-in that had demands, or a state that is old or not ours.
+	default: // A restart that also lost its cookie, a sign-in that had demands, or a state that is old or not ours.
 		c.refuse(c.noAttemptError(), retryURL)
 	}
 }

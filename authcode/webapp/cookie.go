@@ -30,7 +30,7 @@ type cookieKind string
 
 const (
 	sessionCookie cookieKind = ""
-	historyCookie cookieKind = "-trail"
+	historyCookie cookieKind = "-trail" // browsers hold cookies of this name, so it cannot change
 	// priorCookie is a second copy of the session cookie, for a cross-site callback
 	// that the first does not reach. It never signs a request in.
 	priorCookie cookieKind = "-prior"

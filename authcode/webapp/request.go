@@ -15,9 +15,11 @@ type requestSession struct {
 	oldKey bool // a key other than the first sealed the cookie
 }
 
-// sessionKey finds a site's requestSession in a context or, with no site, the nearest one.
+// sessionKey is the context key of a site's requestSession. With a nil site, it is
+// the key of the session that the innermost Site found.
 type sessionKey struct{ site *Site }
 
+// sessionOf returns the session in r's context, or else looks up the one in its cookie.
 func (s *Site) sessionOf(r *http.Request) *requestSession {
 	if session, ok := r.Context().Value(sessionKey{s}).(*requestSession); ok {
 		return session
@@ -102,7 +104,7 @@ func (p *pageWriter) Unwrap() http.ResponseWriter { return p.ResponseWriter }
 func wantsPage(r *http.Request) bool { return r.Method == http.MethodGet && navigates(r) }
 
 // navigates reports whether the reply to r fills a browser's tab. The service's
-// pages refuse to be framed. A client that says nothing of itself counts too.
+// pages refuse to be framed. A client that sends none of these headers counts as a tab.
 func navigates(r *http.Request) bool {
 	header := r.Header
 	if mode := header.Get("Sec-Fetch-Mode"); mode != "" {

@@ -34,7 +34,8 @@ func FromContext(ctx context.Context) (entra.Identity, bool) {
 func Middleware(log *slog.Logger, spec authority.Spec, verify verifyFunc, next http.Handler) http.Handler {
 	next = OrNotFound(next)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		// One allocation holds the caller for both the writer and the context.
+		// The writer needs the caller's tenant for a 401. The context points to the
+		// writer's copy of the identity, which saves an allocation.
 		reply := &writer{ResponseWriter: w, spec: &spec}
 		if spec.IsMicrosoft() {
 			w = reply.wrapped()

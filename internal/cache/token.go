@@ -110,7 +110,8 @@ func (t *tokenCall) servable(ctx context.Context) (*cachedToken, error) {
 	return t.cached(), nil
 }
 
-// lacksRefreshToken reports whether the job needs a refresh token that memory does not have.
+// lacksRefreshToken reports whether the job needs a refresh token, and memory has
+// none, or only one that the last refusal suggests is spent.
 func (t *tokenCall) lacksRefreshToken() bool {
 	if !t.owner.signsIn() {
 		return false

@@ -62,7 +62,7 @@ func NeedIDToken(opts entra.SignInOptions) bool {
 // the demanded tenant and policy. It returns the account to keep the sign-in under.
 func (u *Users) checkDemands(demands Demands, id entra.Identity, got entra.Account, replyDate time.Time) (entra.Account, error) {
 	pkg := u.Wire.Package
-	// B2C repeats an old nonce in a refresh, so a token may have one that was not asked for.
+	// With no nonce demanded, any passes: B2C repeats an old nonce in a refresh.
 	if demands.nonce != "" {
 		if err := trust.CheckNonce(pkg, id, demands.nonce); err != nil {
 			return entra.Account{}, err

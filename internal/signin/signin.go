@@ -66,8 +66,8 @@ func (u *Users) WithSignInScopes(ctx context.Context, scopes []string, offline b
 	return scope.Clean(scopes, []string{scope.OpenID}, added), nil
 }
 
-// Prepare does all that could fail for reasons of the app's own, before a
-// password or a code is spent: it checks the tenant and fetches the keys.
+// Prepare asks AllowTenant and fetches the signing keys. Call it before a password
+// or a code is sent, so that a failure of either step does not waste that.
 func (u *Users) Prepare(ctx context.Context, req source.Request) error {
 	if err := u.CheckTenant(ctx, req, entra.ErrDenied); err != nil {
 		return err

@@ -172,7 +172,7 @@ func (c *Client) checkTenantFirst(req Request, fetch fetchFunc) fetchFunc {
 			return cache.Tokens{}, err
 		}
 		got, err := fetch(ctx, signIn, refreshToken)
-		if got.TenantID != "" { // a flow that caches no tenant ID does so on purpose
+		if got.TenantID != "" { // obo leaves it empty on purpose, so that Hit misses and both tenants are checked
 			got.TenantID = tenantID
 		}
 		return got, err

@@ -64,9 +64,9 @@ func microsoftKind(set *claims.Set, from origin) tokenKind {
 	case set.CallingApp == "":
 		return idToken
 	case !slices.Equal(set.Audience, []string{set.CallingApp}):
-		return accessToken // an ID token is issued to its audience
+		return accessToken // in an ID token, the calling app would be the only audience
 	case set.Kind == authority.B2C && from == fromCaller:
-		return accessToken // only azp tells B2C's token for the client-ID scope from an ID token
+		return accessToken // B2C's access token for the client-ID scope looks like an ID token, except that it has azp
 	}
 	return idToken
 }

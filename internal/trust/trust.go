@@ -43,9 +43,9 @@ type Verified struct {
 func NewVerified[T any](id entra.Identity, published *wire.Published[T], keys *T) *Verified {
 	keysAreCurrent := func(ctx context.Context, now time.Time) bool {
 		current := published.Fresh(now)
-		// When the keys are due, the token gets a full check, which fetches them.
-		// In an outage that would verify a signature on every request, so there
-		// the token stays verified for as long as the last keys serve.
+		// Fresh returns nil when the keys are due, so the token gets a full check,
+		// which fetches them. While fetches fail, that would verify a signature on
+		// every request. So compare with the old keys, for as long as Get returns them.
 		if current == nil && published.Failing(now) {
 			current, _ = published.Get(ctx) // the full check reports any error
 		}
@@ -106,7 +106,8 @@ func (v *Verifier) check(ctx context.Context, raw string, authorities []authorit
 		if err == nil {
 			return verified, nil
 		}
-		// An outage or an expiry says more than that another authority did not issue the token.
+		// Report the first failure, unless a later one is an outage or an expiry:
+		// the first may say only that the token is another authority's.
 		saysMore := errors.Is(err, entra.ErrUnavailable) || errors.Is(err, entra.ErrExpired)
 		if failure == nil || saysMore {
 			failure = err
@@ -152,6 +153,7 @@ func (v *Verifier) checkIssuedBy(
 	hasV1Metadata := spec.Kind == authority.Entra || spec.Kind == authority.ExternalID
 	v1 := hasV1Metadata && set.Version == "1.0"
 	published := v.keysFor(spec, v1)
+	// Search may fetch the keys again if this function returns false.
 	keys, err := published.Search(ctx, func(keys *keySet) bool {
 		if _, problem := tenantOf(set, keys, spec); problem != "" {
 			return true // newer keys would not help another issuer's token
