@@ -21,6 +21,10 @@ var (
 // oneLine is for the text of a cause, which has several lines if errors.Join made it.
 var oneLine = strings.NewReplacer("\r\n", " ", "\n", " ", "\r", " ")
 
+// ErrAuthContext is the cause of a step-up that authz.AuthContext asks for. Its
+// claims name the access token, and a site must ask for them in the ID token instead.
+var ErrAuthContext = errors.New("the user has not met the authentication context")
+
 // New returns an error of one of entra's kinds. A %w in format keeps the cause.
 func New(kind error, format string, args ...any) *entra.Error {
 	cause := fmt.Errorf(format, args...)
