@@ -71,7 +71,7 @@ func TestImportsPointDown(t *testing.T) {
 		outside := slices.DeleteFunc(ours(names), insideFake)
 		switch {
 		case pkg == "/entratest":
-			assert.Equal(t, []string{""}, outside, "the fake takes only the vocabulary")
+			assert.Equal(t, []string{"", foundation + "claims"}, outside, "the fake takes only the vocabulary, and the holder of an Identity's claims")
 		case insideFake(pkg):
 			assert.Empty(t, outside, "%q shares no code with the client", pkg)
 		}
