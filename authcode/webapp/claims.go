@@ -18,6 +18,15 @@ func essentialClaims(request string) string {
 	return filterObject(gjson.Parse(request), func(token gjson.Result) string { return filterObject(token, ifEssential) })
 }
 
+// forIDToken returns a claims request that asks of the ID token what request asks of the access token.
+func forIDToken(request string) string {
+	members := gjson.Get(request, "access_token")
+	if !members.IsObject() {
+		return request
+	}
+	return `{"id_token":` + members.Raw + "}"
+}
+
 // filterObject rewrites each member of a JSON object, and leaves out those that
 // become "". It returns "" if none is left.
 func filterObject(object gjson.Result, rewrite func(gjson.Result) string) string {

@@ -9,6 +9,13 @@
 // In a handler, [FromContext] gives the [User], who is a source of tokens. When
 // getting or using a token fails, pass the error to [Site.Challenge].
 //
+// To keep a page for some users, give [Site.Authorize] a rule. The guards of package
+// verify, such as RequireRole, are for APIs: on a page they answer 401 to everyone.
+//
+//	mux.Handle("/admin", site.Authorize(authz.Role("Admin"))(admin))
+//
+// [NewContext] signs a made-up user in, for a handler's unit test.
+//
 // # Routes
 //
 // [Site.Handler] serves four paths. By default the last three lie beside the
@@ -18,6 +25,9 @@
 //	/signin               link to it; ?return_to=/page says where to go afterwards
 //	/signout              post a form to it from a page of this site
 //	/frontchannel-logout  register it as the app's front-channel logout URL
+//
+// With ?other_account=1, the sign-in route shows the account picker. Under B2C or
+// a standard provider, it asks for credentials again.
 //
 // The site's public address is that of RedirectURI. The Host and forwarding
 // headers are never used to build a URL or a cookie, so a proxy that ends TLS

@@ -7,9 +7,11 @@ import (
 	"fmt"
 	"log"
 	"net/http"
+	"net/http/httptest"
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/webapp"
+	"github.com/entra/entra/authz"
 	"github.com/entra/entra/entratest"
 )
 
@@ -67,6 +69,44 @@ func Example() {
 	}
 	show(fake.Browser(), "https://app.example/me")
 	// Output: 200 alice@contoso.onmicrosoft.com has a token: true
+}
+
+// Only administrators see the page. Others get "access denied", here in the app's own words.
+func ExampleSite_Authorize() {
+	fake, err := entratest.New(entratest.Config{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	site, mux := newSite(fake, fake.App(), webapp.Config{
+		OnError: func(w http.ResponseWriter, r *http.Request, f webapp.Failure) {
+			if f.OtherAccountURL != "" {
+				http.Error(w, "To use another account, go to "+f.OtherAccountURL, f.Status)
+				return
+			}
+			f.ServeHTTP(w, r)
+		},
+	})
+	mux.Handle("/admin", site.Authorize(authz.Role("Admin"))(http.HandlerFunc(greet)))
+
+	show(fake.Browser(), "https://app.example/admin")
+	// Output: 403 To use another account, go to /signin?other_account=1&return_to=%2Fadmin
+}
+
+func greet(w http.ResponseWriter, r *http.Request) {
+	user, _ := webapp.FromContext(r.Context())
+	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	fmt.Fprint(w, "Hello, ", user.Identity.Name)
+}
+
+// A handler is tested with no sign-in.
+func ExampleNewContext() {
+	identity := entratest.NewIdentity(entratest.IdentityConfig{Name: "Bob"})
+	ctx := webapp.NewContext(context.Background(), identity, nil)
+
+	reply := httptest.NewRecorder()
+	greet(reply, httptest.NewRequestWithContext(ctx, http.MethodGet, "/", nil))
+	fmt.Println(reply.Body)
+	// Output: Hello, Bob
 }
 
 // A B2C user edits the profile, and comes back with the new name.

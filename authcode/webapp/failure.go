@@ -49,7 +49,14 @@ type Failure struct {
 	// redirect to it: that could loop.
 	RetryURL string
 
+	// OtherAccountURL is set if a rule of [Site.Authorize] denied the user. A link
+	// to it lets them sign in as someone else, and leads back to the page. Their
+	// session stays until that sign-in succeeds. Never redirect to it either.
+	OtherAccountURL string
+
 	homeURL    string
+	account    string // the name of the user whom a rule denied
+	fromRule   bool   // Err is a rule's, so the page does not show its code
 	detail     string // a sentence of the site's own, after the advice
 	quote      bool   // Err's description is the service's, and the visitor may read it
 	unverified bool   // anyone may have written Err, so the page shows none of it
@@ -176,7 +183,17 @@ var unverifiedOutcome = outcome{
 	advice: "An error came back that belongs to no sign-in from this browser. Nothing has changed.",
 }
 
+// deniedOutcome is the same for every rule, so that it does not say what the page wants.
+var deniedOutcome = outcome{
+	status: http.StatusForbidden,
+	title:  "Access is denied",
+	advice: "This account may not use this page. Use another account, or ask your administrator for access.",
+}
+
 func (f Failure) outcome() outcome {
+	if f.OtherAccountURL != "" {
+		return deniedOutcome
+	}
 	if f.unverified && !errors.Is(f.Err, entra.ErrCanceled) {
 		return unverifiedOutcome
 	}
@@ -237,23 +254,33 @@ var (
 	reference = regexp.MustCompile(`^[\w-]{1,40}$`)
 )
 
+// pageView is what failure.html shows.
+type pageView struct {
+	Title, Advice, Detail, Account string
+	Quote, Code, CorrelationID     string
+	RetryURL, RetryLabel           string
+	OtherAccountURL, HomeURL       string
+}
+
 // ServeHTTP writes the default error page, for a Config.OnError that handles
 // only some failures itself.
 func (f Failure) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
 	shown := f.outcome()
-	view := struct{ Title, Advice, Detail, Quote, Code, CorrelationID, RetryURL, RetryLabel, HomeURL string }{
-		Title:      shown.title,
-		Advice:     shown.advice,
-		Detail:     f.detail,
-		RetryURL:   f.RetryURL,
-		RetryLabel: "Try again",
-		HomeURL:    cmp.Or(f.homeURL, "/"),
+	view := pageView{
+		Title:           shown.title,
+		Advice:          shown.advice,
+		Detail:          f.detail,
+		Account:         f.account,
+		OtherAccountURL: f.OtherAccountURL,
+		RetryURL:        f.RetryURL,
+		RetryLabel:      "Try again",
+		HomeURL:         cmp.Or(f.homeURL, "/"),
 	}
 	if shown.status == http.StatusUnauthorized {
 		view.RetryLabel = "Sign in"
 	}
 	cause, _ := errors.AsType[*entra.Error](f.Err)
-	if cause != nil && !f.unverified {
+	if cause != nil && !f.unverified && !f.fromRule {
 		view.Code = reference.FindString(cmp.Or(cause.ServiceCode, cause.Code))
 		view.CorrelationID = reference.FindString(cause.CorrelationID)
 		if f.quote && cause.Code != "" {

@@ -13,6 +13,7 @@ type requestSession struct {
 
 	ref    sessionRef
 	oldKey bool // a key other than the first sealed the cookie
+	madeUp bool // NewContext made it, and it stands for every Site's session
 }
 
 // sessionKey is the context key of a site's requestSession. With a nil site, it is
@@ -21,6 +22,10 @@ type sessionKey struct{ site *Site }
 
 // sessionOf returns the session in r's context, or else looks up the one in its cookie.
 func (s *Site) sessionOf(r *http.Request) *requestSession {
+	nearest, _ := r.Context().Value(sessionKey{}).(*requestSession)
+	if nearest != nil && nearest.madeUp {
+		return nearest
+	}
 	if session, ok := r.Context().Value(sessionKey{s}).(*requestSession); ok {
 		return session
 	}
@@ -37,7 +42,7 @@ func (s *Site) sessionOf(r *http.Request) *requestSession {
 // an old key is sealed again with the first.
 func (s *Site) withSession(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
 	ctx, session := r.Context(), s.sessionOf(r)
-	if ctx.Value(sessionKey{}) == session { // Handler has run already, and Require is inside it.
+	if ctx.Value(sessionKey{}) == session { // Require is inside Handler, or NewContext gave the session.
 		next(w, r)
 		return
 	}

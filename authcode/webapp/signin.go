@@ -34,14 +34,19 @@ func (s *Site) SignIn(w http.ResponseWriter, r *http.Request, returnTo string, o
 		refuseUnmade(w)
 		return
 	}
+	s.signIn(w, r, destination{ReturnTo: s.local(returnTo), RetryPage: s.pageOf(r)}, opts)
+}
+
+// signIn is SignIn with its addresses checked. Only a sign-in with demands keeps its RetryPage.
+func (s *Site) signIn(w http.ResponseWriter, r *http.Request, after destination, opts entra.SignInOptions) {
 	session, ownPolicy := s.sessionOf(r), s.users.Wire.Authority.Policy
-	planned := plan{opts: opts, destination: destination{ReturnTo: s.local(returnTo)}}
+	planned := plan{opts: opts, destination: destination{ReturnTo: after.ReturnTo}}
 	policy := cmp.Or(pasted.Trim(opts.Policy), opts.Account.Policy, ownPolicy)
 	if !s.policies.signsIn(policy) {
 		planned.followUp = &followUp{Policy: cmp.Or(session.user.Account.Policy, ownPolicy)}
 	}
 	if s.hasDemands(opts) {
-		planned.RetryPage = s.pageOf(r)
+		planned.RetryPage = after.RetryPage
 	}
 	tenantErr := s.checkTenant(r.Context(), cmp.Or(authority.CleanID(opts.Tenant), opts.Account.TenantID), session.user)
 	switch {
@@ -81,11 +86,19 @@ func (s *Site) checkTenant(ctx context.Context, tenant string, user User) error 
 	return fault.Config("webapp: a sign-in to tenant %.80q would let its users in: set App.AllowTenant, or leave Tenant empty", tenant)
 }
 
-// serveSignIn takes nothing from the URL but the return address.
+// serveSignIn takes nothing from the URL but the return address, and whether to ask for another account.
 func (s *Site) serveSignIn(w http.ResponseWriter, r *http.Request) {
-	if s.checkMethod(w, r, http.MethodGet, http.MethodPost) {
-		s.SignIn(w, r, r.URL.Query().Get(returnParameter), entra.SignInOptions{})
+	if !s.checkMethod(w, r, http.MethodGet, http.MethodPost) {
+		return
 	}
+	query := r.URL.Query()
+	var opts entra.SignInOptions
+	if query.Has(otherAccountParameter) {
+		opts.Prompt = s.otherAccountPrompt()
+	}
+	// A visitor who backs out is led to the page that denied them, which makes the offer again.
+	page := s.local(query.Get(returnParameter))
+	s.signIn(w, r, destination{ReturnTo: page, RetryPage: page}, opts)
 }
 
 // Challenge answers a request whose token, or whose call through
@@ -146,6 +159,9 @@ func (s *Site) stepUp(ctx context.Context, user User, err error) plan {
 		return planned
 	}
 	planned.opts.Claims = refusal.Claims
+	if errors.Is(err, fault.ErrAuthContext) { // A site's rules read the ID token.
+		planned.opts.Claims = forIDToken(refusal.Claims)
+	}
 	planned.opts.Scopes, planned.opts.ConsentScopes = splitByResource(refusal.Scopes)
 	if planned.opts.Account.ID == "" {
 		return planned

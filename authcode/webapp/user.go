@@ -8,6 +8,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/redact"
+	"github.com/entra/entra/internal/signin"
 )
 
 // User is who is signed in, in one browser. It is an [entra.Source] of that
@@ -22,8 +23,9 @@ type User struct {
 	token func(context.Context, entra.Request) (entra.Token, error)
 }
 
-// FromContext returns the user of a request that passed through [Site.Handler]
-// or [Site.Require]. Of several Sites, the one nearest the handler answers.
+// FromContext returns the user of a request that passed through [Site.Handler],
+// [Site.Require] or [Site.Authorize], or the one given to [NewContext]. Of several
+// Sites, the one nearest the handler answers.
 func FromContext(ctx context.Context) (User, bool) {
 	if ctx == nil {
 		return User{}, false
@@ -33,6 +35,42 @@ func FromContext(ctx context.Context) (User, bool) {
 		return User{}, false
 	}
 	return session.user, true
+}
+
+// NewContext returns a context in which identity is signed in, for a handler's
+// unit test. Get an identity from entratest.NewIdentity. The [User]'s tokens come
+// from source. If that is nil, asking for one is an [entra.ErrConfig].
+//
+// Every Site takes this user in place of the one in a request's cookie, so a
+// handler can be tested with its guards: [Site.Require] passes the request, and
+// [Site.Authorize] applies its rule. App.AllowTenant is not asked. Nothing that
+// arrives over the network can make such a context, so never call NewContext
+// with an identity that a request chose.
+//
+// With the zero Identity, nobody is signed in.
+func NewContext(ctx context.Context, identity entra.Identity, source entra.Source) context.Context {
+	if ctx == nil {
+		ctx = context.Background()
+	}
+	if identity == (entra.Identity{}) {
+		return context.WithValue(ctx, sessionKey{}, &requestSession{err: errSignedOut, madeUp: true})
+	}
+	account := entra.Account{
+		ID:       signin.Person(identity),
+		TenantID: identity.TenantID,
+		Username: identity.Username,
+		Name:     identity.Name,
+		Policy:   identity.Policy,
+	}
+	user := User{Account: account, Identity: identity, token: noSource}
+	if source != nil {
+		user.token = source.Token
+	}
+	return context.WithValue(ctx, sessionKey{}, &requestSession{user: user, madeUp: true})
+}
+
+func noSource(context.Context, entra.Request) (entra.Token, error) {
+	return entra.Token{}, fault.Config("webapp: this user has no tokens, as NewContext was given no source: give it one")
 }
 
 // Token returns an access token, from the cache or by a silent renewal. Pass

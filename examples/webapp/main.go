@@ -11,6 +11,9 @@
 //	API_URL              the default is https://graph.microsoft.com/v1.0/me
 //	API_SCOPES           separated by spaces; the default is User.Read
 //
+// The page /admin is for users with the app role Admin. Define that under the
+// registration's App roles, and assign it under Enterprise applications.
+//
 // Sessions are in memory. For several instances, give Config.Cache a Store.
 // Limit the rate of requests to /signin and /callback, which anyone can send.
 package main
@@ -29,6 +32,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/webapp"
+	"github.com/entra/entra/authz"
 )
 
 func main() {
@@ -69,6 +73,7 @@ func newHandler() (http.Handler, error) {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /{$}", home)
 	mux.Handle("GET /me", site.Require(callAPI(site, cmp.Or(os.Getenv("API_URL"), "https://graph.microsoft.com/v1.0/me"))))
+	mux.Handle("GET /admin", site.Authorize(authz.Role("Admin"))(http.HandlerFunc(admin)))
 	return site.Handler(mux), nil
 }
 
@@ -78,7 +83,7 @@ var homePage = template.Must(template.New("home").Parse(`<!doctype html>
 <title>Example site</title>
 <body style="font: 1rem/1.5 system-ui, sans-serif; max-width: 32rem; margin: 4rem auto; padding: 0 1rem">
 <h1>Example site</h1>
-{{if .ID}}<p>Hello, {{or .Name .Username}}. <a href="/me">Call the API</a></p>
+{{if .ID}}<p>Hello, {{or .Name .Username}}. <a href="/me">Call the API</a> or <a href="/admin">administer the site</a>.</p>
 <form method="post" action="/signout"><button>Sign out</button></form>
 {{else}}<p><a href="/signin">Sign in</a></p>{{end}}
 `))
@@ -89,6 +94,12 @@ func home(w http.ResponseWriter, r *http.Request) {
 	if err := homePage.Execute(w, user.Account); err != nil {
 		log.Print("writing the home page: ", err)
 	}
+}
+
+func admin(w http.ResponseWriter, r *http.Request) {
+	user, _ := webapp.FromContext(r.Context()) // always there behind Authorize
+	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	fmt.Fprintf(w, "%s is an administrator.\n", user.Identity.Name)
 }
 
 func callAPI(site *webapp.Site, apiURL string) http.HandlerFunc {

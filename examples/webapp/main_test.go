@@ -41,5 +41,14 @@ func TestSite(t *testing.T) {
 	require.Contains(t, body(browser.Visit(t.Context(), site+"/signin")), "Hello, Alice")
 	require.Equal(t, fake.User().ID(), body(browser.Visit(t.Context(), site+"/me")))
 	require.Equal(t, []string{"signin", "mfa"}, browser.Shown())
+
+	denied, err := browser.Visit(t.Context(), site+"/admin")
+	require.NoError(t, err)
+	require.Equal(t, http.StatusForbidden, denied.StatusCode)
+	bob := fake.Browser()
+	bob.User, err = fake.Tenant().AddUser(entratest.UserConfig{Username: "bob", Name: "Bob", Roles: []string{"Admin"}})
+	require.NoError(t, err)
+	require.Equal(t, "Bob is an administrator.\n", body(bob.Visit(t.Context(), site+"/admin")))
+
 	require.Contains(t, body(browser.Submit(t.Context(), site+"/signout", nil)), "Sign in")
 }

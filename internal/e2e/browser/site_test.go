@@ -14,6 +14,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/authcode/webapp"
+	"github.com/entra/entra/authz"
 	"github.com/entra/entra/entratest"
 	"github.com/entra/entra/verify"
 )
@@ -38,7 +39,8 @@ func inEverySetup(t *testing.T, test func(*testing.T, *site, *tab)) {
 	}
 }
 
-// site is a web app. Its / is public, /private/ needs a user, and /payroll a token for an API.
+// site is a web app. Its / is public, /private/ needs a user, /payroll a token for an API,
+// /admin the role Admin, and /approve the authentication context c1.
 type site struct {
 	*server
 	setup
@@ -91,6 +93,8 @@ func newSite(t *testing.T, how setup, kind entratest.Kind) *site {
 	mux := http.NewServeMux()
 	mux.HandleFunc("/{$}", visitor)
 	mux.Handle("/private/", web.Require(http.HandlerFunc(visitor)))
+	mux.Handle("/admin", web.Authorize(authz.Role("Admin"))(http.HandlerFunc(visitor)))
+	mux.Handle("/approve", web.Authorize(authz.AuthContext("c1"))(http.HandlerFunc(visitor)))
 	mux.HandleFunc("/profile", func(w http.ResponseWriter, r *http.Request) {
 		web.SignIn(w, r, "/private/a", entra.SignInOptions{Policy: entratest.ProfilePolicy})
 	})
