@@ -110,6 +110,10 @@ func checkZeroCall(ctx context.Context, t *testing.T, name string, method reflec
 			// A handler returns no error. It answers ErrConfig with 500.
 			result.Interface().(http.Handler).ServeHTTP(reply, requestWithToken())
 			assert.Equal(t, http.StatusInternalServerError, reply.Code)
+		case reflect.TypeFor[func(http.Handler) http.Handler]():
+			middleware := result.Interface().(func(http.Handler) http.Handler)
+			middleware(http.NotFoundHandler()).ServeHTTP(reply, requestWithToken())
+			assert.Equal(t, http.StatusInternalServerError, reply.Code)
 		default:
 			assert.Zero(t, result.Interface())
 		}
