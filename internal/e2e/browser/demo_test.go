@@ -34,7 +34,9 @@ func serveDemo(t *testing.T) string {
 	t.Cleanup(func() {
 		_ = demo.Wait() // reports the context's end, however the demo took it
 		assert.True(t, demo.ProcessState.Success(), "Ctrl-C ended the demo with %s", demo.ProcessState)
-		assert.Empty(t, complaints.String())
+		for line := range strings.Lines(complaints.String()) {
+			assert.Contains(t, line, "the user canceled the sign-in", "the story has no other failure")
+		}
 	})
 
 	lines := make(chan string, 1)

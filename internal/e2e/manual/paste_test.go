@@ -15,7 +15,9 @@ func programs(t *testing.T) map[string]string {
 	sources := map[string]string{"README.md": samples(t, filepath.Join(checkout, "README.md"))[0]}
 	files, err := filepath.Glob(filepath.Join(checkout, "examples", "*", "*.go"))
 	require.NoError(t, err)
-	for _, file := range files {
+	integrations, err := filepath.Glob(filepath.Join(checkout, "examples", "integrations", "*", "*.go"))
+	require.NoError(t, err)
+	for _, file := range append(files, integrations...) {
 		if strings.HasSuffix(file, "_test.go") {
 			continue
 		}
