@@ -17,6 +17,13 @@
 // can let hours pass at once. [Server.Mount] puts your own web app and APIs on the same network.
 // With [Config.Loopback] it listens on a port, for a real browser or another process.
 //
+// # Microsoft Graph
+//
+// At [Server.GraphURL] the fake serves GET /v1.0/me, and POST checkMemberGroups under /v1.0/me,
+// /v1.0/users/{id} and /v1.0/servicePrincipals/{id}. It checks each call's token and permissions,
+// and answers from [UserConfig.Groups] and [AppConfig.Groups]. An app's own token has only the
+// permissions of Graph that were named, as in [Tenant.Consent]. The calls count as [GraphEndpoint].
+//
 // # Making things go wrong
 //
 // See [Registration.RequireMFA], [User.Revoke], [User.RevokeInTenant], [User.Update],
@@ -56,6 +63,7 @@
 //   - Tokens always carry the optional claims sid, login_hint, amr, idtyp, xms_cc and groups, and
 //     in B2C oid. Remove one with [AppConfig.IDTokenClaims], [AppConfig.AccessTokenClaims],
 //     [UserConfig.Claims] or [TokenOptions.Claims].
+//   - Groups do not nest, and Graph takes a token until it expires, even if its user was revoked.
 //   - SAML assertions are not signed.
 //   - A client assertion must have a jti, but may be used again while it is valid.
 //   - Of version 1.0 it has the tokens, metadata and keys, but not the OAuth endpoints.

@@ -46,6 +46,10 @@ type AppConfig struct {
 	AdminScopes    []string // those to which only an administrator can consent
 	Roles          []string // application permissions
 
+	// Groups are those that the app itself is a member of, in every tenant. They are in its own
+	// tokens, where over 200 are replaced by the service's overage claims.
+	Groups []string
+
 	PreauthorizedClients []string // client IDs that need no consent to this API's scopes
 	KnownClients         []string // client IDs whose .default consent covers this app's Permissions too
 

@@ -22,6 +22,7 @@ const (
 	DeviceCodeEndpoint   Endpoint = "devicecode"
 	AdminConsentEndpoint Endpoint = "adminconsent"
 	LogoutEndpoint       Endpoint = "logout"
+	GraphEndpoint        Endpoint = "graph"
 )
 
 // Request is a request that an endpoint received, whether or not it succeeded.
@@ -30,7 +31,7 @@ type Request struct {
 	Method   string
 	URL      string
 	Header   http.Header
-	Form     url.Values // the body of a POST, otherwise the query
+	Form     url.Values // the body of a POST, otherwise the query; of Graph's JSON, groupIds
 }
 
 // String leaves out the query, header and form, which hold secrets.

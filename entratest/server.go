@@ -7,6 +7,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/entratest/internal/directory"
 	"github.com/entra/entra/entratest/internal/endpoint"
+	"github.com/entra/entra/entratest/internal/graph"
 	"github.com/entra/entra/entratest/internal/login"
 )
 
@@ -81,7 +82,8 @@ func New(cfg Config) (*Server, error) {
 	s.consumers = s.wrapTenant(s.dir.Consumers)
 	s.graph = &Registration{tenant: s.home, inner: s.dir.Graph}
 	s.endpoints.Dir = &s.dir
-	if err := s.login.Start(&s.endpoints); err != nil {
+	graphService := graph.Start(&s.endpoints)
+	if err := s.login.Start(&s.endpoints, graphService.Beside(&s.login)); err != nil {
 		return nil, err
 	}
 	return s, nil
@@ -125,6 +127,16 @@ func (s *Server) Registration() *Registration { return s.home.web }
 // as "User.Read", and like the real one's its tokens fail anybody else's signature check.
 func (s *Server) Graph() *Registration { return s.graph }
 
+// GraphURL is where the fake serves Microsoft Graph, with no path: https://graph.microsoft.com, or
+// the server's loopback address. In process, the national clouds' hosts answer too. The package's
+// documentation lists the calls.
+func (s *Server) GraphURL() string {
+	if s.dir.Config.Loopback != "" {
+		return s.dir.Base
+	}
+	return "https://" + directory.GraphHosts[0]
+}
+
 // Authority is [entra.Tenant] at this server, for "common", "organizations" or any other name.
 func (s *Server) Authority(tenant string) entra.Authority { return s.locate(entra.Tenant(tenant)) }
 
@@ -142,7 +154,8 @@ func (s *Server) SetLifetimes(l Lifetimes) error { return s.dir.SetLifetimes(dir
 func (s *Server) HTTPClient() *http.Client { return &http.Client{Transport: s} }
 
 // Mount puts a handler of yours on the fake's network at a host such as "api.example", where
-// [Server.HTTPClient] and every [Browser] reach it over https or http.
+// [Server.HTTPClient] and every [Browser] reach it over https or http. At a host of Microsoft
+// Graph, it takes the place of the fake's own.
 func (s *Server) Mount(host string, h http.Handler) error { return s.dir.Mount(host, h) }
 
 // RoundTrip makes the server an [http.RoundTripper]. It serves the fake's own hosts and mounted

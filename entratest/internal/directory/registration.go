@@ -40,6 +40,7 @@ type AppConfig struct {
 	Scopes                           []string
 	AdminScopes                      []string
 	Roles                            []string
+	Groups                           []string
 	PreauthorizedClients             []string
 	KnownClients                     []string
 	V1                               bool
@@ -156,7 +157,7 @@ func canRegister(uri string) bool {
 func (cfg AppConfig) clone() AppConfig {
 	for _, list := range []*[]string{
 		&cfg.Secrets, &cfg.ExpiredSecrets, &cfg.RedirectURIs, &cfg.SPARedirectURIs, &cfg.Permissions, &cfg.IdentifierURIs,
-		&cfg.Scopes, &cfg.AdminScopes, &cfg.Roles, &cfg.PreauthorizedClients, &cfg.KnownClients,
+		&cfg.Scopes, &cfg.AdminScopes, &cfg.Roles, &cfg.Groups, &cfg.PreauthorizedClients, &cfg.KnownClients,
 	} {
 		*list = slices.Clone(*list)
 	}
@@ -216,6 +217,9 @@ func (r *Registration) KnownIn(t *Tenant) bool {
 	}
 	return r.Config().MultiTenant && t.Config.Kind == Workforce
 }
+
+// PrincipalIn returns the object ID of the app's service principal in a tenant.
+func (r *Registration) PrincipalIn(t *Tenant) string { return ids.GUIDOf(t.ID() + r.ClientID()) }
 
 // Redirect reports whether uri is registered, and whether for a single-page app.
 func (r *Registration) Redirect(uri string, anyPort bool) (spa, ok bool) {

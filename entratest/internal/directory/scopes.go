@@ -47,6 +47,10 @@ func (dir *Directory) SplitScope(scope string) (api *Registration, prefix, name 
 	if !ok {
 		api, _ = dir.resources.Get(strings.ToLower(strings.TrimSuffix(prefix, "/")))
 	}
+	// A test may register an app of its own under a national cloud's name for Graph, so that comes first.
+	if api == nil && IsGraphURL(prefix) {
+		api = dir.Graph
+	}
 	return api, prefix, name
 }
 
@@ -60,6 +64,15 @@ func (r *Registration) Delegated(name string) string {
 		return name
 	}
 	return ""
+}
+
+// GraphHosts are Microsoft Graph's hosts in all clouds, with the public cloud's first.
+var GraphHosts = []string{"graph.microsoft.com", "graph.microsoft.us", "dod-graph.microsoft.us", "microsoftgraph.chinacloudapi.cn"}
+
+// IsGraphURL reports whether a resource's name is the URL of Graph in some cloud.
+func IsGraphURL(name string) bool {
+	host, isURL := strings.CutPrefix(strings.ToLower(name), "https://")
+	return isURL && slices.Contains(GraphHosts, strings.TrimSuffix(host, "/"))
 }
 
 // IsGraph reports whether this is Microsoft Graph.

@@ -29,6 +29,7 @@ type Exchange struct {
 
 	Origin string // the service's scheme and host
 	B2C    bool   // errors have B2C's codes and shape
+	Graph  bool   // errors have Microsoft Graph's shape
 
 	server *Server
 }

@@ -40,6 +40,8 @@ func (ex *Exchange) errorBody(refused *refusal.Refusal) jwt.Object {
 // Refuse answers a program with an error. ShowError answers a person.
 func (ex *Exchange) Refuse(refused *refusal.Refusal) {
 	switch {
+	case ex.Graph:
+		ex.refuseAsGraph(refused)
 	case refused == refusal.NotFound:
 		http.Error(ex.Writer, refused.Text, refused.Status)
 	case refused.OAuthCode(ex.B2C) == refusal.InvalidClient && refused.Status == 0:
@@ -47,6 +49,24 @@ func (ex *Exchange) Refuse(refused *refusal.Refusal) {
 	default:
 		ex.JSON(cmp.Or(refused.Status, http.StatusBadRequest), ex.errorBody(refused))
 	}
+}
+
+func (ex *Exchange) refuseAsGraph(refused *refusal.Refusal) {
+	code := refused.Code
+	if refused == refusal.Unavailable {
+		code = "serviceNotAvailable"
+	}
+	requestID := ids.NewGUID()
+	ex.Writer.Header().Set("Request-Id", requestID)
+	ex.JSON(cmp.Or(refused.Status, http.StatusBadRequest), jwt.Object{"error": jwt.Object{
+		"code":    code,
+		"message": refused.Text,
+		"innerError": jwt.Object{
+			"date":              ex.Dir.Now().UTC().Format("2006-01-02T15:04:05"),
+			"request-id":        requestID,
+			"client-request-id": cmp.Or(ex.Request.Header.Get("Client-Request-Id"), requestID),
+		},
+	}})
 }
 
 // ErrorValues is the refusal as it goes to a redirect URI.

@@ -21,6 +21,7 @@ const (
 	DeviceCodeEndpoint   Endpoint = "devicecode"
 	AdminConsentEndpoint Endpoint = "adminconsent"
 	LogoutEndpoint       Endpoint = "logout"
+	GraphEndpoint        Endpoint = "graph"
 )
 
 func (e Endpoint) covers(other Endpoint) bool { return e == AnyEndpoint || e == other }

@@ -49,13 +49,14 @@ func (r *Keyring) WithdrawKey(k Key) {
 // Signer names a party that has keys of its own.
 type Signer string
 
-// The signers that every fake has. No key set lists the forger's key.
+// The signers that every fake has. No key set lists Graph's key or the forger's.
 const (
 	EntraSigner     Signer = "entra"
 	ConsumersSigner Signer = "consumers"
 	ExternalSigner  Signer = "external"
 	UserFlowSigner  Signer = "b2c" // one for all tenants, as in the service
 	WorkloadSigner  Signer = "workload"
+	graphSigner     Signer = "graph"
 	forger          Signer = "forger"
 )
 

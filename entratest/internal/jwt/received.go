@@ -22,21 +22,22 @@ type ReceivedToken struct {
 	}
 	signed, signature []byte
 
-	Issuer    string     `json:"iss"`
-	Subject   string     `json:"sub"`
-	Audience  StringList `json:"aud"`
-	ID        string     `json:"jti"`
-	Expiry    float64    `json:"exp"`
-	NotBefore float64    `json:"nbf"`
-	Tenant    string     `json:"tid"`
-	Object    string     `json:"oid"`
-	Party     string     `json:"azp"`
-	AppID     string     `json:"appid"`
-	Scope     string     `json:"scp"`
-	Session   string     `json:"sid"`
-	Epoch     string     `json:"aio"`
-	Methods   StringList `json:"amr"`
-	Contexts  StringList `json:"acrs"`
+	Issuer    string          `json:"iss"`
+	Subject   string          `json:"sub"`
+	Audience  StringList      `json:"aud"`
+	ID        string          `json:"jti"`
+	Expiry    float64         `json:"exp"`
+	NotBefore float64         `json:"nbf"`
+	Tenant    string          `json:"tid"`
+	Object    string          `json:"oid"`
+	Party     string          `json:"azp"`
+	AppID     string          `json:"appid"`
+	Scope     string          `json:"scp"`
+	Roles     json.RawMessage `json:"roles"` // a test may give it any shape
+	Session   string          `json:"sid"`
+	Epoch     string          `json:"aio"`
+	Methods   StringList      `json:"amr"`
+	Contexts  StringList      `json:"acrs"`
 }
 
 // ParseToken decodes a JWT. It checks neither the signature nor any claim.
@@ -76,6 +77,12 @@ func (t *ReceivedToken) SignedWith(key crypto.PublicKey) bool {
 func (t *ReceivedToken) SignedBy(keyring *Keyring, who Signer) bool {
 	keys, err := keyring.PublishedBy(who)
 	return err == nil && slices.ContainsFunc(keys, func(k PublishedKey) bool { return t.SignedWith(&k.Private.PublicKey) })
+}
+
+// SignedForGraph reports whether the token has the signature that only Graph can check.
+func (t *ReceivedToken) SignedForGraph(keyring *Keyring) bool {
+	key, err := keyring.Key(graphSigner, Key{})
+	return err == nil && t.SignedWith(&key.Private.PublicKey)
 }
 
 // ValidAt reports whether now is between nbf and exp, give or take skew.

@@ -32,10 +32,12 @@ type Draft struct {
 	Header Object // laid over the usual one
 	Forged bool
 
+	ForGraph   bool // only Graph can check the signature
 	Thumbprint bool // the header has x5t too, as in version 1.0
 }
 
-// Sign signs a draft with its signer's current key. A forged one names that key all the same.
+// Sign signs a draft with its signer's current key. One that is forged, or is for Graph,
+// names that key but is signed with another.
 func (r *Keyring) Sign(draft Draft) (string, error) {
 	key, err := r.Key(draft.Signer, r.SigningKey())
 	if err != nil {
@@ -46,10 +48,14 @@ func (r *Keyring) Sign(draft Draft) (string, error) {
 		header["x5t"] = key.ID
 	}
 	Overlay(header, draft.Header)
-	if draft.Forged {
-		if key, err = r.Key(forger, Key{}); err != nil {
-			return "", err
-		}
+	switch {
+	case draft.Forged:
+		key, err = r.Key(forger, Key{})
+	case draft.ForGraph:
+		key, err = r.Key(graphSigner, Key{})
+	}
+	if err != nil {
+		return "", err
 	}
 	head, err := segment(header)
 	if err != nil {

@@ -53,7 +53,7 @@ func (g *grant) accessLifetime() time.Duration {
 }
 
 // principal is the object ID of the app's service principal in the tenant.
-func (g *grant) principal() string { return ids.GUIDOf(g.tenant.ID() + g.app.ClientID()) }
+func (g *grant) principal() string { return g.app.PrincipalIn(g.tenant) }
 
 // accessToken drafts a token for res with the given scopes or, if it has no user, app roles.
 func (spec authority) accessToken(grant *grant, res directory.Resource, permissions []string, v1 bool, life time.Duration) jwt.Draft {
@@ -69,6 +69,11 @@ func (spec authority) accessToken(grant *grant, res directory.Resource, permissi
 	default:
 		claims["azp"], claims["azpacr"] = grant.app.ClientID(), grant.clientAuth
 	}
+	// Graph's first name is its URL in the public cloud. Its client ID holds in all.
+	isBareGraphScope := res.API.IsGraph() && res.Prefix == ""
+	if isBareGraphScope && spec.cloudName() != publicCloud {
+		claims["aud"] = res.API.ClientID()
+	}
 	if grant.hasCP1() {
 		claims["xms_cc"] = []string{"cp1"}
 	}
@@ -80,13 +85,16 @@ func (spec authority) accessToken(grant *grant, res directory.Resource, permissi
 	}
 	if grant.user == nil {
 		claims["sub"], claims["oid"] = grant.principal(), grant.principal()
+		if !spec.b2c() {
+			grant.describeGroups(claims, grant.app.Config().Groups, "/servicePrincipals/"+grant.principal())
+		}
 	} else {
 		spec.describeUser(claims, grant, res.API, v1, true)
 		jwt.SetIf(claims, "acrs", grant.contexts.access)
 	}
 	grant.customize(claims, res.API.Config().AccessTokenClaims)
 	if res.API.IsGraph() {
-		draft.Header, draft.Forged = jwt.Object{"nonce": rand.Text()}, true
+		draft.Header, draft.ForGraph = jwt.Object{"nonce": rand.Text()}, true
 	}
 	return draft
 }
@@ -162,16 +170,22 @@ func (spec authority) describeUser(claims jwt.Object, grant *grant, audience *di
 		claims["idp"] = spec.issuer(grant.user.Home.Tenant.ID(), true)
 	}
 	jwt.SetIf(claims, "roles", user.Roles)
+	grant.describeGroups(claims, user.Groups, "/users/"+user.ID)
+}
+
+// describeGroups adds the groups of the user or app at a path of the directory, or the claims
+// that say that there are too many.
+func (g *grant) describeGroups(claims jwt.Object, groups []string, path string) {
 	switch {
-	case grant.implicit && len(user.Groups) > maxImplicitGroups:
+	case g.implicit && len(groups) > maxImplicitGroups:
 		claims["hasgroups"] = true
-	case len(user.Groups) > maxGroups:
+	case len(groups) > maxGroups:
 		claims["_claim_names"] = jwt.Object{"groups": "src1"}
 		claims["_claim_sources"] = jwt.Object{"src1": jwt.Object{
-			"endpoint": "https://graph.windows.net/" + grant.tenant.ID() + "/users/" + user.ID + "/getMemberObjects",
+			"endpoint": "https://graph.windows.net/" + g.tenant.ID() + path + "/getMemberObjects",
 		}}
 	default:
-		jwt.SetIf(claims, "groups", user.Groups)
+		jwt.SetIf(claims, "groups", groups)
 	}
 }
 

@@ -23,10 +23,11 @@ type Service struct {
 }
 
 // Start puts the service on the network: at the hosts of all clouds, or on a loopback port.
-func (s *Service) Start(server *endpoint.Server) error {
+// There onLoopback gets the requests, as other services share the port.
+func (s *Service) Start(server *endpoint.Server, onLoopback http.Handler) error {
 	s.server, s.dir = server, server.Dir
 	if name := s.dir.Config.Loopback; name != "" {
-		return s.dir.Network.Listen(name, s, &s.dir.Base)
+		return s.dir.Network.Listen(name, onLoopback, &s.dir.Base)
 	}
 	for host := range clouds {
 		s.dir.Network.Handle(host, s)

@@ -24,7 +24,8 @@ var hostPattern = regexp.MustCompile(`^[a-z0-9-]+(\.[a-z0-9-]+)*(:[0-9]+)?$`)
 
 // Network routes requests by host. Its zero value has no hosts.
 type Network struct {
-	hosts table.Table[http.Handler]
+	hosts    table.Table[http.Handler]
+	defaults table.Table[http.Handler] // for hosts that nothing else has taken
 
 	listening sync.Mutex
 	listeners []*http.Server
@@ -50,7 +51,7 @@ func (n *Network) RoundTrip(req *http.Request) (*http.Response, error) {
 	if req == nil || req.URL == nil {
 		return nil, errors.New("entratest: the request has no URL")
 	}
-	handler, mounted := n.hosts.Get(strings.TrimSuffix(strings.ToLower(req.URL.Host), ":443"))
+	handler, mounted := n.handlerOf(strings.TrimSuffix(strings.ToLower(req.URL.Host), ":443"))
 	dials := !mounted && IsLoopback(req.URL.Hostname())
 	if dials && !n.closed.Load() {
 		return loopback.RoundTrip(req)
@@ -65,6 +66,13 @@ func (n *Network) RoundTrip(req *http.Request) (*http.Response, error) {
 		return nil, fmt.Errorf("entratest: no host %q on the fake's network: add its tenant, or Mount it", req.URL.Host)
 	}
 	return serveInProcess(handler, req)
+}
+
+func (n *Network) handlerOf(host string) (http.Handler, bool) {
+	if handler, ok := n.hosts.Get(host); ok {
+		return handler, true
+	}
+	return n.defaults.Get(host)
 }
 
 // IsLoopback reports whether a host name, without its port, is this machine's loopback.
@@ -149,6 +157,9 @@ var loopback = &http.Transport{DisableKeepAlives: true}
 
 // Handle serves a host in process. The caller has checked the host with CheckHost.
 func (n *Network) Handle(host string, h http.Handler) { n.hosts.Put(host, h) }
+
+// HandleByDefault serves a host in process, and leaves it free for Handle to take over.
+func (n *Network) HandleByDefault(host string, h http.Handler) { n.defaults.Put(host, h) }
 
 // Close frees the server's ports. Later requests fail.
 func (n *Network) Close() error {

@@ -2,6 +2,8 @@
 package table
 
 import (
+	"maps"
+	"slices"
 	"sync"
 
 	"github.com/entra/entra/entratest/internal/ids"
@@ -25,6 +27,13 @@ func (t *Table[V]) Get(key string) (V, bool) {
 func (t *Table[V]) Has(key string) bool {
 	_, ok := t.Get(key)
 	return ok
+}
+
+// Values returns all values, in no order.
+func (t *Table[V]) Values() []V {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return slices.Collect(maps.Values(t.rows))
 }
 
 // Put sets the value of a key.
