@@ -32,6 +32,9 @@ type Challenge struct {
 // Microsoft.Identity.Web and Microsoft's samples send it. Claims that are not
 // a JSON object count as absent, and so do headers beyond the first 64 KiB.
 //
+// The case of a header's name does not matter, so gRPC's metadata can be
+// converted: http.Header(md).
+//
 // [Transport] calls ParseChallenge for you.
 func ParseChallenge(h http.Header) (Challenge, bool) {
 	c, ok := challenge.Parse(h)

@@ -52,8 +52,12 @@ func TestImportsPointDown(t *testing.T) {
 
 	for _, flow := range flows {
 		require.Contains(t, all, flow)
-		assert.Empty(t, with(all, flow), "nothing in the library imports a flow")
+		importers := slices.DeleteFunc(with(all, flow), func(pkg string) bool { return pkg == "/groups" })
+		assert.Empty(t, importers, "nothing in the library but groups imports a flow")
 	}
+	require.Contains(t, all, "/authz")
+	assert.NotContains(t, all["/authz"], "/internal/wire", "authz only reads claims")
+	assert.Empty(t, with(all, "/groups"), "nothing in the library imports groups, which imports flows")
 	for pkg, names := range direct {
 		if pkg != "" && !strings.HasPrefix(pkg, foundation) {
 			continue

@@ -42,7 +42,7 @@ func Scope(anyOf ...string) Rule {
 		}
 		denial := lacks("scope", anyOf, held)
 		denial.Description += hint
-		denial.Scopes = slices.Clone(every)
+		wantScopes(denial, every)
 		return denial
 	})
 }

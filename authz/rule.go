@@ -106,14 +106,29 @@ func joinDenials(denials []error) error {
 	var reasons, scopes []string
 	for _, denial := range denials {
 		reasons = append(reasons, strings.TrimPrefix(denial.Error(), "authz: "))
-		if e, _ := errors.AsType[*entra.Error](denial); e != nil {
-			scopes = appendMissing(scopes, e.Scopes)
-		}
+		scopes = appendMissing(scopes, wantedScopes(denial))
 	}
 	joined := deny("no rule passes the caller: (%s)", strings.Join(reasons, ") or ("))
-	joined.Scopes = scopes
 	joined.Err = errors.Join(denials...)
+	wantScopes(joined, scopes)
 	return joined
+}
+
+// wantScopes notes in a denial the scopes that an API's challenge should name.
+func wantScopes(denial *entra.Error, scopes []string) {
+	if len(scopes) > 0 {
+		denial.Scopes = slices.Clone(scopes)
+		denial.Err = errors.Join(denial.Err, fault.ErrScope)
+	}
+}
+
+// wantedScopes returns what wantScopes noted. Other errors' scopes may be a downstream API's.
+func wantedScopes(err error) []string {
+	denial, _ := errors.AsType[*entra.Error](err)
+	if denial == nil || !errors.Is(denial, fault.ErrScope) {
+		return nil
+	}
+	return denial.Scopes
 }
 
 func appendMissing(list, more []string) []string {

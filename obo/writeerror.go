@@ -1,13 +1,7 @@
 package obo
 
 import (
-	"context"
-	"encoding/base64"
-	"errors"
-	"net"
 	"net/http"
-	"net/url"
-	"strings"
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/bearer"
@@ -29,58 +23,18 @@ func WriteError(w http.ResponseWriter, err error) {
 	if w == nil || err == nil {
 		return
 	}
-	failure, isEntraError := errors.AsType[*entra.Error](err)
-	if failure == nil {
-		failure = &entra.Error{}
-	}
-	switch {
-	case errors.Is(err, entra.ErrUnavailable):
-		bearer.Unavailable(w, err)
-	case errors.Is(err, entra.ErrDenied):
-		bearer.Status(w, http.StatusForbidden)
-	case errors.Is(err, entra.ErrConsentRequired):
-		// This comes before a claims challenge, as a sign-in with the claims alone would fail again.
-		params := append(realm(failure), "error", "consent_required", "scope", strings.Join(failure.Scopes, " "))
-		if failure.Claims != "" {
-			params = append(params, "claims", base64.StdEncoding.EncodeToString([]byte(failure.Claims)))
-		}
-		bearer.Refuse(w, http.StatusUnauthorized, params...)
-	case errors.Is(err, entra.ErrInteractionRequired) && failure.Claims != "":
-		bearer.DemandClaims(w, failure.Claims, realm(failure)...)
-	case errors.Is(err, entra.ErrInteractionRequired):
-		bearer.Refuse(w, http.StatusUnauthorized, append(realm(failure), "error", "interaction_required")...)
-	case errors.Is(err, entra.ErrInvalidToken), errors.Is(err, entra.ErrExpired):
-		bearer.InvalidToken(w, err)
-	case errors.Is(err, entra.ErrInvalidResponse):
-		bearer.Status(w, http.StatusBadGateway)
-	case isEntraError:
-		bearer.Status(w, http.StatusInternalServerError)
-	default:
-		bearer.Status(w, foreignStatus(err))
-	}
+	Refusal(err).ServeHTTP(w, nil)
 }
 
-// realm names the tenant that the user must sign in to, if the error knows it.
-func realm(failure *entra.Error) []string {
-	if failure.Tenant == "" {
-		return nil
+// Refusal returns the answer that [WriteError] writes, for a reply in JSON or on
+// another transport. A nil error gives the zero Refusal.
+//
+// An error does not know the API's authority, so the challenge names at most the
+// realm, and verify.Middleware adds the rest to a 401. Where there is no
+// Middleware, as in gRPC, verify.Verifier.Refusal gives the complete challenge.
+func Refusal(err error) entra.Refusal {
+	if err == nil {
+		return entra.Refusal{}
 	}
-	return []string{"realm", failure.Tenant}
-}
-
-// foreignStatus is the status for an error that is not this library's. A match
-// on net.Error would not do: every error of a system call is one.
-func foreignStatus(err error) int {
-	request, inRequest := errors.AsType[*url.Error](err)
-	connection, inConnection := errors.AsType[*net.OpError](err)
-	requestTimedOut := inRequest && request.Timeout()
-	connectionTimedOut := inConnection && connection.Timeout()
-	requestFailed := inRequest && request.Op != "parse" // a URL that does not parse is this app's fault
-	switch {
-	case errors.Is(err, context.DeadlineExceeded), requestTimedOut, connectionTimedOut:
-		return http.StatusGatewayTimeout
-	case requestFailed, inConnection:
-		return http.StatusBadGateway
-	}
-	return http.StatusInternalServerError
+	return bearer.Refusal(err)
 }

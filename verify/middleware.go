@@ -2,16 +2,12 @@ package verify
 
 import (
 	"context"
-	"encoding/json"
+	"errors"
 	"net/http"
-	"slices"
-	"strings"
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/bearer"
-	"github.com/entra/entra/internal/foundation/authority"
-	"github.com/entra/entra/internal/foundation/claims"
-	"github.com/entra/entra/internal/scope"
+	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/wire"
 )
 
@@ -21,98 +17,62 @@ import (
 // exact reason goes to App.Logger, not to the caller.
 //
 // At Microsoft's services every 401, even one that next writes, names the realm
-// and the authorization_uri, from which clients learn where to sign in. For that
+// and the authorization_uri, from which clients learn where to sign in. It also
+// names Config.Resource's metadata and Config.Scopes, at any service. For that
 // next gets a wrapped ResponseWriter, which can still flush and be hijacked, and
 // works with [http.ResponseController].
+//
+// With Config.Resource, it serves [Verifier.ResourceMetadata] at its well-known
+// path, to anyone. Such a request never reaches next.
 func (v *Verifier) Middleware(next http.Handler) http.Handler {
 	if !v.madeByNew() {
-		return bearer.Middleware(wire.Logger(nil), authority.Spec{}, v.AccessToken, next)
+		api := &bearer.API{Log: wire.Logger(nil)}
+		return api.Middleware(v.AccessToken, next)
 	}
-	return bearer.Middleware(v.wire.Log, v.signInAuthority, v.AccessToken, next)
-}
-
-// FromContext returns the caller that a Middleware verified.
-func FromContext(ctx context.Context) (entra.Identity, bool) { return bearer.FromContext(ctx) }
-
-// RequireScope answers 403 unless the caller has one of the delegated
-// permissions, named as in the token: "Orders.Read", with no "api://" part. It
-// goes inside Middleware. With no scopes, nobody passes.
-func RequireScope(anyOf ...string) func(http.Handler) http.Handler {
-	anyOf = cleanNames(anyOf)
-	return require(anyOf, entra.Identity.HasScope, func(w http.ResponseWriter, _ entra.Identity) {
-		bearer.Refuse(w, http.StatusForbidden, "error", "insufficient_scope", "scope", strings.Join(anyOf, " "))
-	})
-}
-
-// RequireRole is [RequireScope] for app roles, which apps and users can hold.
-func RequireRole(anyOf ...string) func(http.Handler) http.Handler {
-	var roles []string
-	for _, role := range anyOf { // not split: other providers' roles have spaces
-		role = strings.TrimSpace(role)
-		if role != "" {
-			roles = append(roles, role)
-		}
+	protected := v.api.Middleware(v.AccessToken, next)
+	if v.metadata == nil {
+		return protected
 	}
-	return require(roles, entra.Identity.HasRole, forbid)
-}
-
-// RequireAuthContext demands one of the Conditional Access authentication
-// contexts, such as "c1". A user without one gets a claims challenge for the
-// first; an app, which cannot step up, gets 403. It goes inside Middleware.
-//
-// Every client is challenged, as a token shows the "cp1" capability only to an
-// API that has registered the xms_cc claim. Entra grants a context freely while
-// no policy is attached to it.
-func RequireAuthContext(anyOf ...string) func(http.Handler) http.Handler {
-	anyOf = cleanNames(anyOf)
-	return require(anyOf, entra.Identity.HasAuthContext, func(w http.ResponseWriter, id entra.Identity) {
-		if len(anyOf) == 0 || id.IsApp() {
-			forbid(w, id)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL != nil && r.URL.Path == v.metadata.path {
+			v.metadata.ServeHTTP(w, r)
 			return
 		}
-		value, _ := json.Marshal(anyOf[0]) // a string always encodes
-		bearer.DemandClaims(w, `{"access_token":{"acrs":{"essential":true,"value":`+string(value)+`}}}`, realm(id)...)
+		protected.ServeHTTP(w, r)
 	})
 }
 
-// realm names the tenant that the user must step up in.
-func realm(id entra.Identity) []string {
-	if claims.Of(id).Kind != authority.Entra {
-		return nil
-	}
-	return []string{"realm", id.TenantID}
+// FromContext returns the caller that a Middleware verified, or that [NewContext] was given.
+func FromContext(ctx context.Context) (entra.Identity, bool) { return bearer.FromContext(ctx) }
+
+// NewContext returns ctx with a caller, for [FromContext] and [Authorize]. Use it
+// after [Verifier.AccessToken] on another transport, or in a handler's unit test.
+// It checks nothing, but an Identity that was built by hand passes no rule.
+func NewContext(ctx context.Context, caller entra.Identity) context.Context {
+	return bearer.NewContext(ctx, caller)
 }
 
-// cleanNames splits pasted lists. It cleans each by itself, so that entries that
-// differ only in case all stay: unlike in a request, case matters in a token.
-func cleanNames(lists []string) []string {
-	var names []string
-	for _, list := range lists {
-		names = append(names, scope.Clean([]string{list})...)
+// Refusal returns the answer that Middleware or [Authorize] would give, for
+// gRPC and other transports, and logs as they do. Err is the error of
+// [Verifier.AccessToken], of a rule, or of an exchange in package obo. A nil
+// error gives the zero Refusal.
+//
+// The challenge is complete: a 401 says where to sign in. An API of many tenants
+// names the caller's, so put the caller in ctx with [NewContext] once there is one.
+func (v *Verifier) Refusal(ctx context.Context, err error) entra.Refusal {
+	if err == nil {
+		return entra.Refusal{}
 	}
-	return names
-}
-
-func forbid(w http.ResponseWriter, _ entra.Identity) {
-	bearer.Refuse(w, http.StatusForbidden, "error", "insufficient_scope")
-}
-
-// require returns middleware that passes a caller who has one of anyOf, and refuses any other.
-func require(
-	anyOf []string, has func(entra.Identity, string) bool, refuse func(http.ResponseWriter, entra.Identity),
-) func(http.Handler) http.Handler {
-	return func(next http.Handler) http.Handler {
-		next = bearer.OrNotFound(next)
-		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			id, ok := FromContext(r.Context())
-			switch {
-			case !ok:
-				bearer.NoToken(w, authority.Spec{})
-			case !slices.ContainsFunc(anyOf, func(name string) bool { return has(id, name) }):
-				refuse(w, id)
-			default:
-				next.ServeHTTP(w, r)
-			}
-		})
+	if !v.madeByNew() {
+		return bearer.Refusal(fault.NotMadeByNew(pkg))
 	}
+	if ctx == nil {
+		ctx = context.Background()
+	}
+	caller, hasCaller := FromContext(ctx)
+	// A token from a tenant that is not allowed is ErrDenied too, and still gets 401.
+	if !hasCaller && errors.Is(err, entra.ErrInvalidToken) {
+		return v.api.TokenRefusal(ctx, err)
+	}
+	return v.api.RuleRefusal(ctx, caller, err)
 }

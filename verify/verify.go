@@ -3,10 +3,12 @@ package verify
 import (
 	"cmp"
 	"context"
+	"net/http"
 	"strings"
 	"time"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/bearer"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/foundation/pasted"
@@ -55,15 +57,38 @@ type Config struct {
 	// prefer to add the tfp claim to the policy. Unlike App.InsecureAllowNoPolicy,
 	// it leaves ID tokens strict.
 	InsecureAllowNoPolicyInAccessTokens bool
+
+	// OnError writes the refusals of Middleware, and of [Authorize] and the
+	// Require functions inside it. Nil means the status's name as plain text.
+	// The refusal's headers are set already, and its status is sent unless
+	// OnError writes another. Never send the text of Refusal.Err.
+	OnError func(http.ResponseWriter, *http.Request, entra.Refusal)
+
+	// Resource is the URL that clients call, such as "https://api.contoso.com/mcp".
+	// It turns on [Verifier.ResourceMetadata], which challenges then point to. MCP
+	// clients send it to Entra, so register it as an Application ID URI too. It
+	// does not change Audiences.
+	Resource string
+
+	// Scopes are those that clients should ask for, by their full names, such as
+	// "https://api.contoso.com/mcp/Orders.Read". The metadata and every 401 name
+	// them, and a 403 names in full those that its rule wanted. They are only
+	// advertised: use a rule to require one.
+	Scopes []string
+
+	// AuthorizationServers are where the metadata sends clients to sign in. Empty
+	// means the authority's v2 issuer. They do not change which tokens pass.
+	AuthorizationServers []string
 }
 
 // Verifier checks tokens. It is safe for concurrent use. Make one and keep it:
 // it holds the authority's keys.
 type Verifier struct {
-	wire            *wire.Client
-	signInAuthority authority.Spec // where callers are sent for a token
-	accessTokens    *trust.Memory
-	idTokens        *trust.Memory
+	wire         *wire.Client
+	api          *bearer.API
+	metadata     *metadata // nil without Config.Resource
+	accessTokens *trust.Memory
+	idTokens     *trust.Memory
 }
 
 // New checks its input and sends nothing. The app needs no Credential, but with
@@ -92,6 +117,18 @@ func New(app entra.App, cfg Config) (*Verifier, error) {
 	if err != nil {
 		return nil, err
 	}
+	scopes, err := cfg.scopes(w.Authority)
+	if err != nil {
+		return nil, err
+	}
+	metadata, err := cfg.metadata(w, authorities[0], scopes)
+	if err != nil {
+		return nil, err
+	}
+	refusals := &bearer.API{Log: w.Log, Authority: authorities[0], Scopes: scopes, OnError: cfg.OnError}
+	if metadata != nil {
+		refusals.MetadataURL = metadata.url
+	}
 	api := trust.API{
 		ClientID:          w.ClientID,
 		Audiences:         audiences,
@@ -102,10 +139,11 @@ func New(app entra.App, cfg Config) (*Verifier, error) {
 	maxBytes := cmp.Or(cfg.MaxBytes, defaultMaxBytes)
 	idTokenBytes := maxBytes / 4
 	return &Verifier{
-		wire:            w,
-		signInAuthority: authorities[0],
-		accessTokens:    verifier.MemoryFor(authorities, api.Rule, maxBytes-idTokenBytes),
-		idTokens:        verifier.MemoryFor(authorities, trust.CallerIDTokenRule(w), idTokenBytes),
+		wire:         w,
+		api:          refusals,
+		metadata:     metadata,
+		accessTokens: verifier.MemoryFor(authorities, api.Rule, maxBytes-idTokenBytes),
+		idTokens:     verifier.MemoryFor(authorities, trust.CallerIDTokenRule(w), idTokenBytes),
 	}, nil
 }
 

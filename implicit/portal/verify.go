@@ -50,10 +50,11 @@ func (c *Client) Verify(ctx context.Context, token string) (entra.Identity, erro
 // The portal's pages are on another origin than your API, so answer CORS
 // preflight requests, which have no token, before they get here.
 func (c *Client) Middleware(next http.Handler) http.Handler {
-	if !c.madeByNew() {
-		return bearer.Middleware(wire.Logger(nil), authority.Spec{}, c.Verify, next)
+	api := &bearer.API{Log: wire.Logger(nil)}
+	if c.madeByNew() {
+		api.Log = c.log
 	}
-	return bearer.Middleware(c.log, authority.Spec{}, c.Verify, next)
+	return api.Middleware(c.Verify, next)
 }
 
 // check verifies a token that is not remembered: its claims, its signature and its times.

@@ -5,21 +5,16 @@ import (
 	"io"
 	"net"
 	"net/http"
-
-	"github.com/entra/entra"
-	"github.com/entra/entra/internal/foundation/authority"
-	"github.com/entra/entra/internal/foundation/challenge"
 )
 
-// writer names the authority in every 401. Handlers, and obo.WriteError, have
-// only the ResponseWriter at hand and cannot know it.
+// writer says in every 401 how to get a token. Handlers, and obo.WriteError, have
+// only the ResponseWriter at hand and cannot know that.
 //
 // Its other methods pass on the optional interfaces of net/http, which
 // handlers find by type assertion.
 type writer struct {
 	http.ResponseWriter
-	spec   *authority.Spec
-	caller entra.Identity // zero until a token has passed
+	call Call
 }
 
 // wrapped returns w as an http.Hijacker only if the writer under it is one.
@@ -32,11 +27,7 @@ func (w *writer) wrapped() http.ResponseWriter {
 
 func (w *writer) WriteHeader(status int) {
 	if status == http.StatusUnauthorized {
-		spec := *w.spec
-		if spec.MultiTenant() { // through "common", a guest would sign in to their home tenant
-			spec = challenge.InTenant(spec, w.caller.TenantID)
-		}
-		challenge.NameAuthority(w.Header(), spec)
+		w.call.API.hints(w.call.Caller.TenantID).AddTo(w.Header())
 	}
 	w.ResponseWriter.WriteHeader(status)
 }

@@ -18,6 +18,10 @@ var (
 	ErrRefusedTenant = errors.Join(entra.ErrInvalidToken, entra.ErrDenied)
 )
 
+// ErrScope is the cause of a denial whose Error.Scopes are this API's own, which
+// a rule wanted. A challenge may name those, and not a downstream API's.
+var ErrScope = errors.New("the caller lacks a scope")
+
 // oneLine is for the text of a cause, which has several lines if errors.Join made it.
 var oneLine = strings.NewReplacer("\r\n", " ", "\n", " ", "\r", " ")
 

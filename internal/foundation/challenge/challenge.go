@@ -45,11 +45,9 @@ type Challenge struct {
 // Parse returns the first challenge that has claims, or else the first that
 // asks for consent or a sign-in. It reports false if there is neither.
 func Parse(header http.Header) (Challenge, bool) {
-	// Values misses a name that is not in canonical form, as in a Header literal.
-	lines := slices.Concat(header.Values(headerName), header[headerName]) //nolint:staticcheck // See above.
 	var first Challenge
 	budget := maxHeaderBytes
-	for _, line := range lines {
+	for _, line := range linesOf(header) {
 		if len(line) > budget {
 			continue
 		}
@@ -65,6 +63,24 @@ func Parse(header http.Header) (Challenge, bool) {
 		}
 	}
 	return first, first.Error != ""
+}
+
+// linesOf returns the WWW-Authenticate headers, whatever the case of their name:
+// gRPC's metadata is in lower case. The order is fixed, the canonical name first.
+func linesOf(header http.Header) []string {
+	canonical := http.CanonicalHeaderKey(headerName)
+	var others []string
+	for name := range header {
+		if name != canonical && strings.EqualFold(name, headerName) {
+			others = append(others, name)
+		}
+	}
+	slices.Sort(others)
+	lines := slices.Clone(header[canonical])
+	for _, name := range others {
+		lines = append(lines, header[name]...)
+	}
+	return lines
 }
 
 // bearerParams returns the parameters of each Bearer challenge in one header.

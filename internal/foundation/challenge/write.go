@@ -11,10 +11,11 @@ import (
 // defaultRealm is for an API whose tokens come from no authority that is known here.
 const defaultRealm = "api"
 
-// Set makes a Bearer challenge the only one in header. Params are names and values in turn.
-func Set(header http.Header, params ...string) {
-	header.Set(headerName, scheme+" "+format(params...))
-}
+// Bearer returns a challenge. Params are names and values in turn.
+func Bearer(params ...string) string { return scheme + " " + format(params...) }
+
+// IsWord reports whether s can stand unchanged in a parameter's list of values, as a scope must.
+func IsWord(s string) bool { return scopePattern.MatchString(s) }
 
 // Realm returns the realm of an API whose tokens come from spec. As in Microsoft's
 // claims challenge, it is the tenant, or empty where users of any tenant sign in.
@@ -30,36 +31,50 @@ func Realm(spec authority.Spec) string {
 	return defaultRealm
 }
 
-// NameAuthority makes the Bearer challenge of a 401 say where to sign in. It
-// keeps whatever the challenge says already, and adds one if there is none.
-func NameAuthority(header http.Header, spec authority.Spec) {
+// Hints are what a 401 tells its caller about getting a token. Any may be zero.
+type Hints struct {
+	Authority   authority.Spec // named only if it is Microsoft's
+	MetadataURL string         // RFC 9728, section 5.1
+	Scopes      []string
+}
+
+// AddTo completes the Bearer challenge in header, and adds one if there is none.
+func (h Hints) AddTo(header http.Header) {
 	challenges := header.Values(headerName)
 	for i, challenge := range challenges {
-		name, params, _ := strings.Cut(strings.TrimSpace(challenge), " ")
+		name, _, _ := strings.Cut(strings.TrimSpace(challenge), " ")
 		if strings.EqualFold(name, scheme) {
 			challenges = slices.Clone(challenges) // the handler may share its own among replies
-			challenges[i] = withAuthority(params, spec)
+			challenges[i] = h.Complete(challenge)
 			header[http.CanonicalHeaderKey(headerName)] = challenges
 			return
 		}
 	}
-	header.Add(headerName, withAuthority("", spec))
+	header.Add(headerName, h.Complete(scheme))
 }
 
-// withAuthority returns a challenge with params, a realm and an authorization_uri.
-func withAuthority(params string, spec authority.Spec) string {
+// Complete adds the hints to a Bearer challenge. It keeps whatever that says already.
+func (h Hints) Complete(challenge string) string {
+	_, params, _ := strings.Cut(strings.TrimSpace(challenge), " ")
 	values, end := readParams(params)
 	var pieces []string
 	if end > 0 {
 		pieces = append(pieces, params[:end])
 	}
-	if realm, ok := values["realm"]; ok {
-		spec = InTenant(spec, realm)
-	} else {
-		pieces = append(pieces, format("realm", Realm(spec)))
+	addMissing := func(name, value string) {
+		if _, ok := values[name]; !ok {
+			pieces = append(pieces, format(name, value))
+		}
 	}
-	if _, ok := values["authorization_uri"]; !ok {
-		pieces = append(pieces, format("authorization_uri", spec.Endpoint("/oauth2/v2.0/authorize")))
+	if h.Authority.IsMicrosoft() {
+		addMissing("realm", Realm(h.Authority))
+		addMissing("authorization_uri", InTenant(h.Authority, values["realm"]).Endpoint("/oauth2/v2.0/authorize"))
+	}
+	if h.MetadataURL != "" {
+		addMissing("resource_metadata", h.MetadataURL)
+	}
+	if len(h.Scopes) > 0 {
+		addMissing("scope", strings.Join(h.Scopes, " "))
 	}
 	return scheme + " " + strings.Join(pieces, ", ") + params[end:]
 }
