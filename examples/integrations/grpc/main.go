@@ -203,7 +203,8 @@ func (i interceptors) unary(ctx context.Context, req any, _ *grpc.UnaryServerInf
 	if err != nil {
 		return nil, err
 	}
-	return next(ctx, req)
+	reply, err := next(ctx, req)
+	return reply, i.statusOf(ctx, err)
 }
 
 func (i interceptors) stream(service any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, next grpc.StreamHandler) error {
@@ -211,7 +212,8 @@ func (i interceptors) stream(service any, stream grpc.ServerStream, _ *grpc.Stre
 	if err != nil {
 		return err
 	}
-	return next(service, streamWithContext{ServerStream: stream, ctx: ctx})
+	err = next(service, streamWithContext{ServerStream: stream, ctx: ctx})
+	return i.statusOf(ctx, err)
 }
 
 type streamWithContext struct {
@@ -232,6 +234,16 @@ func (i interceptors) authorize(ctx context.Context) (context.Context, error) {
 		return nil, refuse(ctx, i.verifier.Refusal(ctx, err))
 	}
 	return ctx, nil
+}
+
+// statusOf keeps a handler's gRPC status, and turns any other error into a
+// refusal. So a demand for MFA or consent goes back to the caller as a
+// challenge, and an error's text goes only to the log.
+func (i interceptors) statusOf(ctx context.Context, err error) error {
+	if _, isStatus := status.FromError(err); isStatus {
+		return err
+	}
+	return refuse(ctx, i.verifier.Refusal(ctx, err))
 }
 
 // bearerToken returns the call's one token, or else "", which no Verifier passes.
@@ -296,17 +308,11 @@ func newMiddleTier() (*middleTier, error) {
 
 func (m *middleTier) Latest(ctx context.Context) (string, error) {
 	order, err := m.asCaller(ctx).Latest(ctx)
-	if err != nil {
-		return "", refuseAfterDownstream(ctx, err)
-	}
-	return order, nil
+	return order, fromDownstream(err)
 }
 
 func (m *middleTier) List(ctx context.Context, send func(string) error) error {
-	if err := m.asCaller(ctx).List(ctx, send); err != nil {
-		return refuseAfterDownstream(ctx, err)
-	}
-	return nil
+	return fromDownstream(m.asCaller(ctx).List(ctx, send))
 }
 
 func (m *middleTier) asCaller(ctx context.Context) ordersClient {
@@ -314,21 +320,21 @@ func (m *middleTier) asCaller(ctx context.Context) ordersClient {
 	return ordersClient{conn: m.conn, source: m.tokens.For(caller.Raw())}
 }
 
-// refuseAfterDownstream answers a failed exchange or a failed call to the
-// server. A demand for MFA or consent goes back to the caller as a challenge.
-func refuseAfterDownstream(ctx context.Context, err error) error {
-	caller, _ := verify.FromContext(ctx)
-	userKey, _ := caller.UserKey()
-	log.Printf("user %s: %v", userKey, err)
-	switch status.Code(err) {
-	case codes.PermissionDenied:
-		err = entra.ErrDenied
-	case codes.Unavailable, codes.DeadlineExceeded:
-		err = entra.ErrUnavailable
+// fromDownstream turns the server's status into a plain error, so that the
+// interceptors do not pass it on as it is. An Unauthenticated with no challenge
+// becomes Internal: it is about this app's token, which the caller cannot mend.
+func fromDownstream(err error) error {
+	reply, isStatus := status.FromError(err)
+	if err == nil || !isStatus {
+		return err
 	}
-	// The server's plain Unauthenticated becomes Internal. It is about this
-	// app's token, so a new token from the caller would not help.
-	return refuse(ctx, obo.Refusal(err))
+	switch reply.Code() {
+	case codes.PermissionDenied:
+		return fmt.Errorf("%w: the server answered %s", entra.ErrDenied, reply)
+	case codes.Unavailable, codes.DeadlineExceeded:
+		return fmt.Errorf("%w: the call to the server ended with %s", entra.ErrUnavailable, reply)
+	}
+	return fmt.Errorf("the call to the server ended with %s", reply)
 }
 
 // The client. The middle tier calls the server in the same way.

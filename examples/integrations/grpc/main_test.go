@@ -236,6 +236,27 @@ func TestCallNeedsExactlyOneBearerToken(t *testing.T) {
 	}
 }
 
+// cannotStepUp wants a sign-in for any claims, and does not say for which.
+type cannotStepUp struct{ entra.Source }
+
+func (c cannotStepUp) Token(ctx context.Context, req entra.Request) (entra.Token, error) {
+	if req.Claims != "" {
+		return entra.Token{}, &entra.Error{Code: "interaction_required"}
+	}
+	return c.Source.Token(ctx, req)
+}
+
+func TestDemandForASignInNamesTheClaims(t *testing.T) {
+	world := start(t, options{authContext: "c1"})
+	world.fake.Tenant().RequireMFAForContext("c1")
+	client := world.clientWith(t, entratest.TokenOptions{})
+	client.source = cannotStepUp{client.source}
+	_, err := client.Latest(t.Context())
+	var demand *entra.Error
+	require.ErrorAs(t, err, &demand)
+	assert.NotEmpty(t, demand.Claims)
+}
+
 // lateChallenge demands a step-up after its first order.
 type lateChallenge struct{ orderStore }
 
@@ -251,6 +272,7 @@ func TestStreamIsNotRepeatedAfterItsFirstMessage(t *testing.T) {
 	orders, err := calls["stream"](t.Context(), world.clientWith(t, entratest.TokenOptions{}))
 	assert.Equal(t, "first\n", orders)
 	assert.Equal(t, codes.Internal, status.Code(err))
+	assert.Equal(t, "Internal Server Error", status.Convert(err).Message())
 }
 
 // This test opens no socket: it only asks which credentials an address would get.
