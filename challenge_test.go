@@ -108,6 +108,19 @@ func TestParseChallengeTakesNilAndLiteralHeaders(t *testing.T) {
 	assert.True(t, ok)
 }
 
+func TestParseChallengeReadsNamesOfAnyCaseInOneOrder(t *testing.T) {
+	asking := func(scope string) []string { return []string{`Bearer error="consent_required", scope="` + scope + `"`} }
+	header := http.Header{"www-authenticate": asking("lower"), "WWW-AUTHENTICATE": asking("upper"), "Www-Authenticate": asking("canonical")}
+	for _, next := range [][2]string{{"Www-Authenticate", "canonical"}, {"WWW-AUTHENTICATE", "upper"}, {"www-authenticate", "lower"}} {
+		for range 20 {
+			got, ok := entra.ParseChallenge(header)
+			require.True(t, ok)
+			require.Equal(t, []string{next[1]}, got.Scopes)
+		}
+		delete(header, next[0])
+	}
+}
+
 func TestParseChallengeReadsCaptures(t *testing.T) {
 	for name, want := range map[string]struct{ code, inClaims string }{
 		"graph-cae":                {"insufficient_claims", `true, "value":"1635515786"`},

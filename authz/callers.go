@@ -53,6 +53,6 @@ func showsUser(set *claims.Set) bool {
 	case set.IDType != "":
 		return set.IDType == "user"
 	}
-	isIDToken := set.CallingApp == ""
-	return isIDToken || len(set.Scopes) > 0
+	isAccessToken := set.CallingApp != "" || set.HasClientAuth || set.MediaType() == claims.AccessTokenType
+	return !isAccessToken || len(set.Scopes) > 0
 }

@@ -173,3 +173,12 @@ func TestWriteErrorPassesOnRetryAfter(t *testing.T) {
 	assert.Equal(t, http.StatusServiceUnavailable, written(err).Code)
 	assert.Equal(t, "60", written(err).Header().Get("Retry-After"))
 }
+
+func TestRefusalIsWriteErrorsAnswerAsAValue(t *testing.T) {
+	stepUp := &entra.Error{Err: entra.ErrInteractionRequired, Claims: "{}", Tenant: "contoso.com"}
+	challenge := `Bearer realm="contoso.com", error="insufficient_claims", claims="e30="`
+	require.Equal(t, entra.Refusal{Status: http.StatusUnauthorized, Err: stepUp, Challenge: challenge}, obo.Refusal(stepUp))
+	busy := &entra.Error{Err: entra.ErrUnavailable, RetryAfter: time.Minute}
+	require.Equal(t, entra.Refusal{Status: http.StatusServiceUnavailable, Err: busy, RetryAfter: time.Minute}, obo.Refusal(busy))
+	require.Zero(t, obo.Refusal(nil))
+}

@@ -9,6 +9,7 @@ import (
 	"net/http/httptest"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/authz"
 	"github.com/entra/entra/entratest"
 	"github.com/entra/entra/verify"
 )
@@ -108,4 +109,30 @@ func ExampleConfig_b2c() {
 	// Output:
 	// B2C_1_profile passes: true
 	// B2C_1_ropc passes: false
+}
+
+// An MCP server is an API with two more settings. Middleware serves the metadata.
+func ExampleVerifier_ResourceMetadata() {
+	fake, err := entratest.New(entratest.Config{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	verifier, err := verify.New(fake.App(), verify.Config{
+		Resource: "https://api.contoso.com/mcp",
+		Scopes:   []string{"https://api.contoso.com/mcp/access_as_user"},
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	tools := http.NewServeMux()
+	server := verifier.Middleware(verify.Authorize(authz.Scope("access_as_user"))(tools))
+
+	for _, path := range []string{"/mcp", "/.well-known/oauth-protected-resource/mcp"} {
+		w := httptest.NewRecorder()
+		server.ServeHTTP(w, httptest.NewRequest(http.MethodGet, path, nil))
+		fmt.Println(w.Code, path)
+	}
+	// Output:
+	// 401 /mcp
+	// 200 /.well-known/oauth-protected-resource/mcp
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/authz"
 	"github.com/entra/entra/entratest"
 	"github.com/entra/entra/implicit/portal"
 	"github.com/entra/entra/verify"
@@ -178,6 +179,8 @@ func TestMiddleware(t *testing.T) {
 	require.Equal(t, http.StatusServiceUnavailable, call(hello, good).Code)
 	require.Equal(t, w.fake.User().ID(), call(hello, good).Body.String())
 	require.Equal(t, http.StatusForbidden, call(verify.RequireScope("admin")(hello), good).Code, "scp is no permission")
+	require.Equal(t, http.StatusOK, call(verify.Authorize(authz.UsersOnly())(hello), good).Code)
+	require.Equal(t, http.StatusForbidden, call(verify.Authorize(authz.AppsOnly())(hello), good).Code)
 	for _, noToken := range []string{"", "Bearer"} {
 		require.Equal(t, http.StatusUnauthorized, call(hello, noToken).Code)
 		require.Equal(t, `Bearer realm="api"`, call(hello, noToken).Header().Get("WWW-Authenticate"))
