@@ -106,6 +106,8 @@ func checkZeroCall(ctx context.Context, t *testing.T, name string, method reflec
 			token, err := result.Interface().(entra.Source).Token(ctx, entra.Request{Scopes: []string{"User.Read"}})
 			assert.ErrorIs(t, err, entra.ErrConfig)
 			assert.Zero(t, token)
+		case reflect.TypeFor[entra.Refusal]():
+			assert.ErrorIs(t, result.Interface().(entra.Refusal).Err, entra.ErrConfig)
 		case reflect.TypeFor[http.Handler]():
 			// A handler returns no error. It answers ErrConfig with 500.
 			result.Interface().(http.Handler).ServeHTTP(reply, requestWithToken())
