@@ -22,6 +22,9 @@ import (
 // could not decide 503. Any other error is answered as by obo.WriteError. The
 // reason goes to App.Logger, not to the caller. Nobody passes a nil rule.
 //
+// It is for APIs, as are the Require functions. On a web site's page, which has a
+// session and no bearer token, use webapp.Site.Authorize.
+//
 // With no Middleware outside it there is no App.Logger, so it logs to
 // [slog.Default]. If there is no caller either, it answers 401 and logs the cure once.
 func Authorize(rule authz.Rule) func(http.Handler) http.Handler {
