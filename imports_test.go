@@ -52,7 +52,7 @@ func TestImportsPointDown(t *testing.T) {
 
 	for _, flow := range flows {
 		require.Contains(t, all, flow)
-		assert.Empty(t, with(all, flow), "nothing in the library imports a flow")
+		assert.Subset(t, []string{"/groups"}, with(all, flow), "only what sits above the flows imports one")
 	}
 	for pkg, names := range direct {
 		if pkg != "" && !strings.HasPrefix(pkg, foundation) {

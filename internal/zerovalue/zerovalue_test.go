@@ -24,8 +24,10 @@ import (
 	"github.com/entra/entra/authcode"
 	"github.com/entra/entra/authcode/loopback"
 	"github.com/entra/entra/authcode/webapp"
+	"github.com/entra/entra/authz"
 	"github.com/entra/entra/clientcred"
 	"github.com/entra/entra/devicecode"
+	"github.com/entra/entra/groups"
 	"github.com/entra/entra/implicit"
 	"github.com/entra/entra/implicit/portal"
 	"github.com/entra/entra/obo"
@@ -42,6 +44,7 @@ var typesMadeByNew = []reflect.Type{
 	reflect.TypeFor[clientcred.Client](),
 	reflect.TypeFor[devicecode.Client](),
 	reflect.TypeFor[filestore.Store](),
+	reflect.TypeFor[groups.Client](),
 	reflect.TypeFor[implicit.Client](),
 	reflect.TypeFor[loopback.Client](),
 	reflect.TypeFor[obo.Client](),
@@ -102,6 +105,8 @@ func checkZeroCall(ctx context.Context, t *testing.T, name string, method reflec
 				continue // a program with no cache has nothing to flush
 			}
 			assert.ErrorIs(t, err, entra.ErrConfig)
+		case reflect.TypeFor[authz.Rule]():
+			assert.ErrorIs(t, result.Interface().(authz.Rule)(ctx, entra.Identity{}), entra.ErrConfig)
 		case reflect.TypeFor[entra.Source]():
 			token, err := result.Interface().(entra.Source).Token(ctx, entra.Request{Scopes: []string{"User.Read"}})
 			assert.ErrorIs(t, err, entra.ErrConfig)

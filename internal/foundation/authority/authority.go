@@ -61,9 +61,10 @@ func Open(o Opaque) Spec { return o.spec }
 type cloud struct {
 	login   string
 	aliases []string
-	b2c     string // suffix of a B2C tenant's host
-	ciam    string // suffix of an External ID tenant's host, if the cloud has one
-	domain  string // suffix of a tenant's initial domain
+	b2c     string   // suffix of a B2C tenant's host
+	ciam    string   // suffix of an External ID tenant's host, if the cloud has one
+	domain  string   // suffix of a tenant's initial domain
+	graph   []string // origins of Microsoft Graph, the usual one first
 }
 
 // clouds is indexed by entra.Cloud.
@@ -74,18 +75,21 @@ var clouds = [...]cloud{
 		b2c:     ".b2clogin.com",
 		ciam:    ".ciamlogin.com",
 		domain:  ".onmicrosoft.com",
+		graph:   []string{"https://graph.microsoft.com"},
 	},
 	{
 		login:   "login.microsoftonline.us",
 		aliases: []string{"login.usgovcloudapi.net"},
 		b2c:     ".b2clogin.us",
 		domain:  ".onmicrosoft.us",
+		graph:   []string{"https://graph.microsoft.us", "https://dod-graph.microsoft.us"},
 	},
 	{
 		login:   "login.chinacloudapi.cn",
 		aliases: []string{"login.partner.microsoftonline.cn"},
 		b2c:     ".b2clogin.cn",
 		domain:  ".partner.onmschina.cn",
+		graph:   []string{"https://microsoftgraph.chinacloudapi.cn"},
 	},
 }
 
