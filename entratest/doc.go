@@ -10,6 +10,8 @@
 // shapes and statuses. It follows Microsoft's documentation and published replies, and has not
 // been compared with a live tenant. It shares no protocol code with the rest of this module.
 //
+// For the unit test of one handler, [NewIdentity] makes up a caller with no server at all.
+//
 // # In process or on loopback
 //
 // By default the fake is an [http.RoundTripper] that answers at the service's real host names.
