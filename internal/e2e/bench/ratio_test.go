@@ -20,6 +20,11 @@ type contender struct {
 // drifts slows them all alike. It reports each one's time, and for the last
 // its allocations and how many times faster it is than a peer, or slower than "floor".
 func race(b *testing.B, users int, contenders ...contender) {
+	raceAfter(b, users, func(int) {}, contenders...)
+}
+
+// raceAfter is race with something to prepare for each call, which is not timed.
+func raceAfter(b *testing.B, users int, prepare func(i int), contenders ...contender) {
 	const turn, batch = 25 * time.Millisecond, 16
 	spent, calls := make([]time.Duration, len(contenders)), make([]int, len(contenders))
 	call := func(c int) {
@@ -28,15 +33,21 @@ func race(b *testing.B, users int, contenders ...contender) {
 		}
 		calls[c]++
 	}
+	timeBatch := func(c int) time.Duration {
+		for n := range batch {
+			prepare((calls[c] + n) * stride % users)
+		}
+		began := time.Now()
+		for range batch {
+			call(c)
+		}
+		return time.Since(began)
+	}
 	for b.Loop() {
 		for c := range contenders {
-			began := time.Now()
-			for time.Since(began) < turn {
-				for range batch {
-					call(c)
-				}
+			for end := spent[c] + turn; spent[c] < end; {
+				spent[c] += timeBatch(c)
 			}
-			spent[c] += time.Since(began)
 		}
 	}
 	each := func(c int) float64 { return float64(spent[c]) / float64(calls[c]) }
