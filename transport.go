@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/entra/entra/internal/foundation/authheader"
 	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/foundation/challenge"
 	"github.com/entra/entra/internal/foundation/httppool"
@@ -83,11 +84,11 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 		return refuseRequest(req, configError("a token may not travel to %q: use https, or http on loopback only", origin))
 	}
 
-	token, err := usableToken(req.Context(), t.Source, Request{Scopes: t.Scopes})
+	header, err := t.authorization(req.Context())
 	if err != nil {
 		return refuseRequest(req, err)
 	}
-	resp, err := t.send(req, token.AccessToken)
+	resp, err := t.send(req, header)
 	if err != nil {
 		return nil, err
 	}
@@ -100,11 +101,28 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	case wanted.Claims == "":
 		return nil, t.challengeError(wanted, resp, "wants the user to sign in")
 	}
-	return t.answer(req, resp, wanted, token)
+	return t.answer(req, resp, wanted, header.Token())
+}
+
+// authorization returns the header for a request's first try.
+func (t *Transport) authorization(ctx context.Context) (authheader.Value, error) {
+	src, ok := t.Source.(authheader.Source)
+	if !ok {
+		token, err := usableToken(ctx, t.Source, Request{Scopes: t.Scopes})
+		return authheader.Of(token.AccessToken), err
+	}
+	header, err := src.Authorization(ctx, t.Scopes)
+	if err != nil {
+		return "", err
+	}
+	if header == "" {
+		return "", noAccessToken()
+	}
+	return header, nil
 }
 
 // answer sends req again, with a token that has the wanted claims in place of the refused one.
-func (t *Transport) answer(req *http.Request, refusal *http.Response, wanted Challenge, refused Token) (*http.Response, error) {
+func (t *Transport) answer(req *http.Request, refusal *http.Response, wanted Challenge, refused string) (*http.Response, error) {
 	again := *req
 	if req.Body != nil && req.Body != http.NoBody {
 		const why = "wants other claims, and the request's body cannot be sent twice without a working GetBody"
@@ -119,13 +137,13 @@ func (t *Transport) answer(req *http.Request, refusal *http.Response, wanted Cha
 		}
 		again.Body = body
 	}
-	hash := sha256.Sum256([]byte(refused.AccessToken))
+	hash := sha256.Sum256([]byte(refused))
 	stepUp := Request{Scopes: t.Scopes, Claims: wanted.Claims, RefusedTokenHash: hex.EncodeToString(hash[:])}
 	token, err := usableToken(req.Context(), t.Source, stepUp)
 	if err != nil {
 		return refuseRequest(&again, t.withClaims(err, wanted.Claims))
 	}
-	resp, err := t.send(&again, token.AccessToken)
+	resp, err := t.send(&again, authheader.Of(token.AccessToken))
 	if err != nil {
 		return nil, err
 	}
@@ -137,21 +155,13 @@ func (t *Transport) answer(req *http.Request, refusal *http.Response, wanted Cha
 	return resp, nil
 }
 
-// send passes on a copy of req with token, or with no Authorization if token is empty.
-func (t *Transport) send(req *http.Request, token string) (*http.Response, error) {
-	out := req.Clone(req.Context())
-	if out.Header == nil {
-		out.Header = http.Header{}
-	}
-	out.Header.Del("Authorization")
-	if token != "" {
-		out.Header.Set("Authorization", "Bearer "+token)
-	}
+// send passes on a copy of req with header as its Authorization, or with none if header is empty.
+func (t *Transport) send(req *http.Request, header authheader.Value) (*http.Response, error) {
 	base := t.base()
 	if base == nil {
 		return refuseRequest(req, configError("Transport.Base and http.DefaultTransport are both nil: set one of them"))
 	}
-	resp, err := base.RoundTrip(out)
+	resp, err := base.RoundTrip(withAuthorization(req, header))
 	if err != nil {
 		return nil, err
 	}
@@ -162,6 +172,36 @@ func (t *Transport) send(req *http.Request, token string) (*http.Response, error
 	// token from whoever logs the response.
 	resp.Request = req
 	return resp, nil
+}
+
+// withAuthorization returns a copy of req that Base may change. It does the work
+// of [http.Request.Clone] in fewer allocations.
+func withAuthorization(req *http.Request, header authheader.Value) *http.Request {
+	out := &struct {
+		request       http.Request
+		url           url.URL
+		authorization [1]string
+	}{request: *req, url: *req.URL}
+
+	hasForm := req.Form != nil || req.PostForm != nil || req.MultipartForm != nil
+	hasRareParts := hasForm || req.Trailer != nil || req.TransferEncoding != nil || req.Pattern != ""
+	if hasRareParts {
+		out.request = *req.Clone(req.Context())
+	}
+	out.request.URL = &out.url
+	if len(req.Header) == 0 {
+		out.request.Header = http.Header{}
+	} else {
+		out.request.Header = req.Header.Clone()
+	}
+
+	if header == "" {
+		delete(out.request.Header, "Authorization")
+	} else {
+		out.authorization[0] = string(header)
+		out.request.Header["Authorization"] = out.authorization[:]
+	}
+	return &out.request
 }
 
 // takeChallenge returns the challenge in resp. If there is one, it closes the body.
@@ -258,7 +298,11 @@ func usableToken(ctx context.Context, src Source, req Request) (Token, error) {
 		return token, err
 	}
 	if token.AccessToken == "" {
-		return token, newError(ErrInvalidResponse, "the Source returned no access token: ask for a scope of the API")
+		return token, noAccessToken()
 	}
 	return token, nil
+}
+
+func noAccessToken() error {
+	return newError(ErrInvalidResponse, "the Source returned no access token: ask for a scope of the API")
 }

@@ -5,12 +5,14 @@ import (
 	"fmt"
 	"io"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/authheader"
 	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/foundation/claims"
 	"github.com/entra/entra/internal/foundation/jose"
@@ -78,7 +80,28 @@ func (s *assertionSource) Token(ctx context.Context, req entra.Request) (entra.T
 	if token, ok := c.tokens.Hit(ctx, owner, "", &req); ok {
 		return token, nil
 	}
-	prepared, err := c.prepare(ctx, owner, s.assertion, req)
+	return c.tokenAfterMiss(ctx, owner, s.assertion, req)
+}
+
+// Authorization implements [authheader.Source], for entra.Transport.
+func (s *assertionSource) Authorization(ctx context.Context, scopes []string) (authheader.Value, error) {
+	c := s.client
+	if !c.madeByNew() {
+		return "", fault.NotMadeByNew(pkg)
+	}
+	owner := c.assertions.OwnerBySecret(s.assertion)
+	if header, ok := c.tokens.HitHeader(ctx, owner, "", &entra.Request{Scopes: scopes}); ok {
+		return header, nil
+	}
+	token, err := c.tokenAfterMiss(ctx, owner, s.assertion, entra.Request{Scopes: slices.Clone(scopes)})
+	if err != nil {
+		return "", err
+	}
+	return authheader.Of(token.AccessToken), nil
+}
+
+func (c *Client) tokenAfterMiss(ctx context.Context, owner cache.Owner, assertion string, req entra.Request) (entra.Token, error) {
+	prepared, err := c.prepare(ctx, owner, assertion, req)
 	if err != nil {
 		return entra.Token{}, err
 	}

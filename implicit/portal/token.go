@@ -42,8 +42,8 @@ func (c *Client) For(session ...*http.Cookie) entra.Source {
 		case req.Claims != "" || req.Tenant != "":
 			return entra.Token{}, fault.Config("portal: a portal knows no claims challenges and no tenants: leave Request.Claims and Request.Tenant empty")
 		}
-		if token, _, ok := c.cache.Hit(owner, &cache.Variant{}); ok && !req.ForceRefresh {
-			return token, nil
+		if hit, ok := c.cache.Hit(owner, &cache.Variant{}); ok && !req.ForceRefresh {
+			return hit.Token(), nil
 		}
 		return c.cache.Token(ctx, cache.Job{
 			Owner: owner, Force: req.ForceRefresh,

@@ -7,6 +7,7 @@ import (
 	"unique"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/foundation/authheader"
 	"github.com/entra/entra/internal/seal"
 )
 
@@ -89,7 +90,7 @@ func marshal(key string, r *record) ([]byte, error) {
 	}
 	for _, t := range r.tokens {
 		encoded.Tokens = append(encoded.Tokens, storedToken{
-			Variant: t.variant.Value(), AccessToken: t.accessToken, Scope: t.scope.Value(), Tenant: t.tenantID.Value(),
+			Variant: t.variant.Value(), AccessToken: t.header.Token(), Scope: t.scope.Value(), Tenant: t.tenantID.Value(),
 			Issued: t.issued, RefreshAt: t.refreshAt, Expiry: instantOf(t.expiry),
 		})
 	}
@@ -132,8 +133,8 @@ func unmarshal(key string, data []byte) (record, error) {
 			return record{}, errDamaged
 		}
 		r.put(cachedToken{
-			variant: unique.Make(t.Variant), scope: unique.Make(t.Scope), tenantID: unique.Make(t.Tenant), accessToken: t.AccessToken,
-			issued: t.Issued, refreshAt: t.RefreshAt, expiry: t.Expiry.time(),
+			variant: unique.Make(t.Variant), scope: unique.Make(t.Scope), tenantID: unique.Make(t.Tenant),
+			header: authheader.Of(t.AccessToken), issued: t.Issued, refreshAt: t.RefreshAt, expiry: t.Expiry.time(),
 		})
 	}
 	for _, l := range encoded.Leases {

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/foundation/authheader"
 	"github.com/entra/entra/internal/seal"
 )
 
@@ -40,7 +41,7 @@ func goldenRecords() map[string]record {
 				refreshToken: "refresh-token", rotatedAt: 3, until: 4,
 			},
 			tokens: []cachedToken{{
-				variant: variant.key(), scope: unique.Make("read write"), tenantID: unique.Make("tenant"), accessToken: "access-token",
+				variant: variant.key(), scope: unique.Make("read write"), tenantID: unique.Make("tenant"), header: authheader.Of("access-token"),
 				issued: 5, refreshAt: 6, expiry: instant(1_800_000_000_123_456_789).time(),
 			}},
 			leases: []lease{{"name", "holder", 7}},

@@ -113,7 +113,7 @@ func TestSignedInFollowsTheStoreAndTheClock(t *testing.T) {
 				}
 				_, err := signedIn(t.Context(), profile)
 				assert.ErrorIs(t, err, cache.ErrNoSignIn)
-				_, _, hit := p.Hit(profile, new(variant("first")))
+				_, hit := p.Hit(profile, new(variant("first")))
 				assert.False(t, hit)
 			})
 		})
@@ -125,7 +125,7 @@ func TestASessionThatNamesNoUserKeepsNothingOfTheLast(t *testing.T) {
 		p := new(service).process(t)
 		require.NoError(t, p.Save(t.Context(), profile, cache.SignIn{}, variant("mail"), p.service.issue("alice"), time.Time{}))
 		require.NoError(t, p.Save(t.Context(), profile, cache.SignIn{}, variant("files"), p.service.issue("bob"), time.Time{}))
-		_, _, hit := p.Hit(profile, new(variant("mail")))
+		_, hit := p.Hit(profile, new(variant("mail")))
 		assert.False(t, hit)
 	})
 }

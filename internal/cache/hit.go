@@ -5,6 +5,7 @@ import (
 	"unique"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/foundation/authheader"
 )
 
 // entry is what Cache.memory holds for an owner: its state, and a copy of all that a
@@ -15,11 +16,11 @@ type entry struct {
 	*state
 	recheckAt instant
 
-	variant     unique.Handle[string]
-	labels      unique.Handle[tokenLabels]
-	accessToken string // empty if there is no token
-	expiry      time.Time
-	hitUntil    instant
+	variant  unique.Handle[string]
+	labels   unique.Handle[tokenLabels]
+	header   authheader.Value // empty if there is no token
+	expiry   time.Time
+	hitUntil instant
 }
 
 // tokenLabels is the scope and tenant of a token, interned as one value to keep
@@ -30,7 +31,7 @@ func newEntry(s *state) entry {
 	e := entry{state: s, recheckAt: s.recheckAt()}
 	if len(s.tokens) > 0 {
 		first := &s.tokens[0]
-		e.variant, e.accessToken, e.expiry, e.hitUntil = first.variant, first.accessToken, first.expiry, s.hitDeadline(first)
+		e.variant, e.header, e.expiry, e.hitUntil = first.variant, first.header, first.expiry, s.hitDeadline(first)
 		e.labels = unique.Make(tokenLabels{first.scope.Value(), first.tenantID.Value()})
 	}
 	return e
@@ -46,35 +47,49 @@ func (r *record) hitDeadline(token *cachedToken) instant {
 	return last
 }
 
-// Hit returns a token that can be served with nothing else to do, and its
-// tenant. It takes no lock and allocates nothing.
-func (c *Cache) Hit(owner Owner, v *Variant) (token entra.Token, tenantID string, ok bool) {
+// Hit is a token that can be served with nothing else to do.
+type Hit struct {
+	Header   authheader.Value
+	TenantID string // the tenant that issued it, if known
+
+	expiry time.Time
+	scope  string
+}
+
+// Token returns the hit as a Source does.
+func (h *Hit) Token() entra.Token {
+	return entra.Token{AccessToken: h.Header.Token(), Expiry: h.expiry.Round(0), Scope: h.scope}
+}
+
+// Hit returns the owner's token of a variant, if it is a hit. It takes no lock and
+// allocates nothing.
+func (c *Cache) Hit(owner Owner, v *Variant) (Hit, bool) {
 	e, _ := c.memory.Get(owner)
-	if e.accessToken == "" {
-		return entra.Token{}, "", false
+	if e.header == "" {
+		return Hit{}, false
 	}
 	now := time.Now()
 	wall := instantOf(now)
 	if c.needsRecheck(e.recheckAt, wall) {
-		return entra.Token{}, "", false
+		return Hit{}, false
 	}
 	key := v.append(make([]byte, 0, 512))
 	if e.variant.Value() != string(key) {
 		other := e.tokenOf(key)
 		if other == nil {
-			return entra.Token{}, "", false
+			return Hit{}, false
 		}
 		if wall >= e.hitDeadline(other) || other.expired(now) {
-			return entra.Token{}, "", false
+			return Hit{}, false
 		}
-		return other.token(), other.tenantID.Value(), true
+		return Hit{Header: other.header, TenantID: other.tenantID.Value(), expiry: other.expiry, scope: other.scope.Value()}, true
 	}
 	// The wall clock decides hitUntil, and the monotonic one expiry: see hasPassed.
 	if wall >= e.hitUntil || !now.Before(e.expiry) {
-		return entra.Token{}, "", false
+		return Hit{}, false
 	}
 	labels := e.labels.Value()
-	return entra.Token{AccessToken: e.accessToken, Expiry: e.expiry.Round(0), Scope: labels.scope}, labels.tenantID, true
+	return Hit{Header: e.header, TenantID: labels.tenantID, expiry: e.expiry, scope: labels.scope}, true
 }
 
 // tokenOf returns the token of an encoded variant, or nil.

@@ -10,6 +10,7 @@ import (
 	"unique"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/foundation/authheader"
 )
 
 // Job describes the token that a caller wants, and how to get it if the cache has
@@ -40,7 +41,7 @@ func (j *Job) accepts(token *cachedToken) bool {
 	}
 	// The token was fetched with these claims, so it serves unless it is the very
 	// one that the API rejected.
-	hash := sha256.Sum256([]byte(token.accessToken))
+	hash := sha256.Sum256([]byte(token.header.Token()))
 	return !strings.EqualFold(j.RefusedTokenHash, hex.EncodeToString(hash[:]))
 }
 
@@ -74,13 +75,13 @@ type Tokens struct {
 // token that cannot be cached.
 func (t *Tokens) toCache(variant unique.Handle[string], issued instant) (cachedToken, bool) {
 	token := cachedToken{
-		variant:     variant,
-		scope:       unique.Make(t.Token.Scope),
-		tenantID:    unique.Make(t.TenantID),
-		accessToken: t.Token.AccessToken,
-		expiry:      t.Token.Expiry,
-		refreshAt:   instantOf(t.RefreshAt),
-		issued:      issued,
+		variant:   variant,
+		scope:     unique.Make(t.Token.Scope),
+		tenantID:  unique.Make(t.TenantID),
+		header:    authheader.Of(t.Token.AccessToken),
+		expiry:    t.Token.Expiry,
+		refreshAt: instantOf(t.RefreshAt),
+		issued:    issued,
 	}
 	now := time.Now()
 	if !token.expiry.IsZero() {
@@ -90,7 +91,7 @@ func (t *Tokens) toCache(variant unique.Handle[string], issued instant) (cachedT
 	if t.RefreshAt.IsZero() {
 		token.refreshAt = instantOf(token.expiry)
 	}
-	return token, token.accessToken != "" && !token.expiry.IsZero()
+	return token, token.header != "" && !token.expiry.IsZero()
 }
 
 // keepUntil is when the refresh token is of no more use.

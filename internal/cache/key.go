@@ -5,8 +5,8 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"unique"
-	"unsafe"
 
+	"github.com/entra/entra/internal/digest"
 	"github.com/entra/entra/internal/scope"
 )
 
@@ -56,8 +56,7 @@ func (s Space) OwnerBySecret(secret string) Owner {
 	if secret == "" {
 		return Owner{space: s}
 	}
-	// A conversion would copy each assertion to the heap. Sum256 only reads.
-	return Owner{space: s, digest: sha256.Sum256(unsafe.Slice(unsafe.StringData(secret), len(secret)))}
+	return Owner{space: s, digest: digest.Of(secret)}
 }
 
 func (o Owner) empty() bool { return o.id == "" && o.digest == [sha256.Size]byte{} }

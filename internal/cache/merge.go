@@ -121,7 +121,7 @@ func sameSignIn(a, b *record) bool {
 
 // compareTokens puts the later of two tokens of one variant last.
 func compareTokens(a, b cachedToken) int {
-	return cmp.Or(cmp.Compare(a.issued, b.issued), strings.Compare(a.accessToken, b.accessToken))
+	return cmp.Or(cmp.Compare(a.issued, b.issued), cmp.Compare(a.header, b.header))
 }
 
 // compareEpochs puts the later sign-in or sign-out last. It is zero only for two

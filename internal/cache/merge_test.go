@@ -9,12 +9,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/foundation/authheader"
 )
 
 func signedIn(person string, epoch instant) record {
 	return record{
 		epoch: epoch, signIn: &signInState{SignIn: SignIn{Account: entra.Account{ID: person}}, refreshToken: person},
-		tokens: []cachedToken{{variant: unique.Make(person), accessToken: person}},
+		tokens: []cachedToken{{variant: unique.Make(person), header: authheader.Of(person)}},
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/bounded"
+	"github.com/entra/entra/internal/foundation/authheader"
 )
 
 const (
@@ -79,15 +80,15 @@ type signInState struct {
 // cachedToken is one access token in a record. Its variant, scope and tenant are
 // interned, because most owners have the same ones.
 type cachedToken struct {
-	variant     unique.Handle[string]
-	scope       unique.Handle[string]
-	tenantID    unique.Handle[string] // the tenant that issued it, if known
-	accessToken string
-	expiry      time.Time
-	refreshAt   instant // when it is due for renewal
-	retryAt     instant // when to try again after a failed renewal; not stored
-	issued      instant // when the cache got it, so that a merge can keep the later of two
-	claims      uint64  // the hash of the Job.Claims that it was fetched with, or zero; not stored
+	variant   unique.Handle[string]
+	scope     unique.Handle[string]
+	tenantID  unique.Handle[string] // the tenant that issued it, if known
+	header    authheader.Value      // the access token, ready to send
+	expiry    time.Time
+	refreshAt instant // when it is due for renewal
+	retryAt   instant // when to try again after a failed renewal; not stored
+	issued    instant // when the cache got it, so that a merge can keep the later of two
+	claims    uint64  // the hash of the Job.Claims that it was fetched with, or zero; not stored
 }
 
 // hasPassed reports whether t has come by either the monotonic or the wall clock.
@@ -101,7 +102,7 @@ func (t *cachedToken) dueAt() instant { return max(t.refreshAt, t.retryAt) }
 func (t *cachedToken) due(now time.Time) bool { return instantOf(now) >= t.dueAt() }
 
 func (t *cachedToken) token() entra.Token {
-	return entra.Token{AccessToken: t.accessToken, Expiry: t.expiry.Round(0), Scope: t.scope.Value()}
+	return entra.Token{AccessToken: t.header.Token(), Expiry: t.expiry.Round(0), Scope: t.scope.Value()}
 }
 
 // record is all that is known of one owner: a sign-in with its access tokens, access
@@ -222,7 +223,7 @@ func (r *record) heapSize() int {
 	size := cap(r.tokens) * tokenSize
 	for i := range r.tokens {
 		s := &r.tokens[i]
-		size += bounded.Heap(len(s.accessToken)) + len(s.variant.Value()) + len(s.scope.Value()) + 2*internedSize
+		size += bounded.Heap(len(s.header)) + len(s.variant.Value()) + len(s.scope.Value()) + 2*internedSize
 	}
 	if signIn := r.signIn; signIn != nil {
 		account := signIn.Account

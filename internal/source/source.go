@@ -12,6 +12,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/authheader"
 	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/scope"
 	"github.com/entra/entra/internal/wire"
@@ -99,8 +100,19 @@ func (c *Client) CleanScopes(lists ...[]string) ([]string, error) {
 // owner's own tenant stands in for an empty req.Tenant. Hit does not check req:
 // bad input matches no cached token, and so goes on to Resolve, which refuses it.
 func (c *Client) Hit(ctx context.Context, owner cache.Owner, ownTenant string, req *entra.Request) (entra.Token, bool) {
+	hit, ok := c.hit(ctx, owner, ownTenant, req)
+	return hit.Token(), ok
+}
+
+// HitHeader is Hit for a token that is about to be sent.
+func (c *Client) HitHeader(ctx context.Context, owner cache.Owner, ownTenant string, req *entra.Request) (authheader.Value, bool) {
+	hit, ok := c.hit(ctx, owner, ownTenant, req)
+	return hit.Header, ok
+}
+
+func (c *Client) hit(ctx context.Context, owner cache.Owner, ownTenant string, req *entra.Request) (cache.Hit, bool) {
 	if req.Claims != "" || req.ForceRefresh {
-		return entra.Token{}, false
+		return cache.Hit{}, false
 	}
 	variant := cache.Variant{Capabilities: c.capabilities, Scopes: req.Scopes, Tenant: req.Tenant}
 	if c.DropsCAE(ctx) {
@@ -112,16 +124,16 @@ func (c *Client) Hit(ctx context.Context, owner cache.Owner, ownTenant string, r
 	if variant.Tenant == "" || c.Wire.IsKnownSoleTenant(variant.Tenant) {
 		variant.Tenant = ownTenant
 	}
-	token, tenantID, ok := c.Cache.Hit(owner, &variant)
+	hit, ok := c.Cache.Hit(owner, &variant)
 	if !ok || c.Wire.AllowTenant == nil {
-		return token, ok
+		return hit, ok
 	}
 	// After a miss the caller finds the tenant, asks AllowTenant, and reports any refusal.
-	if tenantID == "" {
-		return token, false
+	if hit.TenantID == "" {
+		return hit, false
 	}
-	err := c.Wire.CheckTenant(ctx, tenantID, entra.ErrDenied)
-	return token, err == nil
+	err := c.Wire.CheckTenant(ctx, hit.TenantID, entra.ErrDenied)
+	return hit, err == nil
 }
 
 // Request is an entra.Request that has been checked and cleaned.

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/entra/entra/internal/bounded"
+	"github.com/entra/entra/internal/digest"
 	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/foundation/claims"
 	"github.com/entra/entra/internal/foundation/jose"
@@ -43,6 +44,8 @@ func (m *Memory) Check(ctx context.Context, raw string) (*Verified, error) {
 		now := time.Now()
 		keysAreCurrent := verified.keysAreCurrent(ctx, now)
 		if keysAreCurrent && CheckTimes(m.pkg, claims.Of(verified.Identity), now, m.leeway) == nil {
+			// This waits for the second use, so that a token that comes once costs no more.
+			verified.rememberDigest.Do(func() { digest.Remember(claims.Of(verified.Identity)) })
 			return verified, nil
 		}
 		m.passed.Delete(raw)

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/entra/entra"
@@ -37,6 +38,8 @@ type Verified struct {
 
 	// keysAreCurrent reports whether the keys that verified the token are still the ones in use.
 	keysAreCurrent func(context.Context, time.Time) bool
+
+	rememberDigest sync.Once
 }
 
 // NewVerified records that id was verified with keys, which came from published.
@@ -51,7 +54,7 @@ func NewVerified[T any](id entra.Identity, published *wire.Published[T], keys *T
 		}
 		return current == keys
 	}
-	return &Verified{id, keysAreCurrent}
+	return &Verified{Identity: id, keysAreCurrent: keysAreCurrent}
 }
 
 // CheckTenant returns the token's identity if the app's AllowTenant allows its
