@@ -276,6 +276,37 @@ func TestTransportSendsNothingWhenItMustNot(t *testing.T) {
 	}
 }
 
+func TestABaseCannotChangeTheCallersRequest(t *testing.T) {
+	for name, fill := range map[string]func(*http.Request){
+		"with no headers": func(*http.Request) {},
+		"with headers":    func(r *http.Request) { r.Header = http.Header{"Accept": {"a"}, "Authorization": {"mine"}} },
+		"with a trailer":  func(r *http.Request) { r.Trailer = http.Header{"Sum": {"a"}} },
+		"with a form":     func(r *http.Request) { r.Form = map[string][]string{"name": {"a"}} },
+	} {
+		t.Run(name, func(t *testing.T) {
+			req := flowtest.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, "https://api.example/a", nil))
+			fill(req)
+			before := req.Clone(req.Context())
+			base := flowtest.RoundTripFunc(func(r *http.Request) (*http.Response, error) {
+				assert.Equal(t, []string{"Bearer secret-1"}, r.Header["Authorization"])
+				assert.Equal(t, t.Context(), r.Context())
+				r.URL.Host = "other.example"
+				r.Header.Set("Added", "b")
+				for _, part := range []map[string][]string{r.Header, r.Trailer, r.Form} {
+					for _, values := range part {
+						values[0] = "changed"
+					}
+				}
+				return &http.Response{StatusCode: http.StatusOK, Body: http.NoBody}, nil
+			})
+			resp, err := (&entra.Transport{Source: &transportRig{}, Base: base}).RoundTrip(req)
+			require.NoError(t, err)
+			require.NoError(t, resp.Body.Close())
+			assert.Equal(t, before, req)
+		})
+	}
+}
+
 func TestTransportDoesNotPanic(t *testing.T) {
 	rig := &transportRig{}
 	headless := rig.post(t, "https://api.example/")

@@ -20,14 +20,18 @@ const Portal authority.Kind = 0
 
 // Set is the claims that the library acts on. It does not change once it is shared.
 type Set struct {
+	// Each request of a remembered token reads these. They lie together so that
+	// the processor fetches them from memory at once.
+	raw                         *string // a pointer, so that fmt prints an address and not the token
+	Scopes, Roles               []string
+	Expiry, NotBefore, IssuedAt time.Time
+
 	Kind   authority.Kind // of the authority whose conventions apply
 	Header jose.Header
 
 	Issuer, Subject    string
 	TenantID, ObjectID string
 	Audience           []string
-	Expiry, NotBefore  time.Time
-	IssuedAt           time.Time
 	Version            string
 
 	CallingApp    string // azp, appid or client_id
@@ -41,17 +45,27 @@ type Set struct {
 	Use            string // Cognito's token_use
 	Type           string // Keycloak's typ, which is a claim
 
-	Scopes, Roles, Groups []string
-	GroupOverage          bool
-	AuthContexts          []string
+	Groups       []string
+	GroupOverage bool
+	AuthContexts []string
 
 	Name, Username, Email string
 	Policy                string
 	SessionID, LoginHint  string
 
 	Nonce, CodeHash, AccessTokenHash string
+}
 
-	raw *string // a pointer, so that fmt prints an address and not the token
+// newSet returns an empty Set for a token. What a request reads through the Set's
+// pointers is allocated right before it, which spares the request two waits for memory.
+func newSet(raw string) (set *Set, roomForScopes []string) {
+	together := &struct {
+		scopes [3]string
+		raw    string
+		set    Set
+	}{raw: raw}
+	together.set.raw = &together.raw
+	return &together.set, together.scopes[:0]
 }
 
 // Parse splits a token and reads its claims. Names are matched exactly, unlike
@@ -61,7 +75,8 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 	if err != nil {
 		return nil, token, err
 	}
-	s := &Set{Kind: kind, Header: token.Header, raw: &raw}
+	s, roomForScopes := newSet(raw)
+	s.Kind, s.Header = kind, token.Header
 	var r reader
 	var fallback struct{ appID, clientID, policy, upn, uniqueName, email string }
 	// Other issuers may give the names of Microsoft's claims to anything.
@@ -163,7 +178,7 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 	if err := s.settleCallingApp(fallback.appID, fallback.clientID); err != nil {
 		return nil, token, err
 	}
-	s.Scopes = strings.Fields(strings.Join(append(s.Scopes, scope...), " "))
+	s.Scopes = slices.AppendSeq(roomForScopes, strings.FieldsSeq(strings.Join(append(s.Scopes, scope...), " ")))
 	if microsoft { // an agent's own token may have "/" for no scope
 		s.Scopes = slices.DeleteFunc(s.Scopes, func(scope string) bool { return scope == "/" })
 	}
