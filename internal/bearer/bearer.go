@@ -29,6 +29,22 @@ type Call struct {
 
 type callKey struct{}
 
+// callContext does the job of context.WithValue, and can be part of a larger allocation.
+type callContext struct {
+	context.Context
+	call Call
+}
+
+func (c *callContext) Value(key any) any {
+	if key == (callKey{}) {
+		return &c.call
+	}
+	return c.Context.Value(key)
+}
+
+// String keeps the caller out of a context that is printed.
+func (c *callContext) String() string { return "entra.CallerContext" }
+
 type verifyFunc = func(ctx context.Context, token string) (entra.Identity, error)
 
 // CallOf returns the call that Middleware or NewContext put in ctx, or nil.
@@ -54,11 +70,11 @@ func NewContext(ctx context.Context, caller entra.Identity) context.Context {
 	if ctx == nil {
 		ctx = context.Background()
 	}
-	call := &Call{Caller: caller}
+	call := Call{Caller: caller}
 	if outer := CallOf(ctx); outer != nil {
 		call.API = outer.API
 	}
-	return context.WithValue(ctx, callKey{}, call)
+	return &callContext{ctx, call}
 }
 
 // Middleware lets a request through to next if verify passes its token.
@@ -66,17 +82,13 @@ func (api *API) Middleware(verify verifyFunc, next http.Handler) http.Handler {
 	next = OrNotFound(next)
 	hasHints := api.hasHints()
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		scheme, token, _ := strings.Cut(strings.TrimSpace(r.Header.Get("Authorization")), " ")
-		token = strings.TrimSpace(token)
-		isBearer := strings.EqualFold(scheme, "Bearer")
-		twoHeaders := len(r.Header.Values("Authorization")) > 1
-		twoTokens := isBearer && strings.Contains(token, " ")
-		if twoHeaders || twoTokens {
+		token, ok := tokenOf(r.Header)
+		if !ok {
 			api.Refuse(w, r, invalidRequest())
 			return
 		}
 		// Excel and Power BI send "Bearer" alone, to learn where to sign in.
-		if !isBearer || token == "" {
+		if token == "" {
 			api.Refuse(w, r, api.NoToken())
 			return
 		}
@@ -85,13 +97,39 @@ func (api *API) Middleware(verify verifyFunc, next http.Handler) http.Handler {
 			api.Refuse(w, r, api.TokenRefusal(r.Context(), err))
 			return
 		}
-		// The context points to the writer's copy of the call, which saves an allocation.
-		reply := &writer{ResponseWriter: w, call: Call{Caller: caller, API: api}}
+		// One allocation holds all that next is given.
+		passed := &struct {
+			ctx     callContext
+			writer  writer
+			request http.Request
+		}{}
+		passed.ctx.Context = r.Context()
+		passed.ctx.call = Call{Caller: caller, API: api}
+		passed.writer = writer{ResponseWriter: w, call: &passed.ctx.call}
+		passed.request = *r.WithContext(&passed.ctx)
 		if hasHints {
-			w = reply.wrapped()
+			w = passed.writer.wrapped()
 		}
-		next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), callKey{}, &reply.call)))
+		next.ServeHTTP(w, &passed.request)
 	})
+}
+
+// tokenOf returns the bearer token in header, or "" if there is none. It reports
+// false if there are several tokens or Authorization headers.
+func tokenOf(header http.Header) (token string, ok bool) {
+	values := header["Authorization"]
+	if len(values) == 0 {
+		return "", true
+	}
+	if len(values) > 1 {
+		return "", false
+	}
+	scheme, token, _ := strings.Cut(strings.TrimSpace(values[0]), " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		return "", true
+	}
+	token = strings.TrimSpace(token)
+	return token, !strings.Contains(token, " ")
 }
 
 // OrNotFound returns next, or for nil a handler that answers 404.

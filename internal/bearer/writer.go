@@ -14,7 +14,7 @@ import (
 // handlers find by type assertion.
 type writer struct {
 	http.ResponseWriter
-	call Call
+	call *Call
 }
 
 // wrapped returns w as an http.Hijacker only if the writer under it is one.

@@ -178,7 +178,8 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 	if err := s.settleCallingApp(fallback.appID, fallback.clientID); err != nil {
 		return nil, token, err
 	}
-	s.Scopes = slices.AppendSeq(roomForScopes, strings.FieldsSeq(strings.Join(append(s.Scopes, scope...), " ")))
+	allScopes := strings.Join(append(s.Scopes, scope...), " ")
+	s.Scopes = slices.Clip(slices.AppendSeq(roomForScopes, strings.FieldsSeq(allScopes)))
 	if microsoft { // an agent's own token may have "/" for no scope
 		s.Scopes = slices.DeleteFunc(s.Scopes, func(scope string) bool { return scope == "/" })
 	}
