@@ -131,7 +131,7 @@ func (id Identity) Decode(v any) error {
 }
 
 // Raw returns the token itself, for an on-behalf-of exchange.
-func (id Identity) Raw() string { return id.claims().Raw() }
+func (id Identity) Raw() string { return id.claims().HandOut() }
 
 // String describes the identity without the token.
 func (id Identity) String() string {

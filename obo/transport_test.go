@@ -35,7 +35,7 @@ func TestTransportSendsEachCallersOwnToken(t *testing.T) {
 	w := setUp(t)
 	verifier := flowtest.Must(verify.New(w.app, verify.Config{}))
 	assertions := []string{w.assertion(minted{}), w.assertion(minted{User: w.bob()})}
-	for range 3 { // a verified token's hash is remembered from its second use
+	for range 3 { // a miss, and then hits
 		for _, assertion := range assertions {
 			caller := flowtest.Must(verifier.AccessToken(t.Context(), assertion))
 			for _, scopes := range [][]string{nil, {w.api.Scope(".default")}} {

@@ -97,21 +97,26 @@ func (api *API) Middleware(verify verifyFunc, next http.Handler) http.Handler {
 			api.Refuse(w, r, api.TokenRefusal(r.Context(), err))
 			return
 		}
-		// One allocation holds all that next is given.
-		passed := &struct {
-			ctx     callContext
-			writer  writer
-			request http.Request
-		}{}
-		passed.ctx.Context = r.Context()
-		passed.ctx.call = Call{Caller: caller, API: api}
-		passed.writer = writer{ResponseWriter: w, call: &passed.ctx.call}
-		passed.request = *r.WithContext(&passed.ctx)
+		passed := newPassedRequest(w, r, Call{Caller: caller, API: api})
 		if hasHints {
 			w = passed.writer.wrapped()
 		}
 		next.ServeHTTP(w, &passed.request)
 	})
+}
+
+// passedRequest holds all that the next handler is given, in one allocation.
+type passedRequest struct {
+	ctx     callContext
+	writer  writer
+	request http.Request
+}
+
+func newPassedRequest(w http.ResponseWriter, r *http.Request, call Call) *passedRequest {
+	passed := &passedRequest{ctx: callContext{r.Context(), call}}
+	passed.writer = writer{ResponseWriter: w, call: &passed.ctx.call}
+	passed.request = *r.WithContext(&passed.ctx)
+	return passed
 }
 
 // tokenOf returns the bearer token in header, or "" if there is none. It reports

@@ -6,7 +6,7 @@ import (
 	"encoding/hex"
 	"unique"
 
-	"github.com/entra/entra/internal/digest"
+	"github.com/entra/entra/internal/foundation/claims"
 	"github.com/entra/entra/internal/scope"
 )
 
@@ -56,7 +56,7 @@ func (s Space) OwnerBySecret(secret string) Owner {
 	if secret == "" {
 		return Owner{space: s}
 	}
-	return Owner{space: s, digest: digest.Of(secret)}
+	return Owner{space: s, digest: claims.Digest(secret)}
 }
 
 func (o Owner) empty() bool { return o.id == "" && o.digest == [sha256.Size]byte{} }

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/entra/entra/internal/bounded"
-	"github.com/entra/entra/internal/digest"
 	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/foundation/claims"
 	"github.com/entra/entra/internal/foundation/jose"
@@ -18,12 +17,18 @@ type Memory struct {
 	pkg    string
 	leeway time.Duration
 	check  func(context.Context, string) (*Verified, error)
-	passed *bounded.Map[string, *Verified] // by the whole token
+	passed *bounded.Map[string, passedToken] // by the whole token
+}
+
+// passedToken points to the claims too, so that a hit waits for both at once.
+type passedToken struct {
+	verified *Verified
+	claims   *claims.Set
 }
 
 // NewMemory returns a Memory of at most maxBytes for the tokens that pass check.
 func NewMemory(pkg string, leeway time.Duration, maxBytes int64, check func(context.Context, string) (*Verified, error)) *Memory {
-	return &Memory{pkg: pkg, leeway: leeway, check: check, passed: bounded.New[string, *Verified](maxBytes)}
+	return &Memory{pkg: pkg, leeway: leeway, check: check, passed: bounded.New[string, passedToken](maxBytes)}
 }
 
 // MemoryFor returns a Memory for callers' tokens, which are judged by this machine's clock alone.
@@ -40,13 +45,12 @@ func (m *Memory) Check(ctx context.Context, raw string) (*Verified, error) {
 	if len(raw) > jose.MaxToken { // it will be refused, so it is not worth hashing or copying
 		return m.check(ctx, raw)
 	}
-	if verified, ok := m.passed.Get(raw); ok {
-		now := time.Now()
-		keysAreCurrent := verified.keysAreCurrent(ctx, now)
-		if keysAreCurrent && CheckTimes(m.pkg, claims.Of(verified.Identity), now, m.leeway) == nil {
-			// This waits for the second use, so that a token that comes once costs no more.
-			verified.rememberDigest.Do(func() { digest.Remember(claims.Of(verified.Identity)) })
-			return verified, nil
+	now := time.Now()
+	if passed, ok := m.passed.Get(raw); ok {
+		inTime := CheckTimes(m.pkg, passed.claims, now, m.leeway) == nil
+		keysAreCurrent := passed.verified.keysAreCurrent(ctx, now)
+		if inTime && keysAreCurrent {
+			return passed.verified, nil
 		}
 		m.passed.Delete(raw)
 	}
@@ -58,7 +62,7 @@ func (m *Memory) Check(ctx context.Context, raw string) (*Verified, error) {
 	const structBytes = 1024
 	set := claims.Of(verified.Identity)
 	// The token counts twice, as its decoded payload is kept too.
-	m.passed.Put(raw, verified, bounded.Weight{
+	m.passed.Put(raw, passedToken{verified, set}, bounded.Weight{
 		Cost:  bounded.Overhead + structBytes + 2*bounded.Heap(len(raw)) + bounded.Heap(set.Size()),
 		Until: set.Expiry.Add(m.leeway),
 	})

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/entra/entra"
@@ -38,8 +37,6 @@ type Verified struct {
 
 	// keysAreCurrent reports whether the keys that verified the token are still the ones in use.
 	keysAreCurrent func(context.Context, time.Time) bool
-
-	rememberDigest sync.Once
 }
 
 // NewVerified records that id was verified with keys, which came from published.
@@ -54,7 +51,7 @@ func NewVerified[T any](id entra.Identity, published *wire.Published[T], keys *T
 		}
 		return current == keys
 	}
-	return &Verified{Identity: id, keysAreCurrent: keysAreCurrent}
+	return &Verified{id, keysAreCurrent}
 }
 
 // CheckTenant returns the token's identity if the app's AllowTenant allows its

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unique"
 
 	"github.com/tidwall/gjson"
 
@@ -22,7 +23,7 @@ const Portal authority.Kind = 0
 type Set struct {
 	// Each request of a remembered token reads these. They lie together so that
 	// the processor fetches them from memory at once.
-	raw                         *string // a pointer, so that fmt prints an address and not the token
+	raw                         *rawToken // a pointer, so that fmt prints an address and not the token
 	Scopes, Roles               []string
 	Expiry, NotBefore, IssuedAt time.Time
 
@@ -54,6 +55,10 @@ type Set struct {
 	SessionID, LoginHint  string
 
 	Nonce, CodeHash, AccessTokenHash string
+
+	// scopeText is what Parse cut Scopes from. Most callers have the same scopes, and
+	// one shared copy stays in the processor's cache.
+	scopeText unique.Handle[string]
 }
 
 // newSet returns an empty Set for a token. What a request reads through the Set's
@@ -61,9 +66,9 @@ type Set struct {
 func newSet(raw string) (set *Set, roomForScopes []string) {
 	together := &struct {
 		scopes [3]string
-		raw    string
+		raw    rawToken
 		set    Set
-	}{raw: raw}
+	}{raw: rawToken{text: raw}}
 	together.set.raw = &together.raw
 	return &together.set, together.scopes[:0]
 }
@@ -178,8 +183,8 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 	if err := s.settleCallingApp(fallback.appID, fallback.clientID); err != nil {
 		return nil, token, err
 	}
-	allScopes := strings.Join(append(s.Scopes, scope...), " ")
-	s.Scopes = slices.Clip(slices.AppendSeq(roomForScopes, strings.FieldsSeq(allScopes)))
+	s.scopeText = unique.Make(strings.Join(append(s.Scopes, scope...), " "))
+	s.Scopes = slices.Clip(slices.AppendSeq(roomForScopes, strings.FieldsSeq(s.scopeText.Value())))
 	if microsoft { // an agent's own token may have "/" for no scope
 		s.Scopes = slices.DeleteFunc(s.Scopes, func(scope string) bool { return scope == "/" })
 	}
@@ -253,7 +258,7 @@ func (s *Set) Raw() string {
 	if s.raw == nil {
 		return ""
 	}
-	return *s.raw
+	return s.raw.text
 }
 
 // Payload returns the claims as JSON, or nil if there is no token.
