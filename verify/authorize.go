@@ -37,12 +37,12 @@ func Authorize(rule authz.Rule) func(http.Handler) http.Handler {
 				api.Refuse(w, r, api.NoToken())
 				return
 			}
-			if err := rule.Check(ctx, call.Caller); err != nil {
+			if err := rule.Check(ctx, *call.Caller); err != nil {
 				api := call.API
 				if api == nil {
 					api = withoutMiddleware()
 				}
-				api.Refuse(w, r, api.RuleRefusal(ctx, call.Caller, err))
+				api.Refuse(w, r, api.RuleRefusal(ctx, *call.Caller, err))
 				return
 			}
 			next.ServeHTTP(w, r)

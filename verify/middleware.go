@@ -27,9 +27,9 @@ import (
 func (v *Verifier) Middleware(next http.Handler) http.Handler {
 	if !v.madeByNew() {
 		api := &bearer.API{Log: wire.Logger(nil)}
-		return api.Middleware(v.AccessToken, next)
+		return api.Middleware(v.sharedIdentity, next)
 	}
-	protected := v.api.Middleware(v.AccessToken, next)
+	protected := v.api.Middleware(v.sharedIdentity, next)
 	if v.metadata == nil {
 		return protected
 	}

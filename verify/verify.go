@@ -198,14 +198,26 @@ func (cfg Config) authorities(w *wire.Client) ([]authority.Spec, error) {
 // AccessToken verifies an access token for this API. The error is
 // [entra.ErrInvalidToken], or [entra.ErrUnavailable] if the token could not be checked.
 func (v *Verifier) AccessToken(ctx context.Context, token string) (entra.Identity, error) {
-	if !v.madeByNew() {
-		return entra.Identity{}, fault.NotMadeByNew(pkg)
-	}
-	verified, err := v.accessTokens.Check(ctx, token)
+	caller, err := v.sharedIdentity(ctx, token)
 	if err != nil {
 		return entra.Identity{}, err
 	}
-	return verified.CheckTenant(ctx, v.wire)
+	return *caller, nil
+}
+
+// sharedIdentity is AccessToken without the copy. Its result must not be changed.
+func (v *Verifier) sharedIdentity(ctx context.Context, token string) (*entra.Identity, error) {
+	if !v.madeByNew() {
+		return nil, fault.NotMadeByNew(pkg)
+	}
+	verified, err := v.accessTokens.Check(ctx, token)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := verified.CheckTenant(ctx, v.wire); err != nil {
+		return nil, err
+	}
+	return &verified.Identity, nil
 }
 
 // IDToken verifies an ID token of this app that you got some other way than

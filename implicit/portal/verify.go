@@ -54,7 +54,11 @@ func (c *Client) Middleware(next http.Handler) http.Handler {
 	if c.madeByNew() {
 		api.Log = c.log
 	}
-	return api.Middleware(c.Verify, next)
+	verify := func(ctx context.Context, token string) (*entra.Identity, error) {
+		caller, err := c.Verify(ctx, token)
+		return &caller, err
+	}
+	return api.Middleware(verify, next)
 }
 
 // check verifies a token that is not remembered: its claims, its signature and its times.

@@ -23,8 +23,8 @@ type API struct {
 
 // Call is what a context holds, so that one lookup finds the caller and the API.
 type Call struct {
-	Caller entra.Identity // zero until a token has passed
-	API    *API           // nil if no Middleware has seen the request
+	Caller *entra.Identity // never nil; requests share it, so it is only read
+	API    *API            // nil if no Middleware has seen the request
 }
 
 type callKey struct{}
@@ -45,7 +45,7 @@ func (c *callContext) Value(key any) any {
 // String keeps the caller out of a context that is printed.
 func (c *callContext) String() string { return "entra.CallerContext" }
 
-type verifyFunc = func(ctx context.Context, token string) (entra.Identity, error)
+type verifyFunc = func(ctx context.Context, token string) (*entra.Identity, error)
 
 // CallOf returns the call that Middleware or NewContext put in ctx, or nil.
 func CallOf(ctx context.Context) *Call {
@@ -62,7 +62,7 @@ func FromContext(ctx context.Context) (entra.Identity, bool) {
 	if call == nil {
 		return entra.Identity{}, false
 	}
-	return call.Caller, true
+	return *call.Caller, true
 }
 
 // NewContext returns ctx with a caller. The API of a Middleware further out stays.
@@ -70,7 +70,7 @@ func NewContext(ctx context.Context, caller entra.Identity) context.Context {
 	if ctx == nil {
 		ctx = context.Background()
 	}
-	call := Call{Caller: caller}
+	call := Call{Caller: &caller}
 	if outer := CallOf(ctx); outer != nil {
 		call.API = outer.API
 	}
