@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unique"
 
 	"github.com/tidwall/gjson"
 
@@ -20,14 +21,18 @@ const Portal authority.Kind = 0
 
 // Set is the claims that the library acts on. It does not change once it is shared.
 type Set struct {
+	// Each request of a remembered token reads these. They lie together so that
+	// the processor fetches them from memory at once.
+	raw                         *rawToken // a pointer, so that fmt prints an address and not the token
+	Scopes, Roles               []string
+	Expiry, NotBefore, IssuedAt time.Time
+
 	Kind   authority.Kind // of the authority whose conventions apply
 	Header jose.Header
 
 	Issuer, Subject    string
 	TenantID, ObjectID string
 	Audience           []string
-	Expiry, NotBefore  time.Time
-	IssuedAt           time.Time
 	Version            string
 
 	CallingApp    string // azp, appid or client_id
@@ -41,9 +46,9 @@ type Set struct {
 	Use            string // Cognito's token_use
 	Type           string // Keycloak's typ, which is a claim
 
-	Scopes, Roles, Groups []string
-	GroupOverage          bool
-	AuthContexts          []string
+	Groups       []string
+	GroupOverage bool
+	AuthContexts []string
 
 	Name, Username, Email string
 	Policy                string
@@ -51,7 +56,21 @@ type Set struct {
 
 	Nonce, CodeHash, AccessTokenHash string
 
-	raw *string // a pointer, so that fmt prints an address and not the token
+	// scopeText is what Parse cut Scopes from. Most callers have the same scopes, and
+	// one shared copy stays in the processor's cache.
+	scopeText unique.Handle[string]
+}
+
+// newSet returns an empty Set for a token. What a request reads through the Set's
+// pointers is allocated right before it, which spares the request two waits for memory.
+func newSet(raw string) (set *Set, roomForScopes []string) {
+	together := &struct {
+		scopes [3]string
+		raw    rawToken
+		set    Set
+	}{raw: rawToken{text: raw}}
+	together.set.raw = &together.raw
+	return &together.set, together.scopes[:0]
 }
 
 // Parse splits a token and reads its claims. Names are matched exactly, unlike
@@ -61,7 +80,8 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 	if err != nil {
 		return nil, token, err
 	}
-	s := &Set{Kind: kind, Header: token.Header, raw: &raw}
+	s, roomForScopes := newSet(raw)
+	s.Kind, s.Header = kind, token.Header
 	var r reader
 	var fallback struct{ appID, clientID, policy, upn, uniqueName, email string }
 	// Other issuers may give the names of Microsoft's claims to anything.
@@ -163,7 +183,8 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 	if err := s.settleCallingApp(fallback.appID, fallback.clientID); err != nil {
 		return nil, token, err
 	}
-	s.Scopes = strings.Fields(strings.Join(append(s.Scopes, scope...), " "))
+	s.scopeText = unique.Make(strings.Join(append(s.Scopes, scope...), " "))
+	s.Scopes = slices.Clip(slices.AppendSeq(roomForScopes, strings.FieldsSeq(s.scopeText.Value())))
 	if microsoft { // an agent's own token may have "/" for no scope
 		s.Scopes = slices.DeleteFunc(s.Scopes, func(scope string) bool { return scope == "/" })
 	}
@@ -237,7 +258,7 @@ func (s *Set) Raw() string {
 	if s.raw == nil {
 		return ""
 	}
-	return *s.raw
+	return s.raw.text
 }
 
 // Payload returns the claims as JSON, or nil if there is no token.
