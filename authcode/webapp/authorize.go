@@ -60,7 +60,8 @@ func (s *Site) answerRule(w http.ResponseWriter, r *http.Request, user User, err
 	case errors.Is(err, entra.ErrDenied):
 		s.fail(w, r, s.denial(err, user, s.pageOf(r)))
 	case errors.Is(err, entra.ErrInteractionRequired):
-		s.Challenge(w, r, err)
+		s.users.Wire.Log.InfoContext(r.Context(), "webapp: a rule wants a new sign-in", "error", err)
+		s.challenge(w, r, err, ruleFailure)
 	default:
 		s.fail(w, r, ruleFailure(err, s.pageOf(r)))
 	}

@@ -124,12 +124,17 @@ func (s *Site) Challenge(w http.ResponseWriter, r *http.Request, err error) {
 		refuseUnmade(w)
 		return
 	}
+	s.challenge(w, r, err, failure)
+}
+
+// challenge starts the sign-in that err asks for, or else answers with the Failure that failureOf makes of it.
+func (s *Site) challenge(w http.ResponseWriter, r *http.Request, err error, failureOf func(err error, retryURL string) Failure) {
 	session, page := s.sessionOf(r), s.pageOf(r)
 	if session.err != nil && !errors.Is(session.err, entra.ErrInteractionRequired) {
 		err = session.err
 	}
 	if !errors.Is(err, entra.ErrInteractionRequired) || !navigates(r) {
-		s.fail(w, r, failure(err, page))
+		s.fail(w, r, failureOf(err, page))
 		return
 	}
 	if s.isMisrouted(r) {
@@ -144,7 +149,7 @@ func (s *Site) Challenge(w http.ResponseWriter, r *http.Request, err error) {
 	}
 	// A posted form gets a link to the sign-in, so that the user learns that it was not taken.
 	if address, ok := s.startAttempt(w, r, planned); ok {
-		s.fail(w, r, failure(err, address))
+		s.fail(w, r, failureOf(err, address))
 	}
 }
 
