@@ -84,13 +84,24 @@ func Role(anyOf ...string) Rule {
 func Client(anyOf ...string) Rule {
 	anyOf = trimmed(anyOf)
 	return verified(func(caller entra.Identity) error {
+		calling := callingApp(claims.Of(caller))
 		for _, clientID := range anyOf {
-			if sameClientID(clientID, caller.ClientID) {
+			if sameClientID(clientID, calling) {
 				return nil
 			}
 		}
-		return lacks("client ID", anyOf, trimmed([]string{caller.ClientID}))
+		return lacks("client ID", anyOf, trimmed([]string{calling}))
 	})
+}
+
+// callingApp returns the app that the token was issued to, or "". An ID token's
+// audience is that app, but an access token's is the API, whoever calls.
+func callingApp(set *claims.Set) string {
+	isAccessToken := set.HasScopes || set.HasClientAuth || set.IsApp() || set.MediaType() == claims.AccessTokenType
+	if set.CallingApp != "" || isAccessToken || len(set.Audience) != 1 {
+		return set.CallingApp
+	}
+	return set.Audience[0]
 }
 
 // sameClientID ignores the case of a GUID only, as other providers' IDs may differ by case.
