@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
-	"strings"
 
 	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/foundation/redact"
@@ -66,15 +65,8 @@ type TenantFilter func(ctx context.Context, tenantID string) (bool, error)
 func AnyTenant(context.Context, string) (bool, error) { return true, nil }
 
 // OnlyTenants is the [TenantFilter] for a fixed list of tenant GUIDs. Tokens
-// name their tenant by GUID, so a domain name in the list matches nobody.
+// name their tenant by GUID, so a domain name in the list matches nobody. The
+// Check method of a Verifier or a Site names such an entry.
 func OnlyTenants(ids ...string) TenantFilter {
-	allowed := make(map[string]bool, len(ids))
-	for _, id := range ids {
-		if id, err := authority.CleanTenant(id); err == nil {
-			allowed[id] = true
-		}
-	}
-	return func(_ context.Context, tenantID string) (bool, error) {
-		return allowed[strings.ToLower(tenantID)], nil
-	}
+	return authority.NewTenantList(ids).Allows
 }

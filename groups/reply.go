@@ -6,18 +6,15 @@ import (
 	"fmt"
 	"net/http"
 	"regexp"
-	"strconv"
 	"strings"
-	"time"
 
 	"github.com/tidwall/gjson"
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/wire"
 )
-
-const maxRetryAfter = time.Hour
 
 // readAnswers takes only a whole list of groups that were asked about. Anything
 // less could make a member look like a stranger.
@@ -68,7 +65,7 @@ func refusalOf(m member, reply *http.Response, body []byte) *entra.Error {
 	if requestID := reply.Header.Get("Request-Id"); authority.IsGUID(requestID) {
 		refused.TraceID = requestID
 	}
-	refused.RetryAfter = retryAfter(reply.Header.Get("Retry-After"))
+	refused.RetryAfter = wire.RetryAfter(reply.Header.Get("Retry-After"))
 	if reply.StatusCode == http.StatusTooManyRequests {
 		refused.RetryAfter = cmp.Or(refused.RetryAfter, failureLifetime)
 	}
@@ -90,17 +87,4 @@ func cureFor(m member, status int) string {
 		return "try again later"
 	}
 	return "check the app's cloud, Config.GraphURL, and any proxy on the way"
-}
-
-// retryAfter reads seconds or a date (RFC 9110, section 10.2.3).
-func retryAfter(value string) time.Duration {
-	seconds, err := strconv.ParseUint(strings.TrimSpace(value), 10, 31)
-	if err == nil || errors.Is(err, strconv.ErrRange) {
-		return min(time.Duration(seconds)*time.Second, maxRetryAfter)
-	}
-	date, err := http.ParseTime(value)
-	if err != nil {
-		return 0
-	}
-	return min(max(time.Until(date), 0), maxRetryAfter)
 }

@@ -89,6 +89,15 @@ type Verifier struct {
 	metadata     *metadata // nil without Config.Resource
 	accessTokens *trust.Memory
 	idTokens     *trust.Memory
+
+	checked *checked // a pointer, so that a Verifier stays comparable
+}
+
+// checked is what Check looks at.
+type checked struct {
+	trust       *trust.Verifier
+	authorities []authority.Spec
+	audiences   []string
 }
 
 // New checks its input and sends nothing. The app needs no Credential, but with
@@ -144,6 +153,7 @@ func New(app entra.App, cfg Config) (*Verifier, error) {
 		metadata:     metadata,
 		accessTokens: verifier.MemoryFor(authorities, api.Rule, maxBytes-idTokenBytes),
 		idTokens:     verifier.MemoryFor(authorities, trust.CallerIDTokenRule(w), idTokenBytes),
+		checked:      &checked{verifier, authorities, audiences},
 	}, nil
 }
 

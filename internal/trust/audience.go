@@ -5,24 +5,23 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/foundation/claims"
 )
 
-// graphAudiences are the names of Microsoft Graph in each cloud, and of Azure AD
-// Graph. A client that asks for no API's scope gets a token for Graph.
-var graphAudiences = []string{
-	"00000003-0000-0000-c000-000000000000",
-	"https://graph.microsoft.com",
-	"https://graph.microsoft.us",
-	"https://dod-graph.microsoft.us",
-	"https://microsoftgraph.chinacloudapi.cn",
-	"00000002-0000-0000-c000-000000000000",
-	"https://graph.windows.net",
+// otherGraphNames are Microsoft Graph's client ID, and the names of Azure AD Graph.
+var otherGraphNames = []string{"00000003-0000-0000-c000-000000000000", "00000002-0000-0000-c000-000000000000", "https://graph.windows.net"}
+
+// IsGraph reports whether an audience names Graph, in any cloud. A client that
+// asks for no API's scope gets a token for Graph.
+func IsGraph(audience string) bool {
+	name := strings.ToLower(strings.TrimRight(audience, "/"))
+	return authority.IsGraphURL(name) || slices.Contains(otherGraphNames, name)
 }
 
 func (api API) wrongAudience(set *claims.Set) string {
 	cure := "have the client ask for this API's scope or, if that is another name of this API, add it to Config.Audiences"
-	if shareInAnyCase(set.Audience, graphAudiences) {
+	if slices.ContainsFunc(set.Audience, IsGraph) {
 		cure = "it is for Microsoft Graph, which alone can verify it, so have the client ask for this API's scope"
 	}
 	return WrongAudience(set.Audience, api.Audiences, cure)

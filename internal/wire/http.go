@@ -142,7 +142,7 @@ func (h *HTTP) try(ctx context.Context, call Call) (_ Response, retry bool, _ *e
 	}
 	secrets.scrub(failure)
 	if response.Status >= http.StatusBadRequest {
-		failure.RetryAfter = retryAfter(response.Header.Get("Retry-After"))
+		failure.RetryAfter = RetryAfter(response.Header.Get("Retry-After"))
 	}
 	if err == nil {
 		retry = !call.Once && isTransient(response.Status, failure)
@@ -222,8 +222,8 @@ func neverLeft(err error) bool {
 	return op.Op == "dial" || op.Op == "proxyconnect"
 }
 
-// retryAfter reads seconds or a date (RFC 9110, section 10.2.3).
-func retryAfter(value string) time.Duration {
+// RetryAfter reads seconds or a date (RFC 9110, section 10.2.3).
+func RetryAfter(value string) time.Duration {
 	var wait time.Duration
 	if seconds, err := strconv.ParseUint(strings.TrimSpace(value), 10, 31); err == nil || errors.Is(err, strconv.ErrRange) {
 		wait = time.Duration(seconds) * time.Second
