@@ -92,7 +92,7 @@ func ourMiddleTier(b *testing.B, callers *network) step {
 	handler := http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 		caller, _ := verify.FromContext(r.Context())
 		transport := entra.Transport{Source: client.For(caller.Raw()), Scopes: scopes, Base: &m.api}
-		_, m.err = transport.RoundTrip(m.outgoing)
+		_, m.err = transport.RoundTrip(m.outgoing) //nolint:bodyclose // It is http.NoBody.
 	})
 	return m.serve(b, s, v.Middleware(verify.RequireScope(wantedScope)(handler)))
 }
@@ -125,7 +125,7 @@ func peersMiddleTier(b *testing.B, callers *network) step {
 			return err
 		}
 		m.outgoing.Header.Set("Authorization", "Bearer "+result.AccessToken)
-		_, err = m.api.RoundTrip(m.outgoing)
+		_, err = m.api.RoundTrip(m.outgoing) //nolint:bodyclose // It is http.NoBody.
 		return err
 	}
 	return m.serve(b, s, http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { m.err = call(r) }))
