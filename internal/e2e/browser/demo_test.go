@@ -35,7 +35,7 @@ func serveDemo(t *testing.T) string {
 		_ = demo.Wait() // reports the context's end, however the demo took it
 		assert.True(t, demo.ProcessState.Success(), "Ctrl-C ended the demo with %s", demo.ProcessState)
 		for line := range strings.Lines(complaints.String()) {
-			assert.Contains(t, line, "the user canceled the sign-in", "the story has no other failure")
+			assert.Contains(t, line, " INFO ", "the story has cancellations and step-ups, and nothing worse")
 		}
 	})
 
