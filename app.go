@@ -32,8 +32,18 @@ type App struct {
 	// it uses the shared pool that the function [HTTPClient] describes.
 	HTTPClient *http.Client
 
-	// Logger gets the failures that no caller sees. Nil means that nothing is logged.
+	// Logger gets the failures that no caller sees, each refusal with its
+	// [Reason] and, at debug level, each request to the service and each fetch of
+	// keys. Nil means that nothing is logged.
 	Logger *slog.Logger
+
+	// Observe gets each [Event], for metrics and traces. Nil costs nothing.
+	//
+	// It is called from many goroutines, and before the call that caused the event
+	// returns, unless that call leaves a renewal to finish in the background. The
+	// context has that call's values. Callers wait for it, so it should be quick, and
+	// must not ask the same client for a token. A panic in it is logged, and harms no call.
+	Observe func(context.Context, Event)
 
 	// CustomSigningKeys says that the app's tokens are signed with a key of
 	// its own, as claims mapping requires.

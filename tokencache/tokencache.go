@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/entra/entra"
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/redact"
@@ -46,6 +47,10 @@ type Config struct {
 	// of the first client that has one.
 	Logger *slog.Logger
 
+	// Observe gets an [entra.EventStore] for each failure of the Store, as
+	// [entra.App.Observe] describes. Nil means that of the first client that has one.
+	Observe func(context.Context, entra.Event)
+
 	// InsecureNoEncryption allows a Store without Keys. Whoever can read the
 	// Store then has every user's tokens, and whoever can write it can forge sessions.
 	InsecureNoEncryption bool
@@ -82,7 +87,12 @@ func New(cfg Config) (*Cache, error) {
 		}
 	}
 	return (*Cache)(cache.New(cache.Config{
-		Store: cfg.Store, Keys: keys, MaxBytes: cfg.MaxBytes, StoreTimeout: cfg.StoreTimeout, Log: cfg.Logger,
+		Store:        cfg.Store,
+		Keys:         keys,
+		MaxBytes:     cfg.MaxBytes,
+		StoreTimeout: cfg.StoreTimeout,
+		Log:          cfg.Logger,
+		Observe:      cfg.Observe,
 	})), nil
 }
 

@@ -1,6 +1,7 @@
 package portal
 
 import (
+	"context"
 	"crypto/rand"
 	"log/slog"
 	"net/http"
@@ -9,12 +10,14 @@ import (
 	"strings"
 	"time"
 
+	"github.com/entra/entra"
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/foundation/jose"
 	"github.com/entra/entra/internal/foundation/pasted"
 	"github.com/entra/entra/internal/frontchannel"
+	"github.com/entra/entra/internal/observe"
 	"github.com/entra/entra/internal/source"
 	"github.com/entra/entra/internal/trust"
 	"github.com/entra/entra/internal/wire"
@@ -64,6 +67,9 @@ type Config struct {
 	// Logger is nil for silence.
 	Logger *slog.Logger
 
+	// Observer gets the client's events. Nil costs nothing.
+	Observer Observer
+
 	// Leeway forgives clock skew, up to an hour. Zero means five minutes, and
 	// a negative value none.
 	Leeway time.Duration
@@ -71,6 +77,11 @@ type Config struct {
 	// InsecureAllowNoAudience passes tokens that were asked for without a
 	// client ID. Any other API that was sent such a token can replay it at yours.
 	InsecureAllowNoAudience bool
+}
+
+// Observer is [entra.App.Observe] as an interface, which keeps [Config] comparable.
+type Observer interface {
+	Observe(context.Context, entra.Event)
 }
 
 // Client gets and verifies one portal's tokens. It is safe for concurrent use.
@@ -84,6 +95,7 @@ type Client struct {
 
 	http     *wire.HTTP
 	log      *slog.Logger
+	observer observe.Observer
 	cache    *cache.Cache
 	sessions cache.Space
 	spent    frontchannel.Spent
@@ -117,6 +129,9 @@ func New(cfg Config) (*Client, error) {
 		return nil, err
 	}
 	c.cache.OfferLogger(c.log)
+	c.cache.OfferObserve(cfg.observeFunc())
+	c.observer = observe.New(pkg, cfg.observeFunc(), cfg.Logger)
+	c.http.Observer = c.observer
 	c.sessions = cache.NewSpace(cache.Portal, c.origin, c.clientID)
 	c.fingerprint = frontchannel.Fingerprint(pkg, c.origin, c.clientID)
 	c.key = wire.NewPublishedKeys(c.log, c.fetchKey)
@@ -125,6 +140,13 @@ func New(cfg Config) (*Client, error) {
 }
 
 func (c *Client) madeByNew() bool { return c != nil && c.http != nil }
+
+func (cfg Config) observeFunc() observe.Func {
+	if cfg.Observer == nil {
+		return nil
+	}
+	return cfg.Observer.Observe
+}
 
 // site returns the portal's origin, and the host that its tokens name as their issuer.
 func (cfg Config) site() (origin, issuer string, err error) {

@@ -12,6 +12,7 @@ import (
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/pasted"
+	"github.com/entra/entra/internal/observe"
 	"github.com/entra/entra/internal/trust"
 	"github.com/entra/entra/internal/wire"
 )
@@ -43,10 +44,13 @@ func (c *Client) For(session ...*http.Cookie) entra.Source {
 			return entra.Token{}, fault.Config("portal: a portal knows no claims challenges and no tenants: leave Request.Claims and Request.Tenant empty")
 		}
 		if hit, ok := c.cache.Hit(owner, &cache.Variant{}); ok && !req.ForceRefresh {
+			c.observer.Hit(ctx)
 			return hit.Token(), nil
 		}
 		return c.cache.Token(ctx, cache.Job{
-			Owner: owner, Force: req.ForceRefresh,
+			Owner:    owner,
+			Force:    req.ForceRefresh,
+			Observer: c.observer,
 			Fetch: func(ctx context.Context, _ cache.SignIn, _ string) (cache.Tokens, error) {
 				return c.fetchToken(ctx, cookies)
 			},
@@ -91,6 +95,7 @@ func cookieHeader(session []*http.Cookie) (string, error) {
 func (c *Client) fetchToken(ctx context.Context, cookies string) (cache.Tokens, error) {
 	form := c.parameters()
 	response, err := c.http.Do(ctx, wire.Call{
+		Endpoint:    observe.Token,
 		URL:         c.origin + tokenPath,
 		Form:        form,
 		ThrottleKey: cookies,

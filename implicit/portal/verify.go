@@ -18,6 +18,7 @@ import (
 	"github.com/entra/entra/internal/foundation/claims"
 	"github.com/entra/entra/internal/foundation/jose"
 	"github.com/entra/entra/internal/foundation/pasted"
+	"github.com/entra/entra/internal/observe"
 	"github.com/entra/entra/internal/trust"
 	"github.com/entra/entra/internal/wire"
 )
@@ -165,11 +166,14 @@ func hasNonce(set *claims.Set, nonce string) bool {
 	return trust.Equal(inClaim, nonce) && trust.Equal(inHeader, nonce)
 }
 
-func (c *Client) fetchKey(ctx context.Context) (*jose.Key, error) {
+func (c *Client) fetchKey(ctx context.Context) (_ *jose.Key, err error) {
+	began := time.Now()
+	defer func() { c.observer.KeysFetched(ctx, began, err) }()
 	const what = "portal: the portal's public key cannot be fetched"
 	response, err := c.http.Do(ctx, wire.Call{
-		URL:   c.origin + keyPath,
-		Judge: failureOf,
+		Endpoint: observe.Keys,
+		URL:      c.origin + keyPath,
+		Judge:    failureOf,
 		Prepare: func(_ context.Context, _ url.Values, header http.Header) error {
 			header.Set("Accept", "*/*")
 			return nil

@@ -9,8 +9,10 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/entra/entra"
 	"github.com/entra/entra/internal/bounded"
 	"github.com/entra/entra/internal/flight"
+	"github.com/entra/entra/internal/observe"
 	"github.com/entra/entra/internal/seal"
 )
 
@@ -34,6 +36,7 @@ type Config struct {
 	MaxBytes     int64
 	StoreTimeout time.Duration
 	Log          *slog.Logger
+	Observe      observe.Func
 }
 
 // Cache holds the records of all owners. It is the underlying type of
@@ -45,6 +48,7 @@ type Cache struct {
 	store    *store // nil if the user gave no Store
 	holder   string // this process's name in leases
 	log      atomic.Pointer[slog.Logger]
+	observe  atomic.Pointer[observe.Func]
 	requests atomic.Int64
 	serial   atomic.Uint64 // numbers generations and background work
 
@@ -78,8 +82,15 @@ func New(cfg Config) *Cache {
 	c.memory.OnDrop = c.onDrop
 	c.refusals = bounded.New[refusalKey, rememberedRefusal](maxRefusals)
 	c.log.Store(cfg.Log)
+	c.OfferObserve(cfg.Observe)
 	if cfg.Store != nil {
-		c.store = &store{backend: cfg.Store, keys: cfg.Keys, timeout: cmp.Or(cfg.StoreTimeout, DefaultStoreTimeout), warn: c.warn}
+		c.store = &store{
+			backend: cfg.Store,
+			keys:    cfg.Keys,
+			timeout: cmp.Or(cfg.StoreTimeout, DefaultStoreTimeout),
+			warn:    c.warn,
+			observe: c.storeFailed,
+		}
 	}
 	return c
 }
@@ -91,6 +102,21 @@ func (c *Cache) Ready() bool { return c.memory != nil }
 func (c *Cache) OfferLogger(log *slog.Logger) {
 	if log.Handler() != slog.DiscardHandler {
 		c.log.CompareAndSwap(nil, log)
+	}
+}
+
+// OfferObserve gives the cache an app's Observe, which may be nil, unless it has one.
+func (c *Cache) OfferObserve(f observe.Func) {
+	if f != nil {
+		c.observe.CompareAndSwap(nil, &f)
+	}
+}
+
+// storeFailed sends an entra.EventStore.
+func (c *Cache) storeFailed(ctx context.Context, reason entra.Reason, took time.Duration) {
+	if f := c.observe.Load(); f != nil {
+		observer := observe.New("tokencache", *f, c.log.Load())
+		observer.Send(ctx, &entra.Event{Kind: entra.EventStore, Reason: reason, Duration: took})
 	}
 }
 

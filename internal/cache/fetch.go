@@ -123,6 +123,7 @@ func (f *fetch) finish(ctx context.Context, before *state, replaced *cachedToken
 	if f.result.sent {
 		f.changeLocked(f.withResultLocked(before, replaced))
 		f.actOnRefusalLocked(before)
+		f.lastFetched = f.result.Token.AccessToken
 	}
 	_, usedLease := f.wantedLeases[f.queue]
 	f.leaveQueueLocked(f.queue)

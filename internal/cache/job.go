@@ -11,6 +11,7 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/foundation/authheader"
+	"github.com/entra/entra/internal/observe"
 )
 
 // Job describes the token that a caller wants, and how to get it if the cache has
@@ -22,6 +23,9 @@ type Job struct {
 	Force            bool
 	RefusedTokenHash string    // entra.Request.RefusedTokenHash
 	Ends             time.Time // when the owner's assertion expires; zero for no such time
+
+	// Observer hears where the token came from, or why none came.
+	Observer observe.Observer
 
 	// Fetch asks the service. For an owner who signs in, it gets the sign-in
 	// and its refresh token, and runs for one variant at a time. What it

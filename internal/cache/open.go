@@ -29,6 +29,8 @@ type openRecord struct {
 	fetches      map[fetchKey]*fetch
 	refreshQueue *fetchQueue                  // the one queue of an owner that signs in; nil while it is empty
 	wantedLeases map[*fetchQueue]*wantedLease // the leases that this process wants
+
+	lastFetched string // the access token of the latest fetch: see originOf
 }
 
 // open returns the owner's record, which the caller must close.

@@ -4,6 +4,7 @@ import (
 	"container/list"
 	"context"
 	"fmt"
+	"github.com/entra/entra"
 	"time"
 )
 
@@ -253,6 +254,7 @@ func (c *Cache) logDroppedWrites() {
 	c.droppedWrites.logged = c.droppedWrites.total
 	c.mu.Unlock()
 	if dropped > 0 {
+		c.storeFailed(context.Background(), entra.ReasonDropped, 0)
 		c.warn(context.Background(), "entra: pending writes were dropped before the cache's store took them", errDropped(dropped))
 	}
 }

@@ -89,7 +89,7 @@ func (o *openRecord) swapUntilStored(ctx context.Context) status {
 			time.Sleep(rand.N(time.Duration(lost) * time.Millisecond)) // a random pause keeps processes from colliding again
 		}
 	}
-	return store.statusOf(ctx, errContended)
+	return store.statusOf(ctx, time.Now(), errContended)
 }
 
 // swapPlan is the next step of a save. It is decided under the lock, and carried out

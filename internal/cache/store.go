@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/entra/entra"
 	"github.com/entra/entra/internal/flight"
 	"github.com/entra/entra/internal/seal"
 )
@@ -41,6 +42,7 @@ type store struct {
 	keys    *seal.Keys
 	timeout time.Duration
 	warn    func(context.Context, string, error)
+	observe func(context.Context, entra.Reason, time.Duration)
 
 	errors, unreadable               atomic.Int64
 	lastAnswer, lastFailure, lastLog eventTime
@@ -68,14 +70,16 @@ type snapshot struct {
 
 // read treats a damaged record as an absent one, which the next write replaces.
 func (s *store) read(ctx context.Context, key string) (snapshot, status) {
+	began := time.Now()
 	value, err := flight.Within(ctx, s.timeout, func(ctx context.Context) ([]byte, error) { return s.backend.Get(ctx, key) })
-	result := s.statusOf(ctx, err)
+	result := s.statusOf(ctx, began, err)
 	if !result.ok() || value == nil {
 		return snapshot{}, result
 	}
 	found, oldKey, err := s.decode(key, value)
 	if err != nil {
 		s.unreadable.Add(1)
+		s.observe(ctx, entra.ReasonUnreadable, time.Since(began))
 		s.report(ctx, "entra: a record in the cache's store cannot be read", fmt.Errorf("record %s: %w", key, err))
 	}
 	if errors.Is(err, errNewer) {
@@ -106,12 +110,13 @@ func (s *store) encode(key string, r *record) ([]byte, error) {
 // swap replaces old with next, and returns what the Store then holds. It
 // reports false with no failure if another process wrote first.
 func (s *store) swap(ctx context.Context, key string, old snapshot, next record) (snapshot, bool, status) {
+	began := time.Now()
 	written := snapshot{record: next}
 	var ttl time.Duration
 	if !next.empty() {
 		value, err := s.encode(key, &next)
 		if err != nil {
-			return snapshot{}, false, s.statusOf(ctx, err)
+			return snapshot{}, false, s.statusOf(ctx, began, err)
 		}
 		written.value = value
 		ttl = max(time.Until(next.storedUntil().time()), time.Second)
@@ -119,22 +124,23 @@ func (s *store) swap(ctx context.Context, key string, old snapshot, next record)
 	swapped, err := flight.Within(ctx, s.timeout, func(ctx context.Context) (bool, error) {
 		return s.backend.Swap(ctx, key, old.value, written.value, ttl)
 	})
-	return written, swapped && err == nil, s.statusOf(ctx, err)
+	return written, swapped && err == nil, s.statusOf(ctx, began, err)
 }
 
 // statusOf turns the end of a call into a status, and counts and logs a failure.
-func (s *store) statusOf(ctx context.Context, err error) status {
+func (s *store) statusOf(ctx context.Context, began time.Time, err error) status {
 	if err == nil {
 		s.lastAnswer.mark()
 		return status{}
 	}
-	result := status{failed, err}
+	result, reason := status{failed, err}, entra.ReasonUnavailable
 	if errors.Is(err, context.DeadlineExceeded) {
-		result = status{timedOut, s.noAnswer()}
+		result, reason = status{timedOut, s.noAnswer()}, entra.ReasonTimeout
 	}
 	s.errors.Add(1)
 	s.lastFailure.mark()
 	s.cause.Store(&result.cause)
+	s.observe(ctx, reason, time.Since(began))
 	s.report(ctx, "entra: the cache's store failed", result.cause)
 	return result
 }

@@ -29,6 +29,8 @@ type tokenCall struct {
 	arrived  time.Time
 	renewing instant // when the due token that this call renews was issued
 	refusal  error   // the service's answer, if it rejected the refresh token or ended the session
+
+	gotFromFetch bool // the token is the result of a fetch that this call waited for
 }
 
 // Token returns the job's token: from memory, the Store or the service.
@@ -48,8 +50,16 @@ func (c *Cache) Token(ctx context.Context, job Job) (entra.Token, error) {
 	if maySkipStore && c.store.seemsHung() {
 		call.budget = &budget{store: c.store} // an empty budget, so the call does not wait for the Store
 	}
+	if job.Observer.On() {
+		return call.observed(ctx)
+	}
+	return call.run(ctx)
+}
+
+// run tries until the record stays the same for a whole pass.
+func (t *tokenCall) run(ctx context.Context) (entra.Token, error) {
 	for range maxTries {
-		token, err := call.try(ctx)
+		token, err := t.try(ctx)
 		if !errors.Is(err, errStartOver) {
 			return token, err
 		}
@@ -222,6 +232,7 @@ func (t *tokenCall) resultOf(ctx context.Context, f *fetch) (entra.Token, error)
 	case !expiry.IsZero() && hasPassed(expiry, time.Now()):
 		return entra.Token{}, fault.New(entra.ErrUnavailable, "entra: the token expired while it was being stored: try again")
 	}
+	t.gotFromFetch = true
 	return result.Token, nil
 }
 

@@ -94,7 +94,7 @@ func (u *Users) hitByDomain(
 		return entra.Token{}, false
 	}
 	req.Scopes, req.Tenant = resolved.Scopes, ""
-	token, ok := u.Hit(ctx, owner, account.TenantID, &req)
+	token, ok := u.Peek(ctx, owner, account.TenantID, &req)
 	if !ok {
 		return entra.Token{}, false
 	}
@@ -102,6 +102,7 @@ func (u *Users) hitByDomain(
 	if err != nil || tenantID != account.TenantID {
 		return entra.Token{}, false
 	}
+	u.Wire.Observer.Hit(ctx)
 	return token, true
 }
 

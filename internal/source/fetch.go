@@ -156,6 +156,7 @@ func (c *Client) cachedOrFetched(ctx context.Context, owner cache.Owner, req Req
 		Force:            req.Force,
 		RefusedTokenHash: req.RefusedTokenHash,
 		Ends:             ends,
+		Observer:         c.Wire.Observer,
 		Fetch:            fetch,
 	})
 	if err != nil {

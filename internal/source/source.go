@@ -56,6 +56,7 @@ func New(pkg string, app entra.App, shared *tokencache.Cache, scopes []string) (
 		return nil, err
 	}
 	c.Cache.OfferLogger(w.Log)
+	c.Cache.OfferObserve(app.Observe)
 	return c, nil
 }
 
@@ -101,12 +102,24 @@ func (c *Client) CleanScopes(lists ...[]string) ([]string, error) {
 // bad input matches no cached token, and so goes on to Resolve, which refuses it.
 func (c *Client) Hit(ctx context.Context, owner cache.Owner, ownTenant string, req *entra.Request) (entra.Token, bool) {
 	hit, ok := c.hit(ctx, owner, ownTenant, req)
+	if ok {
+		c.Wire.Observer.Hit(ctx)
+	}
+	return hit.Token(), ok
+}
+
+// Peek is Hit for a caller that may not serve the token, so it sends no event.
+func (c *Client) Peek(ctx context.Context, owner cache.Owner, ownTenant string, req *entra.Request) (entra.Token, bool) {
+	hit, ok := c.hit(ctx, owner, ownTenant, req)
 	return hit.Token(), ok
 }
 
 // HitHeader is Hit for a token that is about to be sent.
 func (c *Client) HitHeader(ctx context.Context, owner cache.Owner, ownTenant string, req *entra.Request) (authheader.Value, bool) {
 	hit, ok := c.hit(ctx, owner, ownTenant, req)
+	if ok {
+		c.Wire.Observer.Hit(ctx)
+	}
 	return hit.Header, ok
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/foundation/jose"
+	"github.com/entra/entra/internal/observe"
 	"github.com/entra/entra/internal/wire"
 )
 
@@ -70,7 +71,9 @@ func (v *Verifier) keysFor(spec authority.Spec, v1 bool) *wire.Published[keySet]
 	doc := wire.Document{Authority: spec, V1: v1}
 	return v.keySets.GetOrCreate(doc, func() *wire.Published[keySet] {
 		return wire.NewPublishedKeys(v.wire.Log, func(ctx context.Context) (*keySet, error) {
+			began := time.Now()
 			keys, err := v.fetchKeys(ctx, doc)
+			v.wire.Observer.KeysFetched(ctx, began, err)
 			if err != nil {
 				return nil, fault.Unavailable("entra: the authority's signing keys cannot be fetched", err)
 			}
@@ -84,7 +87,7 @@ func (v *Verifier) fetchKeys(ctx context.Context, doc wire.Document) (*keySet, e
 	if err != nil {
 		return nil, err
 	}
-	response, err := v.wire.HTTP.Do(ctx, wire.Call{URL: metadata.KeysURL})
+	response, err := v.wire.HTTP.Do(ctx, wire.Call{Endpoint: observe.Keys, URL: metadata.KeysURL})
 	if err != nil {
 		return nil, err
 	}

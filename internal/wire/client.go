@@ -13,6 +13,7 @@ import (
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/foundation/pasted"
+	"github.com/entra/entra/internal/observe"
 	"github.com/entra/entra/internal/scope"
 )
 
@@ -30,6 +31,7 @@ type Client struct {
 	AllowTenant   entra.TenantFilter
 	AllowNoPolicy bool
 	Log           *slog.Logger
+	Observer      observe.Observer
 	HTTP          *HTTP
 
 	authenticate func(context.Context, entra.TokenRequest) error // nil for a public client
@@ -53,12 +55,14 @@ func New(pkg string, app entra.App) (*Client, error) {
 		AllowTenant:   app.AllowTenant,
 		AllowNoPolicy: app.InsecureAllowNoPolicy,
 		Log:           Logger(app.Logger),
+		Observer:      observe.New(pkg, app.Observe, app.Logger),
 		HTTP:          NewHTTP(app.HTTPClient),
 		customKeys:    app.CustomSigningKeys,
 		documents:     bounded.New[Document, *Published[Metadata]](MaxDocuments),
 		tenantIDs:     bounded.New[string, string](maxTenantIDs),
 		tenantNames:   bounded.New[string, struct{}](maxTenantNames),
 	}
+	c.HTTP.Observer = c.Observer
 	if spec.Kind == authority.OIDC { // other providers' client IDs have a case
 		c.ClientID = pasted.Trim(app.ClientID)
 	}
@@ -134,7 +138,7 @@ func (c *Client) CheckTenant(ctx context.Context, tenantID string, refusal error
 		return fault.New(entra.ErrUnavailable, "%s: App.AllowTenant failed: %w", c.Package, err)
 	}
 	if !allowed {
-		return fault.New(refusal, "%s: tenant %q is not one that this app serves: add it to App.AllowTenant if it should be", c.Package, tenantID)
+		return fault.New(fault.Because(refusal, entra.ReasonTenant), "%s: tenant %q is not one that this app serves: add it to App.AllowTenant if it should be", c.Package, tenantID)
 	}
 	return nil
 }

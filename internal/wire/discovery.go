@@ -10,6 +10,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/observe"
 )
 
 // MaxDocuments is how many tenants' and policies' metadata a client keeps.
@@ -32,6 +33,9 @@ var microsoftPaths = map[Endpoint]string{
 	DeviceCode: "/oauth2/v2.0/devicecode",
 	Logout:     "/oauth2/v2.0/logout",
 }
+
+// inEvents is what events call the endpoints that take a grant.
+var inEvents = map[Endpoint]observe.Endpoint{Token: observe.Token, DeviceCode: observe.DeviceCode}
 
 // Document names a discovery document.
 type Document struct {
@@ -90,7 +94,7 @@ func (c *Client) discover(ctx context.Context, doc Document) (*Metadata, error) 
 	if c.customKeys {
 		address = WithQuery(address, url.Values{"appid": {c.ClientID}})
 	}
-	response, err := c.HTTP.Do(ctx, Call{URL: address})
+	response, err := c.HTTP.Do(ctx, Call{Endpoint: observe.Discovery, URL: address})
 	if err != nil {
 		return nil, err
 	}

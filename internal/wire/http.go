@@ -18,6 +18,7 @@ import (
 	"github.com/entra/entra/internal/flight"
 	"github.com/entra/entra/internal/foundation/httppool"
 	"github.com/entra/entra/internal/foundation/redact"
+	"github.com/entra/entra/internal/observe"
 )
 
 // Limits on a request.
@@ -31,6 +32,9 @@ const (
 
 // HTTP sends requests under the rules that hold for every service.
 type HTTP struct {
+	// Observer hears of each request. Set it before the first.
+	Observer observe.Observer
+
 	client    http.Client
 	throttles *bounded.Map[[sha256.Size]byte, throttle]
 }
@@ -58,8 +62,9 @@ func NewHTTP(base *http.Client) *HTTP {
 
 // Call is one request.
 type Call struct {
-	URL  string
-	Form url.Values // nil for a GET
+	Endpoint observe.Endpoint // what events call it
+	URL      string
+	Form     url.Values // nil for a GET
 
 	// ThrottleKey tells this request from other users' to the same URL, so that
 	// a Retry-After holds up only requests with the same URL and ThrottleKey.
@@ -95,10 +100,10 @@ func (h *HTTP) Do(ctx context.Context, call Call) (Response, error) {
 		again.RetryAfter = time.Until(throttled.until)
 		return Response{}, &again
 	}
-	response, retry, failure := h.try(ctx, call)
+	response, retry, failure := h.try(ctx, call, 1)
 	if retry {
 		if err := flight.Sleep(ctx, retryPause); err == nil {
-			response, _, failure = h.try(ctx, call)
+			response, _, failure = h.try(ctx, call, 2)
 		}
 	}
 	if failure == nil {
@@ -116,7 +121,7 @@ func (h *HTTP) Do(ctx context.Context, call Call) (Response, error) {
 }
 
 // try sends call once. With a failure, it reports whether to send it again.
-func (h *HTTP) try(ctx context.Context, call Call) (_ Response, retry bool, _ *entra.Error) {
+func (h *HTTP) try(ctx context.Context, call Call, number int) (_ Response, retry bool, _ *entra.Error) {
 	request, secrets, failure := call.request(ctx)
 	if failure != nil {
 		return Response{}, false, failure
@@ -137,10 +142,14 @@ func (h *HTTP) try(ctx context.Context, call Call) (_ Response, retry bool, _ *e
 	default:
 		failure = Failure(response)
 	}
+	ended := observe.Request{Endpoint: call.Endpoint, URL: request.URL, Try: number, Began: response.Sent, Status: response.Status}
 	if failure == nil {
+		h.Observer.Request(ctx, ended)
 		return response, false, nil
 	}
 	secrets.scrub(failure)
+	ended.Err = failure
+	h.Observer.Request(ctx, ended)
 	if response.Status >= http.StatusBadRequest {
 		failure.RetryAfter = retryAfter(response.Header.Get("Retry-After"))
 	}

@@ -87,6 +87,7 @@ func (c *Client) Post(ctx context.Context, endpoint Endpoint, grant Grant) (Resp
 	throttleKey.Del("password") // The key is kept as a hash, from which a password could be guessed.
 	throttleKey.Set("scope", string(scope.AppendKey(nil, grant.Scopes)))
 	return c.HTTP.Do(ctx, Call{
+		Endpoint:    inEvents[endpoint],
 		URL:         address,
 		Form:        form,
 		ThrottleKey: throttleKey.Encode(),
