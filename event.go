@@ -47,11 +47,12 @@ const (
 	EventRequest EventKind = "request"
 	// EventVerify is the check of a caller's token, or a request that had none.
 	EventVerify EventKind = "verify"
-	// EventRule is a caller or visitor who did not pass a rule.
+	// EventRule is a caller or visitor who did not pass a rule. On other transports
+	// than HTTP, it is any such error that verify.Verifier.Refusal is given.
 	EventRule EventKind = "rule"
 	// EventKeys is a fetch of the signing keys, with all the requests that it took.
 	EventKeys EventKind = "keys"
-	// EventSignIn is the end of a sign-in.
+	// EventSignIn is the end of a sign-in, whose ID token sends no EventVerify.
 	EventSignIn EventKind = "sign_in"
 	// EventSignOut is a sign-out. If it failed, other processes may not know of it yet.
 	EventSignOut EventKind = "sign_out"

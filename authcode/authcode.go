@@ -3,6 +3,7 @@ package authcode
 import (
 	"context"
 	"net/url"
+	"time"
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
@@ -78,10 +79,11 @@ func (c *Client) Begin(ctx context.Context, opts entra.SignInOptions) (entra.Att
 // For one attempt a Client sends at most three codes, and never one that may
 // have reached the service before. Further calls fail with an error that is both
 // [entra.ErrInteractionRequired] and [entra.ErrExpired]: begin again.
-func (c *Client) Complete(ctx context.Context, attempt entra.Attempt, reply url.Values) (entra.SignIn, error) {
+func (c *Client) Complete(ctx context.Context, attempt entra.Attempt, reply url.Values) (_ entra.SignIn, err error) {
 	if !c.madeByNew() {
 		return entra.SignIn{}, fault.NotMadeByNew(pkg)
 	}
+	defer c.users.Wire.Observer.SignInEnded(ctx, time.Now(), &err)
 	result, err := c.flow.Redeem(ctx, attempt, reply)
 	if err != nil {
 		return entra.SignIn{}, err
@@ -105,10 +107,11 @@ type ResumeOptions struct {
 
 // Resume signs a user in with a refresh token of this app that was stored
 // elsewhere, such as by another library. From then on the cache rotates it.
-func (c *Client) Resume(ctx context.Context, refreshToken string, opts ResumeOptions) (entra.SignIn, error) {
+func (c *Client) Resume(ctx context.Context, refreshToken string, opts ResumeOptions) (_ entra.SignIn, err error) {
 	if !c.madeByNew() {
 		return entra.SignIn{}, fault.NotMadeByNew(pkg)
 	}
+	defer c.users.Wire.Observer.SignInEnded(ctx, time.Now(), &err)
 	result, err := c.users.Resume(ctx, refreshToken, entra.Request{Scopes: opts.Scopes, Tenant: opts.Tenant}, opts.Policy)
 	if err != nil {
 		return entra.SignIn{}, err

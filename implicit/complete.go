@@ -38,10 +38,11 @@ var fieldsToRead = map[string][]string{
 //
 // Delete the attempt when its reply arrives. A Client refuses the latest ones
 // that it completed, but another process cannot know of them.
-func (c *Client) Complete(ctx context.Context, attempt entra.Attempt, reply url.Values) (entra.SignIn, error) {
+func (c *Client) Complete(ctx context.Context, attempt entra.Attempt, reply url.Values) (_ entra.SignIn, err error) {
 	if err := fault.CheckCall(ctx, pkg, c.madeByNew()); err != nil {
 		return entra.SignIn{}, err
 	}
+	defer c.users.Wire.Observer.SignInEnded(ctx, time.Now(), &err)
 	answer, err := c.channel.Open(ctx, attempt, reply)
 	if err != nil {
 		return entra.SignIn{}, err

@@ -36,8 +36,10 @@ func (c *Client) StartSession(ctx context.Context, key, assertion string, req en
 		return entra.Token{}, err
 	}
 	resolved := prepared.req
+	began := time.Now()
 	reply, err := c.exchangeForRefreshToken(ctx, prepared)
 	if err != nil {
+		c.tokens.Wire.Observer.Ended(ctx, entra.EventToken, began, err)
 		return entra.Token{}, resolved.Annotate(err)
 	}
 	// A session knows its own tenant, so its variants name that one too.
@@ -46,6 +48,7 @@ func (c *Client) StartSession(ctx context.Context, key, assertion string, req en
 	if err := c.tokens.Cache.Save(ctx, c.sessions.OwnerBySecret(key), signIn, resolved.Variant, resolved.Tokens(reply), time.Time{}); err != nil {
 		return entra.Token{}, err
 	}
+	c.tokens.Wire.Observer.Served(ctx, entra.FromService, time.Since(began))
 	return reply.Token, nil
 }
 

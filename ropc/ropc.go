@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
@@ -46,10 +47,11 @@ func New(app entra.App, cfg Config) (*Client, error) {
 // It always asks the service, so a success means that the password is right.
 // The password is sent as given and is not kept. After a fault it is not sent
 // again if it may have arrived, as each wrong try counts towards a lockout.
-func (c *Client) SignIn(ctx context.Context, username, password string, req entra.Request) (entra.SignIn, error) {
+func (c *Client) SignIn(ctx context.Context, username, password string, req entra.Request) (_ entra.SignIn, err error) {
 	if err := fault.CheckCall(ctx, pkg, c.madeByNew()); err != nil {
 		return entra.SignIn{}, err
 	}
+	defer c.users.Wire.Observer.SignInEnded(ctx, time.Now(), &err)
 	users := c.users
 	resolved, err := users.Resolve(ctx, req, "", "")
 	if err != nil {

@@ -45,6 +45,7 @@ func Authorize(rule authz.Rule) func(http.Handler) http.Handler {
 				if api == nil {
 					api = withoutMiddleware()
 				}
+				api.Observer.Happened(ctx, entra.EventRule, err)
 				api.Refuse(w, r, api.RuleRefusal(ctx, *call.Caller, err))
 				return
 			}

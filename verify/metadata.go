@@ -12,6 +12,7 @@ import (
 	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/foundation/challenge"
 	"github.com/entra/entra/internal/foundation/pasted"
+	"github.com/entra/entra/internal/observe"
 	"github.com/entra/entra/internal/scope"
 	"github.com/entra/entra/internal/wire"
 )
@@ -78,7 +79,7 @@ func (m *metadata) serveDocument(w http.ResponseWriter, r *http.Request) {
 	if len(doc.AuthorizationServers) == 0 {
 		server, err := m.authorizationServer(r.Context())
 		if err != nil {
-			m.wire.Log.WarnContext(r.Context(), "entra: the resource's metadata could not be served", "error", err)
+			m.wire.Log.WarnContext(r.Context(), "entra: the resource's metadata could not be served", observe.ReasonAttr(err), observe.ErrorAttr(err))
 			bearer.Refusal(err).ServeHTTP(w, r)
 			return
 		}

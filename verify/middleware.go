@@ -74,5 +74,10 @@ func (v *Verifier) Refusal(ctx context.Context, err error) entra.Refusal {
 	if !hasCaller && errors.Is(err, entra.ErrInvalidToken) {
 		return v.api.TokenRefusal(ctx, err)
 	}
+	// AccessToken has sent the event of a token that could not be checked.
+	couldNotCheck := errors.Is(err, entra.ErrUnavailable) || errors.Is(err, entra.ErrConfig)
+	if hasCaller || !couldNotCheck {
+		v.api.Observer.Happened(ctx, entra.EventRule, err)
+	}
 	return v.api.RuleRefusal(ctx, caller, err)
 }

@@ -125,7 +125,7 @@ func New(app entra.App, cfg Config) (*Verifier, error) {
 	if err != nil {
 		return nil, err
 	}
-	refusals := &bearer.API{Log: w.Log, Authority: authorities[0], Scopes: scopes, OnError: cfg.OnError}
+	refusals := &bearer.API{Log: w.Log, Observer: w.Observer, Authority: authorities[0], Scopes: scopes, OnError: cfg.OnError}
 	if metadata != nil {
 		refusals.MetadataURL = metadata.url
 	}
@@ -210,11 +210,12 @@ func (v *Verifier) sharedIdentity(ctx context.Context, token string) (*entra.Ide
 	if !v.madeByNew() {
 		return nil, fault.NotMadeByNew(pkg)
 	}
-	verified, err := v.accessTokens.Check(ctx, token)
-	if err != nil {
-		return nil, err
+	verified, effort, err := v.accessTokens.Check(ctx, token)
+	if err == nil {
+		_, err = verified.CheckTenant(ctx, v.wire)
 	}
-	if _, err := verified.CheckTenant(ctx, v.wire); err != nil {
+	effort.Report(ctx, &v.wire.Observer, err)
+	if err != nil {
 		return nil, err
 	}
 	return &verified.Identity, nil
@@ -223,11 +224,12 @@ func (v *Verifier) sharedIdentity(ctx context.Context, token string) (*entra.Ide
 // IDToken verifies an ID token of this app that you got some other way than
 // through this library's flows. The nonce is the one that the sign-in sent: an
 // empty one matches only a token that has none.
-func (v *Verifier) IDToken(ctx context.Context, token, nonce string) (entra.Identity, error) {
+func (v *Verifier) IDToken(ctx context.Context, token, nonce string) (_ entra.Identity, err error) {
 	if !v.madeByNew() {
 		return entra.Identity{}, fault.NotMadeByNew(pkg)
 	}
-	verified, err := v.idTokens.Check(ctx, token)
+	verified, effort, err := v.idTokens.Check(ctx, token)
+	defer func() { effort.Report(ctx, &v.wire.Observer, err) }()
 	if err != nil {
 		return entra.Identity{}, err
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/entra/entra/authz"
 	"github.com/entra/entra/internal/bearer"
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/observe"
 )
 
 // otherAccountParameter has the sign-in route ask who is signing in. A stranger
@@ -54,13 +55,14 @@ func (s *Site) Authorize(rule authz.Rule) func(http.Handler) http.Handler {
 // answerRule answers a user who did not pass a rule. An error can be of two
 // kinds, so they are read in the same order as in package authz.
 func (s *Site) answerRule(w http.ResponseWriter, r *http.Request, user User, err error) {
+	s.users.Wire.Observer.Happened(r.Context(), entra.EventRule, err)
 	switch {
 	case errors.Is(err, entra.ErrUnavailable):
 		s.fail(w, r, ruleFailure(err, s.pageOf(r)))
 	case errors.Is(err, entra.ErrDenied):
 		s.fail(w, r, s.denial(err, user, s.pageOf(r)))
 	case errors.Is(err, entra.ErrInteractionRequired):
-		s.users.Wire.Log.InfoContext(r.Context(), "webapp: a rule wants a new sign-in", "error", err)
+		s.users.Wire.Log.InfoContext(r.Context(), "webapp: a rule wants a new sign-in", observe.ReasonAttr(err), observe.ErrorAttr(err))
 		s.challenge(w, r, err, ruleFailure)
 	default:
 		s.fail(w, r, ruleFailure(err, s.pageOf(r)))

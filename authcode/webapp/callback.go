@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/signin"
@@ -34,6 +35,7 @@ type callback struct {
 	w     http.ResponseWriter
 	r     *http.Request
 	reply url.Values
+	began time.Time
 
 	// storeCtx gives all of the request's work in the Store one time budget. It
 	// outlives the request, so that a session is never left half replaced.
@@ -46,7 +48,7 @@ func (s *Site) serveCallback(w http.ResponseWriter, r *http.Request) {
 	}
 	reply, err := readReply(w, r)
 	storeCtx := s.users.Cache.WithSharedBudget(context.WithoutCancel(r.Context()))
-	c := &callback{Site: s, w: w, r: r, reply: reply, storeCtx: storeCtx}
+	c := &callback{Site: s, w: w, r: r, reply: reply, began: time.Now(), storeCtx: storeCtx}
 	begun, cookie, found := s.cookies.findAttempt(r, reply.Get("state"))
 	// Over http on loopback the cookies are SameSite=Lax, so the service's POST does not bring them.
 	cookiesNeedGet := s.flow.Mode == entra.ResponseFormPost && !s.cookies.secure
@@ -144,7 +146,9 @@ func (c *callback) startSession(begun attempt, result *signin.Result) {
 	if begun.AddsScopes {
 		next.stepUpOf = old
 	}
-	if err := c.saveSession(next, begun.History); err != nil {
+	err := c.saveSession(next, begun.History)
+	c.signInEnded(err)
+	if err != nil {
 		c.fail(c.w, c.r, failure(err, c.retrySignedOut(begun.destination)))
 		return
 	}
@@ -152,6 +156,11 @@ func (c *callback) startSession(begun attempt, result *signin.Result) {
 		c.sessions.end(c.storeCtx, old)
 	}
 	redirect(c.w, c.r, begun.ReturnTo)
+}
+
+// signInEnded sends the sign-in's event. A reply that leads on to another sign-in has none.
+func (c *callback) signInEnded(err error) {
+	c.users.Wire.Observer.Ended(c.r.Context(), entra.EventSignIn, c.began, err)
 }
 
 // saveSession puts a session into the cache, and gives the browser its cookies.

@@ -17,6 +17,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/bearer"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/observe"
 	"github.com/entra/entra/internal/signin"
 )
 
@@ -216,7 +217,8 @@ func (s *Site) fail(w http.ResponseWriter, r *http.Request, f Failure) {
 	case f.Status == http.StatusUnauthorized:
 		level = slog.LevelDebug
 	}
-	s.users.Wire.Log.Log(r.Context(), level, "webapp: a request was not served", "status", f.Status, "error", f.Err)
+	s.users.Wire.Log.Log(r.Context(), level, "webapp: a request was not served",
+		"status", f.Status, observe.ReasonAttr(f.Err), observe.ErrorAttr(f.Err))
 
 	keepPrivate(w)
 	cause, _ := errors.AsType[*entra.Error](f.Err)

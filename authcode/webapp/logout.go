@@ -78,7 +78,7 @@ func (s *sessions) endLinked(ctx context.Context, request logout) (sawList, stor
 		if fromAnotherIssuer {
 			continue
 		}
-		if _, ok := s.endUntil(ctx, id, time.Now().Add(s.lifetime)); !ok {
+		if _, ok := s.signOut(ctx, id, time.Now().Add(s.lifetime)); !ok {
 			stored = false
 		}
 	}

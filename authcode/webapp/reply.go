@@ -107,12 +107,14 @@ func callbackFailure(err error, retryURL string) Failure {
 }
 
 func (c *callback) refuse(err error, retryURL string) {
+	c.signInEnded(err)
 	c.fail(c.w, c.r, callbackFailure(err, retryURL))
 }
 
 // refuseAnswer fails a reply that answers this browser's attempt. Only the service
 // knows that attempt's state, so the page may quote the reply's error.
 func (c *callback) refuseAnswer(err error, retryURL string) {
+	c.signInEnded(err)
 	f := callbackFailure(err, retryURL)
 	f.quote = c.reply.Has("error")
 	c.fail(c.w, c.r, f)
@@ -121,6 +123,7 @@ func (c *callback) refuseAnswer(err error, retryURL string) {
 // refuseUnverified fails an error that has no state. The services send some
 // like that, but so can anyone, so it chooses neither the status nor any text.
 func (c *callback) refuseUnverified(err *entra.Error, retryURL string) {
+	c.signInEnded(err)
 	err.Claims = "" // An OnError might ask the next sign-in for them.
 	c.fail(c.w, c.r, Failure{Err: err, Status: http.StatusBadRequest, RetryURL: retryURL, unverified: true})
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/claims"
+	"github.com/entra/entra/internal/observe"
 	"github.com/entra/entra/internal/signin"
 	"github.com/entra/entra/internal/trust"
 )
@@ -82,7 +83,7 @@ func (s *sessions) start(ctx context.Context, session newSession) (sessionRef, e
 			return sessionRef{}, err
 		}
 		for _, id := range dropped {
-			s.endUntil(ctx, id, ends)
+			_, _ = s.endUntil(ctx, id, ends) // it logs any failure
 		}
 	}
 	session.Kept.IDToken, session.Kept.SID = session.IDToken, sid
@@ -152,10 +153,19 @@ func (s *sessions) identity(id string, signedIn cache.SignIn) (entra.Identity, e
 	return identity, nil
 }
 
-// end ends the session of a browser's cookie, and returns what it held.
-func (s *sessions) end(ctx context.Context, ref sessionRef) cache.SignIn {
-	was, _ := s.endUntil(ctx, ref.ID, s.endOf(ref))
-	return was
+// end ends the session of a browser's cookie, although its user did not sign out.
+func (s *sessions) end(ctx context.Context, ref sessionRef) {
+	_, _ = s.endUntil(ctx, ref.ID, s.endOf(ref)) // it logs any failure
+}
+
+// signOut is endUntil for a user who signs out, here or at the service. A session
+// that had ended already sends no event.
+func (s *sessions) signOut(ctx context.Context, id string, latestEnd time.Time) (was cache.SignIn, stored bool) {
+	was, notStored := s.endUntil(ctx, id, latestEnd)
+	if was.IDToken != "" {
+		s.users.Wire.Observer.Happened(ctx, entra.EventSignOut, notStored)
+	}
+	return was, notStored == nil
 }
 
 // endOf is when a session ends by itself. Began is rounded down to a second.
@@ -163,11 +173,12 @@ func (s *sessions) endOf(ref sessionRef) time.Time { return time.Unix(ref.Began+
 
 // endUntil ends a session that cannot last beyond latestEnd. If the Store fails,
 // the end holds in this process, and the cache stores it when it can.
-func (s *sessions) endUntil(ctx context.Context, id string, latestEnd time.Time) (was cache.SignIn, stored bool) {
+func (s *sessions) endUntil(ctx context.Context, id string, latestEnd time.Time) (cache.SignIn, error) {
 	s.identities.Delete(id)
 	was, err := s.users.Cache.SignOutUntil(context.WithoutCancel(ctx), s.owner(id), latestEnd)
 	if err != nil {
-		s.users.Wire.Log.WarnContext(ctx, "webapp: other instances may not know yet that a session has ended", "error", err)
+		s.users.Wire.Log.WarnContext(ctx, "webapp: other instances may not know yet that a session has ended",
+			observe.ReasonAttr(err), observe.ErrorAttr(err))
 	}
-	return was, err == nil
+	return was, err
 }

@@ -25,7 +25,7 @@ func (s *Site) serveSignOut(w http.ResponseWriter, r *http.Request) {
 	}
 	var was cache.SignIn
 	if ref, ok := s.cookies.priorSession(r); ok {
-		was = s.sessions.end(r.Context(), ref)
+		was, _ = s.sessions.signOut(r.Context(), ref.ID, s.sessions.endOf(ref))
 	}
 	s.cookies.evictPages(w)
 	s.cookies.removeAll(w, r)

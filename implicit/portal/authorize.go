@@ -45,10 +45,11 @@ func (c *Client) Begin(_ context.Context, opts entra.SignInOptions) (entra.Attem
 //
 // Delete the attempt when its reply arrives. A Client refuses the latest ones
 // that it completed, but another process cannot know of them.
-func (c *Client) Complete(ctx context.Context, attempt entra.Attempt, reply url.Values) (entra.SignIn, error) {
+func (c *Client) Complete(ctx context.Context, attempt entra.Attempt, reply url.Values) (_ entra.SignIn, err error) {
 	if !c.madeByNew() {
 		return entra.SignIn{}, fault.NotMadeByNew(pkg)
 	}
+	defer c.observer.SignInEnded(ctx, time.Now(), &err)
 	pending, err := frontchannel.Open(pkg, c.fingerprint, attempt, reply)
 	if err != nil {
 		return entra.SignIn{}, err
@@ -64,7 +65,7 @@ func (c *Client) Complete(ctx context.Context, attempt entra.Attempt, reply url.
 	account := entra.Account{ID: c.issuer + "#" + id.Subject, Username: id.Username, Name: id.Name}
 	switch {
 	case !hasNonce(claims.Of(id), pending.Nonce):
-		return entra.SignIn{}, trust.Invalid(pkg, "its nonce is not this sign-in's: start the sign-in again")
+		return entra.SignIn{}, trust.Invalid(pkg, entra.ReasonMismatch, "its nonce is not this sign-in's: start the sign-in again")
 	case pending.Account != "" && pending.Account != account.ID:
 		return entra.SignIn{}, fault.New(entra.ErrInvalidResponse, "portal: %w: sign in as the same user, or sign out first", signin.ErrOtherUser)
 	}

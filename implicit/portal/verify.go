@@ -3,7 +3,6 @@ package portal
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
@@ -36,7 +35,8 @@ func (c *Client) Verify(ctx context.Context, token string) (entra.Identity, erro
 	if ctx == nil {
 		return entra.Identity{}, fault.NilContext(pkg)
 	}
-	verified, err := c.verified.Check(ctx, token)
+	verified, effort, err := c.verified.Check(ctx, token)
+	effort.Report(ctx, &c.observer, err)
 	if err != nil {
 		return entra.Identity{}, err
 	}
@@ -53,7 +53,7 @@ func (c *Client) Verify(ctx context.Context, token string) (entra.Identity, erro
 func (c *Client) Middleware(next http.Handler) http.Handler {
 	api := &bearer.API{Log: wire.Logger(nil)}
 	if c.madeByNew() {
-		api.Log = c.log
+		api.Log, api.Observer = c.log, c.observer
 	}
 	verify := func(ctx context.Context, token string) (*entra.Identity, error) {
 		caller, err := c.Verify(ctx, token)
@@ -66,10 +66,10 @@ func (c *Client) Middleware(next http.Handler) http.Handler {
 func (c *Client) check(ctx context.Context, raw string) (*trust.Verified, error) {
 	set, token, err := parse(raw)
 	if err != nil {
-		return nil, trust.Invalid(pkg, "%v: send the token alone, as it was issued", err)
+		return nil, trust.Invalid(pkg, entra.ReasonMalformed, "%v: send the token alone, as it was issued", err)
 	}
-	if problem := c.problemWithClaims(set); problem != "" {
-		return nil, trust.Invalid(pkg, "%s", problem)
+	if problem := c.problemWithClaims(set); problem != nil {
+		return nil, problem.Err(pkg)
 	}
 	// A token with bad times is no reason to fetch a key. Its error waits for
 	// the signature, so that only a genuine token is reported as expired.
@@ -104,31 +104,31 @@ func (c *Client) checkSignature(ctx context.Context, token jose.Token, mayFetch 
 	}
 	signed := verifiedWith.Load() == key || token.Verify(*key)
 	if !signed {
-		return nil, trust.Invalid(pkg, "its signature is not by the portal's current key: get a new token")
+		return nil, trust.Invalid(pkg, entra.ReasonSignature, "its signature is not by the portal's current key: get a new token")
 	}
 	return key, nil
 }
 
-// problemWithClaims says what is wrong with a token's claims, or "".
-func (c *Client) problemWithClaims(set *claims.Set) string {
+// problemWithClaims says what is wrong with a token's claims, or nil.
+func (c *Client) problemWithClaims(set *claims.Set) *trust.Problem {
 	noAudience := strings.Join(set.Audience, "") == "" && set.CallingApp == ""
 	switch {
 	case set.Header.Algorithm != "RS256":
-		return fmt.Sprintf("its algorithm %.20q is not the one that portals sign with", set.Header.Algorithm)
+		return trust.Problemf(entra.ReasonSignature, "its algorithm %.20q is not the one that portals sign with", set.Header.Algorithm)
 	case !strings.EqualFold(set.Issuer, c.issuer):
-		return fmt.Sprintf("its issuer is %.200q, not %q: check Config.URL and Config.Issuer", set.Issuer, c.issuer)
+		return trust.Problemf(entra.ReasonIssuer, "its issuer is %.200q, not %q: check Config.URL and Config.Issuer", set.Issuer, c.issuer)
 	case noAudience && !c.allowNoAudience:
-		return "it has no audience: have the page send client_id when it asks for the token"
+		return trust.Problemf(entra.ReasonAudience, "it has no audience: have the page send client_id when it asks for the token")
 	case !noAudience && !slices.ContainsFunc(set.Audience, c.isClient):
 		return trust.WrongAudience(set.Audience, []string{c.clientID}, "have the page send this API's client_id")
 	case set.CallingApp != "" && !c.isClient(set.CallingApp):
-		return fmt.Sprintf("it is for the client %.100q, not %q: have the page send this API's client_id", set.CallingApp, c.clientID)
+		return trust.Problemf(entra.ReasonAudience, "it is for the client %.100q, not %q: have the page send this API's client_id", set.CallingApp, c.clientID)
 	case trust.IsOtherKind(set):
-		return "it is a token of another kind, such as a logout token: send one from the portal's token endpoint"
+		return trust.Problemf(entra.ReasonTokenKind, "it is a token of another kind, such as a logout token: send one from the portal's token endpoint")
 	case set.Subject == "":
-		return "it has no subject"
+		return trust.Problemf(entra.ReasonMalformed, "it has no subject")
 	}
-	return ""
+	return nil
 }
 
 // isClient reports whether id is the configured client ID. Case matters, except in a GUID.

@@ -10,11 +10,13 @@ import (
 
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/observe"
 )
 
 // API says how one API logs and refuses. Only Log is required.
 type API struct {
 	Log         *slog.Logger
+	Observer    observe.Observer
 	Authority   authority.Spec // where callers get their tokens, or zero for a portal
 	MetadataURL string         // of RFC 9728
 	Scopes      []string       // to advertise, by their full names
@@ -84,12 +86,12 @@ func (api *API) Middleware(verify verifyFunc, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		token, ok := tokenOf(r.Header)
 		if !ok {
-			api.Refuse(w, r, invalidRequest())
+			api.refuseUnchecked(w, r, invalidRequest())
 			return
 		}
 		// Excel and Power BI send "Bearer" alone, to learn where to sign in.
 		if token == "" {
-			api.Refuse(w, r, api.NoToken())
+			api.refuseUnchecked(w, r, api.NoToken())
 			return
 		}
 		caller, err := verify(r.Context(), token)
@@ -103,6 +105,14 @@ func (api *API) Middleware(verify verifyFunc, next http.Handler) http.Handler {
 		}
 		next.ServeHTTP(w, &passed.request)
 	})
+}
+
+// refuseUnchecked refuses a request that has no one token to check. It logs at
+// debug level, as many clients begin that way to learn where to sign in.
+func (api *API) refuseUnchecked(w http.ResponseWriter, r *http.Request, refusal entra.Refusal) {
+	api.Log.DebugContext(r.Context(), "entra: a request was refused", observe.ReasonAttr(refusal.Err), observe.ErrorAttr(refusal.Err))
+	api.Observer.Happened(r.Context(), entra.EventVerify, refusal.Err)
+	api.Refuse(w, r, refusal)
 }
 
 // passedRequest holds all that the next handler is given, in one allocation.

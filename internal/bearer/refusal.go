@@ -12,6 +12,12 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/challenge"
+	"github.com/entra/entra/internal/observe"
+)
+
+var (
+	errNoToken       = fault.Because(entra.ErrInvalidToken, entra.ReasonNoToken)
+	errSeveralTokens = fault.Because(entra.ErrInvalidToken, entra.ReasonMalformed)
 )
 
 // Refusal is the answer to a caller whose token passed, and whose request then
@@ -51,7 +57,7 @@ func Refusal(err error) entra.Refusal {
 // NoToken is the answer to a caller who sent none. RFC 6750 has no error code for
 // that (section 3.1) but requires a parameter (section 3), so the challenge names the realm.
 func (api *API) NoToken() entra.Refusal {
-	err := fault.New(entra.ErrInvalidToken, "entra: the request has no bearer token: send one in the Authorization header")
+	err := fault.New(errNoToken, "entra: the request has no bearer token: send one in the Authorization header")
 	return api.withHints(unauthorized(err, "realm", challenge.Realm(api.Authority)), "")
 }
 
@@ -59,13 +65,13 @@ func (api *API) NoToken() entra.Refusal {
 func (api *API) TokenRefusal(ctx context.Context, err error) entra.Refusal {
 	switch {
 	case errors.Is(err, entra.ErrUnavailable):
-		api.Log.WarnContext(ctx, "entra: a caller's token could not be checked", "error", err)
+		api.Log.WarnContext(ctx, "entra: a caller's token could not be checked", observe.ReasonAttr(err), observe.ErrorAttr(err))
 		return Refusal(err)
 	case errors.Is(err, entra.ErrConfig): // a new token would not help the caller
-		api.Log.ErrorContext(ctx, "entra: a caller's token could not be checked", "error", err)
+		api.Log.ErrorContext(ctx, "entra: a caller's token could not be checked", observe.ReasonAttr(err), observe.ErrorAttr(err))
 		return entra.Refusal{Status: http.StatusInternalServerError, Err: err}
 	}
-	api.Log.InfoContext(ctx, "entra: a caller's token was refused", "error", err)
+	api.Log.InfoContext(ctx, "entra: a caller's token was refused", observe.ReasonAttr(err), observe.ErrorAttr(err))
 	return api.withHints(invalidToken(err), "")
 }
 
@@ -82,7 +88,7 @@ func (api *API) RuleRefusal(ctx context.Context, caller entra.Identity, err erro
 	case refusal.Status > http.StatusInternalServerError:
 		level, message = slog.LevelWarn, "entra: a caller's request failed"
 	}
-	api.Log.Log(ctx, level, message, "status", refusal.Status, "error", err,
+	api.Log.Log(ctx, level, message, "status", refusal.Status, observe.ReasonAttr(err), observe.ErrorAttr(err),
 		"tenant", caller.TenantID, "object_id", caller.ObjectID, "client_id", caller.ClientID)
 	return api.withHints(refusal, caller.TenantID)
 }
@@ -91,7 +97,7 @@ func invalidRequest() entra.Refusal {
 	const description = "Send one Authorization header with one bearer token."
 	return entra.Refusal{
 		Status:    http.StatusBadRequest,
-		Err:       fault.New(entra.ErrInvalidToken, "entra: the request has several tokens: send one Authorization header with one token"),
+		Err:       fault.New(errSeveralTokens, "entra: the request has several tokens: send one Authorization header with one token"),
 		Challenge: challenge.Bearer("error", "invalid_request", "error_description", description),
 	}
 }

@@ -122,7 +122,7 @@ func (c *Cache) storeFailed(ctx context.Context, reason entra.Reason, took time.
 
 func (c *Cache) warn(ctx context.Context, message string, err error) {
 	if log := c.log.Load(); log != nil {
-		log.WarnContext(ctx, message, "error", err)
+		log.WarnContext(ctx, message, observe.ErrorAttr(err))
 	}
 }
 

@@ -49,6 +49,11 @@ func (o *Observer) Ended(ctx context.Context, kind entra.EventKind, began time.T
 	}
 }
 
+// SignInEnded is Ended for a deferred call, which reads the sign-in's error once there is one.
+func (o *Observer) SignInEnded(ctx context.Context, began time.Time, err *error) {
+	o.Ended(ctx, entra.EventSignIn, began, *err)
+}
+
 // Happened is Ended for an event that has no duration.
 func (o *Observer) Happened(ctx context.Context, kind entra.EventKind, err error) {
 	if o.On() {

@@ -127,7 +127,7 @@ func (f *CodeFlow) Redeem(ctx context.Context, attempt entra.Attempt, reply url.
 		return nil, afterSending(err)
 	}
 	if answer.ResponseType == hybrid && !nameSameUser(fromBrowser, result.Identity) {
-		return nil, afterSending(trust.Invalid(pkg, "the two ID tokens of the sign-in name different users: begin again"))
+		return nil, afterSending(trust.Invalid(pkg, entra.ReasonMismatch, "the two ID tokens of the sign-in name different users: begin again"))
 	}
 	return result, nil
 }

@@ -80,6 +80,7 @@ func (p *Profile) Token(ctx context.Context, req entra.Request) (entra.Token, er
 		if err := p.users.NeedScope(resolved); err != nil {
 			return entra.Token{}, err
 		}
+		began := time.Now()
 		key := &tokenKey{scopes: string(scope.AppendKey(nil, resolved.Scopes)), tenant: resolved.Tenant, claims: resolved.Claims}
 		signedIn, answered, err := p.interactions.joinOrStart(ctx, endedBefore, key, func(ctx context.Context) (entra.SignIn, error) {
 			return p.signInFor(ctx, resolved, refusal)
@@ -95,7 +96,11 @@ func (p *Profile) Token(ctx context.Context, req entra.Request) (entra.Token, er
 		if p.users.DropsCAE(ctx) { // The sign-in's token has the cp1 capability, which this call must do without.
 			return silent{p}.Token(ctx, req)
 		}
-		return signedIn.Token, source.NeedAccessToken(wire.Reply{Token: signedIn.Token})
+		if err := source.NeedAccessToken(wire.Reply{Token: signedIn.Token}); err != nil {
+			return entra.Token{}, err
+		}
+		p.users.Wire.Observer.Served(ctx, entra.FromService, time.Since(began))
+		return signedIn.Token, nil
 	}
 }
 
@@ -117,7 +122,7 @@ func (p *Profile) signInFor(ctx context.Context, req source.Request, refusal *en
 		opts.Claims = cmp.Or(refusal.Claims, req.Claims)
 		opts.Tenant = cmp.Or(refusal.Tenant, req.Tenant)
 	}
-	return p.interact(ctx, opts, func(ctx context.Context, result *Result) (entra.SignIn, error) {
+	return p.observedInteract(ctx, opts, func(ctx context.Context, result *Result) (entra.SignIn, error) {
 		ownTenant := before.Account.TenantID
 		if ownTenant == "" && req.Tenant != "" {
 			var err error
@@ -162,6 +167,12 @@ func (p *Profile) defaultTenant(ctx context.Context, home entra.Account) (string
 	return p.users.Wire.TenantID(ctx, spec)
 }
 
+// observedInteract interacts, and sends the sign-in's event.
+func (p *Profile) observedInteract(ctx context.Context, opts entra.SignInOptions, keep KeepFunc) (_ entra.SignIn, err error) {
+	defer p.users.Wire.Observer.SignInEnded(ctx, time.Now(), &err)
+	return p.interact(ctx, opts, keep)
+}
+
 func (p *Profile) keep(ctx context.Context, result *Result) (entra.SignIn, error) {
 	if err := p.users.KeepAs(ctx, p.owner, result, time.Time{}); err != nil {
 		return entra.SignIn{}, err
@@ -178,7 +189,7 @@ func (p *Profile) SignIn(ctx context.Context, opts entra.SignInOptions) (entra.S
 	for {
 		endedBefore := p.interactions.ended.Load()
 		signedIn, answered, err := p.interactions.joinOrStart(ctx, endedBefore, nil, func(ctx context.Context) (entra.SignIn, error) {
-			return p.interact(ctx, opts, p.keep)
+			return p.observedInteract(ctx, opts, p.keep)
 		})
 		if answered {
 			return signedIn, err

@@ -108,7 +108,7 @@ func (u *Users) Accept(ctx context.Context, demands Demands, reply wire.Reply) (
 	}
 	kept := describeUser(id, req.Authority, reply.ClientInfo)
 	if kept.Account.ID == "" {
-		return nil, trust.Invalid(u.Wire.Package, "it does not say who the user is: add the object ID to the policy's claims")
+		return nil, trust.Invalid(u.Wire.Package, entra.ReasonMalformed, "it does not say who the user is: add the object ID to the policy's claims")
 	}
 	kept.Account, err = u.checkDemands(demands, id, kept.Account, reply.Date)
 	if err != nil {

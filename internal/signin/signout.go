@@ -23,6 +23,7 @@ func (u *Users) SignOut(ctx context.Context, owner cache.Owner, account entra.Ac
 	if errors.Is(notStored, entra.ErrConfig) {
 		return "", notStored
 	}
+	u.Wire.Observer.Happened(ctx, entra.EventSignOut, notStored)
 	opts.IDToken = cmp.Or(opts.IDToken, signedIn.IDToken)
 	logoutURL, err := u.LogoutURL(ctx, cmp.Or(account.Policy, signedIn.Account.Policy), signedIn.LogoutHint, opts)
 	return logoutURL, cmp.Or(notStored, err)

@@ -127,7 +127,7 @@ func (u *Users) refreshScopes(ctx context.Context, req source.Request) ([]string
 // checkSameUser checks that the reply to a refresh is for the requested tenant
 // and for the user who signed in.
 func (u *Users) checkSameUser(ctx context.Context, req source.Request, signedIn cache.SignIn, reply wire.Reply) error {
-	otherUser := trust.Invalid(u.Wire.Package, "the refresh returned another user's, or one that does not show whose it is: sign the user in again")
+	otherUser := trust.Invalid(u.Wire.Package, entra.ReasonMismatch, "the refresh returned another user's, or one that does not show whose it is: sign the user in again")
 	home := homeAccount(req.Authority, reply.ClientInfo)
 	bothHaveHome := signedIn.HasHomeAccountID && home != ""
 	if bothHaveHome && home != signedIn.Account.ID {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/entra/entra"
 	"github.com/entra/entra/internal/foundation/claims"
 )
 
@@ -20,7 +21,7 @@ var graphAudiences = []string{
 	"https://graph.windows.net",
 }
 
-func (api API) wrongAudience(set *claims.Set) string {
+func (api API) wrongAudience(set *claims.Set) *Problem {
 	cure := "have the client ask for this API's scope or, if that is another name of this API, add it to Config.Audiences"
 	if shareInAnyCase(set.Audience, graphAudiences) {
 		cure = "it is for Microsoft Graph, which alone can verify it, so have the client ask for this API's scope"
@@ -29,7 +30,7 @@ func (api API) wrongAudience(set *claims.Set) string {
 }
 
 // WrongAudience describes a token whose audience is none of the expected ones.
-func WrongAudience(audience, expected []string, cure string) string {
+func WrongAudience(audience, expected []string, cure string) *Problem {
 	problem := fmt.Sprintf("its audience is %.100q, not ", strings.Join(audience, " "))
 	for i, name := range slices.Compact(slices.Sorted(slices.Values(expected))) {
 		if i > 0 {
@@ -40,7 +41,7 @@ func WrongAudience(audience, expected []string, cure string) string {
 	if shareInAnyCase(audience, expected) {
 		problem += " (they differ only in case, which matters)"
 	}
-	return problem + ": " + cure
+	return Problemf(entra.ReasonAudience, "%s: %s", problem, cure)
 }
 
 // shareInAnyCase reports whether two lists have a name in common, if case and a

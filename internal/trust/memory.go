@@ -5,10 +5,13 @@ import (
 	"strings"
 	"time"
 
+	"github.com/entra/entra"
 	"github.com/entra/entra/internal/bounded"
+	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
 	"github.com/entra/entra/internal/foundation/claims"
 	"github.com/entra/entra/internal/foundation/jose"
+	"github.com/entra/entra/internal/observe"
 )
 
 // Memory checks tokens of one kind, and remembers those that passed so that
@@ -41,23 +44,24 @@ func (v *Verifier) MemoryFor(authorities []authority.Spec, rule Rule, maxBytes i
 // Check verifies a token, or finds that it has passed before. A remembered token
 // counts only while the keys that verified it are in use. Any fetch may withdraw
 // a key, so after one every token is checked again.
-func (m *Memory) Check(ctx context.Context, raw string) (*Verified, error) {
-	if len(raw) > jose.MaxToken { // it will be refused, so it is not worth hashing or copying
-		return m.check(ctx, raw)
-	}
+func (m *Memory) Check(ctx context.Context, raw string) (*Verified, Effort, error) {
 	now := time.Now()
+	if len(raw) > jose.MaxToken { // it will be refused, so it is not worth hashing or copying
+		verified, err := m.check(ctx, raw)
+		return verified, Effort{took: time.Since(now)}, err
+	}
 	if passed, ok := m.passed.Get(raw); ok {
 		inTime := CheckTimes(m.pkg, passed.claims, now, m.leeway) == nil
 		keysAreCurrent := passed.verified.keysAreCurrent(ctx, now)
 		if inTime && keysAreCurrent {
-			return passed.verified, nil
+			return passed.verified, Effort{remembered: true}, nil
 		}
 		m.passed.Delete(raw)
 	}
 	raw = strings.Clone(raw) // or it would hold on to whatever it was cut from
 	verified, err := m.check(ctx, raw)
 	if err != nil {
-		return nil, err
+		return nil, Effort{took: time.Since(now)}, err
 	}
 	const structBytes = 1024
 	set := claims.Of(verified.Identity)
@@ -66,5 +70,26 @@ func (m *Memory) Check(ctx context.Context, raw string) (*Verified, error) {
 		Cost:  bounded.Overhead + structBytes + 2*bounded.Heap(len(raw)) + bounded.Heap(set.Size()),
 		Until: set.Expiry.Add(m.leeway),
 	})
-	return verified, nil
+	return verified, Effort{took: time.Since(now)}, nil
+}
+
+// Effort is what a [Memory.Check] took.
+type Effort struct {
+	remembered bool
+	took       time.Duration // zero if remembered, which saves reading the clock again
+}
+
+// Report sends the event of a token whose checks, this one and any later ones, ended with err.
+func (e Effort) Report(ctx context.Context, observer *observe.Observer, err error) {
+	if observer.On() {
+		e.send(ctx, observer, err)
+	}
+}
+
+func (e Effort) send(ctx context.Context, observer *observe.Observer, err error) {
+	event := entra.Event{Kind: entra.EventVerify, Reason: fault.ReasonOf(err), Duration: e.took}
+	if e.remembered {
+		event.From = entra.FromMemory
+	}
+	observer.Send(ctx, &event)
 }

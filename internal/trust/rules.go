@@ -13,8 +13,8 @@ import (
 )
 
 // Rule checks the claims that need no key: a token's kind, audience, permissions
-// and policy. It says what is wrong, or returns "".
-type Rule func(*claims.Set) string
+// and policy. It says what is wrong, or returns nil.
+type Rule func(*claims.Set) *Problem
 
 // CallerIDTokenRule passes the app's ID tokens when a caller brings them, not a flow's reply.
 func CallerIDTokenRule(w *wire.Client) Rule { return idTokenRule(w, fromCaller) }
@@ -22,24 +22,24 @@ func CallerIDTokenRule(w *wire.Client) Rule { return idTokenRule(w, fromCaller) 
 // idTokenRule passes the ID tokens of one client. It must check the kind too: if
 // an app and its API share a registration, their tokens share audience and keys.
 func idTokenRule(w *wire.Client, from origin) Rule {
-	return func(set *claims.Set) string {
+	return func(set *claims.Set) *Problem {
 		// OpenID Connect Core, section 3.1.3.7. Microsoft never lists a second audience.
 		mayShareAudience := set.Kind == authority.OIDC && set.CallingApp == w.ClientID
 		switch {
 		case !slices.Contains(set.Audience, w.ClientID):
 			return WrongAudience(set.Audience, []string{w.ClientID}, "send an ID token that was issued to this client ID")
 		case set.CallingApp != "" && set.CallingApp != w.ClientID:
-			return "it names another app, so it is not an ID token of this one"
+			return Problemf(entra.ReasonAudience, "it names another app, so it is not an ID token of this one")
 		case len(set.Audience) > 1 && !mayShareAudience:
-			return "it names another app as its audience too"
+			return Problemf(entra.ReasonAudience, "it names another app as its audience too")
 		case kindOf(set, from) != idToken:
-			return "it is an access token or a token of another kind, not an ID token"
+			return Problemf(entra.ReasonTokenKind, "it is an access token or a token of another kind, not an ID token")
 		case set.Subject == "":
-			return "it has no subject"
+			return Problemf(entra.ReasonMalformed, "it has no subject")
 		case lacksPolicy(set) && !w.AllowNoPolicy:
-			return "it does not name its policy: have the policy emit tfp or acr, or set App.InsecureAllowNoPolicy"
+			return Problemf(entra.ReasonPolicy, "it does not name its policy: have the policy emit tfp or acr, or set App.InsecureAllowNoPolicy")
 		}
-		return ""
+		return nil
 	}
 }
 
@@ -52,23 +52,23 @@ type API struct {
 }
 
 // Rule passes the API's access tokens.
-func (api API) Rule(set *claims.Set) string {
+func (api API) Rule(set *claims.Set) *Problem {
 	isAccessToken := kindOf(set, fromCaller) == accessToken
 	switch {
 	case !slices.ContainsFunc(set.Audience, api.isAudience):
 		return api.wrongAudience(set)
 	case set.Kind == authority.OIDC && !isAccessToken:
-		return "its type is not at+jwt: send an access token, not an ID token"
+		return Problemf(entra.ReasonTokenKind, "its type is not at+jwt: send an access token, not an ID token")
 	case set.Kind != authority.OIDC && set.CallingApp == "":
-		return "it names no calling app: send an access token, not an ID token"
+		return Problemf(entra.ReasonTokenKind, "it names no calling app: send an access token, not an ID token")
 	case !isAccessToken:
-		return "it is a token of another kind: send an access token, not an ID token"
+		return Problemf(entra.ReasonTokenKind, "it is a token of another kind: send an access token, not an ID token")
 	case !api.permits(set):
-		return "it has no scope and no role: grant the caller one"
+		return Problemf(entra.ReasonNoPermission, "it has no scope and no role: grant the caller one")
 	case lacksPolicy(set) && !api.AllowNoPolicy:
-		return "it does not name its policy: have the policy put tfp or acr in its access tokens too, or set Config.InsecureAllowNoPolicyInAccessTokens"
+		return Problemf(entra.ReasonPolicy, "it does not name its policy: have the policy put tfp or acr in its access tokens too, or set Config.InsecureAllowNoPolicyInAccessTokens")
 	}
-	return ""
+	return nil
 }
 
 // isAudience ignores a final slash, as a v1 token has the audience as its client spelled it.
@@ -92,7 +92,7 @@ func lacksPolicy(set *claims.Set) bool { return set.Kind == authority.B2C && set
 // nonce matches only a token that has none.
 func CheckNonce(pkg string, id entra.Identity, nonce string) error {
 	if !Equal(claims.Of(id).Nonce, nonce) {
-		return Invalid(pkg, "its nonce is not this sign-in's: start the sign-in again")
+		return Invalid(pkg, entra.ReasonMismatch, "its nonce is not this sign-in's: start the sign-in again")
 	}
 	return nil
 }
@@ -109,7 +109,7 @@ func CheckAccessTokenHash(pkg string, id entra.Identity, accessToken string) err
 
 func checkHash(pkg string, id entra.Identity, claim, hash, value string) error {
 	if !Equal(hash, jose.HalfHash(claims.Of(id).Header.Algorithm, value)) {
-		return Invalid(pkg, "its %s is missing or does not match what came with it: start the sign-in again", claim)
+		return Invalid(pkg, entra.ReasonMismatch, "its %s is missing or does not match what came with it: start the sign-in again", claim)
 	}
 	return nil
 }

@@ -3,6 +3,7 @@ package trust
 import (
 	"time"
 
+	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/claims"
 )
@@ -47,13 +48,13 @@ func (v *Verifier) checkTimesByClockOrDate(set *claims.Set, date time.Time) erro
 func CheckTimes(pkg string, set *claims.Set, now time.Time, leeway time.Duration) error {
 	switch {
 	case set.Expiry.IsZero():
-		return Invalid(pkg, "it has no expiry")
+		return Invalid(pkg, entra.ReasonMalformed, "it has no expiry")
 	case !now.Before(set.Expiry.Add(leeway)):
 		return fault.New(fault.ErrExpiredToken, "%s: the token expired at %s: get a new one", pkg, set.Expiry.UTC().Format(time.RFC3339))
 	case now.Add(leeway).Before(set.NotBefore):
-		return Invalid(pkg, "it is not valid until %s: check this machine's clock", set.NotBefore.UTC().Format(time.RFC3339))
+		return Invalid(pkg, entra.ReasonNotYetValid, "it is not valid until %s: check this machine's clock", set.NotBefore.UTC().Format(time.RFC3339))
 	case now.Add(max(leeway, DefaultLeeway)).Before(set.IssuedAt): // a new token must pass even with no leeway
-		return Invalid(pkg, "it was issued in the future, at %s: check this machine's clock", set.IssuedAt.UTC().Format(time.RFC3339))
+		return Invalid(pkg, entra.ReasonNotYetValid, "it was issued in the future, at %s: check this machine's clock", set.IssuedAt.UTC().Format(time.RFC3339))
 	}
 	return nil
 }

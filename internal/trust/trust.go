@@ -5,7 +5,6 @@ package trust
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -86,13 +85,13 @@ func (v *Verifier) check(ctx context.Context, raw string, authorities []authorit
 	kind := v.wire.Authority.Kind
 	set, token, err := claims.Parse(raw, kind)
 	if err != nil {
-		return nil, v.invalid("%v: send the token alone, as it was issued", err)
+		return nil, v.invalid(entra.ReasonMalformed, "%v: send the token alone, as it was issued", err)
 	}
 	if !signsWith(kind, token.Header.Algorithm) {
-		return nil, v.invalid("its algorithm %.20q is not one that the authority signs with", token.Header.Algorithm)
+		return nil, v.invalid(entra.ReasonSignature, "its algorithm %.20q is not one that the authority signs with", token.Header.Algorithm)
 	}
-	if problem := rule(set); problem != "" {
-		return nil, v.invalid("%s", problem)
+	if problem := rule(set); problem != nil {
+		return nil, problem.Err(v.wire.Package)
 	}
 	if kind == authority.B2C {
 		authorities, err = v.matchingPolicies(authorities, set)
@@ -140,7 +139,7 @@ func (v *Verifier) matchingPolicies(configured []authority.Spec, set *claims.Set
 		return otherHost || otherPolicy
 	})
 	if len(matching) == 0 {
-		return nil, v.invalid("its policy %.100q is not the one asked for, or one of Config.Policies", set.Policy)
+		return nil, v.invalid(entra.ReasonPolicy, "its policy %.100q is not the one asked for, or one of Config.Policies", set.Policy)
 	}
 	return matching, nil
 }
@@ -155,7 +154,7 @@ func (v *Verifier) checkIssuedBy(
 	published := v.keysFor(spec, v1)
 	// Search may fetch the keys again if this function returns false.
 	keys, err := published.Search(ctx, func(keys *keySet) bool {
-		if _, problem := tenantOf(set, keys, spec); problem != "" {
+		if _, problem := tenantOf(set, keys, spec); problem != nil {
 			return true // newer keys would not help another issuer's token
 		}
 		return keys.hasKeyOf(token)
@@ -164,18 +163,18 @@ func (v *Verifier) checkIssuedBy(
 		return nil, err
 	}
 	tenantID, problem := tenantOf(set, keys, spec)
-	if problem != "" {
-		return nil, v.invalid("%s", problem)
+	if problem != nil {
+		return nil, problem.Err(v.wire.Package)
 	}
 	candidates := keys.namedBy(token.Header)
 	if len(candidates) == 0 {
-		return nil, v.invalid("its key is not one of the authority's: if the app has a signing key of its own, set App.CustomSigningKeys")
+		return nil, v.invalid(entra.ReasonUnknownKey, "its key is not one of the authority's: if the app has a signing key of its own, set App.CustomSigningKeys")
 	}
 	signed := slices.ContainsFunc(candidates, func(key jose.Key) bool {
 		return maySignFor(key, set.Issuer, tenantID, v1) && token.Verify(key)
 	})
 	if !signed {
-		return nil, v.invalid("its signature is wrong, or its key belongs to another issuer")
+		return nil, v.invalid(entra.ReasonSignature, "its signature is wrong, or its key belongs to another issuer")
 	}
 	if err := v.checkTimesByClockOrDate(set, date); err != nil {
 		return nil, err
@@ -202,13 +201,4 @@ func Identity(set *claims.Set, tenantID string) entra.Identity {
 	}
 	claims.Attach(&id, set)
 	return id
-}
-
-// Invalid is the error of a token that failed a check.
-func Invalid(pkg, format string, args ...any) error {
-	return fault.New(entra.ErrInvalidToken, "%s: the token is refused, as %s", pkg, fmt.Sprintf(format, args...))
-}
-
-func (v *Verifier) invalid(format string, args ...any) error {
-	return Invalid(v.wire.Package, format, args...)
 }

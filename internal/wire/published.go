@@ -9,6 +9,7 @@ import (
 
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/flight"
+	"github.com/entra/entra/internal/observe"
 )
 
 // The pace is that of Microsoft's guidance on signing-key rollover.
@@ -232,7 +233,7 @@ func (p *Published[T]) fetch(ctx context.Context) (*T, error) {
 	if err != nil {
 		state := p.noteFailure(err)
 		if state != missing {
-			p.log.WarnContext(ctx, "entra: keeping the authority's last known metadata and keys", "error", err)
+			p.log.WarnContext(ctx, "entra: keeping the authority's last known metadata and keys", observe.ReasonAttr(err), observe.ErrorAttr(err))
 		}
 		return nil, err
 	}

@@ -1,0 +1,28 @@
+package observe
+
+import (
+	"log/slog"
+	"regexp"
+	"strings"
+
+	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/redact"
+)
+
+// userName matches a sign-in name or an email address, which the service quotes in some refusals.
+var userName = regexp.MustCompile(`[^\s"(<\[]+@[^\s"')>\],;:]+`)
+
+// ReasonAttr is a log line's "reason", which is the same as in err's event.
+func ReasonAttr(err error) slog.Attr { return slog.String("reason", string(fault.ReasonOf(err))) }
+
+// ErrorAttr is a log line's "error", with any user name in it hidden.
+func ErrorAttr(err error) slog.Attr {
+	if err == nil {
+		return slog.Any("error", nil)
+	}
+	text := err.Error()
+	if !strings.Contains(text, "@") {
+		return slog.Any("error", err)
+	}
+	return slog.String("error", userName.ReplaceAllLiteralString(text, redact.Mark))
+}
