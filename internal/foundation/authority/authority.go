@@ -65,6 +65,8 @@ type cloud struct {
 	ciam    string   // suffix of an External ID tenant's host, if the cloud has one
 	domain  string   // suffix of a tenant's initial domain
 	graph   []string // origins of Microsoft Graph, the usual one first
+
+	exchangeAudience string // of a token that serves as a federated credential
 }
 
 // clouds is indexed by entra.Cloud.
@@ -76,6 +78,8 @@ var clouds = [...]cloud{
 		ciam:    ".ciamlogin.com",
 		domain:  ".onmicrosoft.com",
 		graph:   []string{"https://graph.microsoft.com"},
+
+		exchangeAudience: "api://AzureADTokenExchange",
 	},
 	{
 		login:   "login.microsoftonline.us",
@@ -83,6 +87,8 @@ var clouds = [...]cloud{
 		b2c:     ".b2clogin.us",
 		domain:  ".onmicrosoft.us",
 		graph:   []string{"https://graph.microsoft.us", "https://dod-graph.microsoft.us"},
+
+		exchangeAudience: "api://AzureADTokenExchangeUSGov",
 	},
 	{
 		login:   "login.chinacloudapi.cn",
@@ -90,6 +96,8 @@ var clouds = [...]cloud{
 		b2c:     ".b2clogin.cn",
 		domain:  ".partner.onmschina.cn",
 		graph:   []string{"https://microsoftgraph.chinacloudapi.cn"},
+
+		exchangeAudience: "api://AzureADTokenExchangeChina",
 	},
 }
 
