@@ -2,6 +2,7 @@ package federated
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -74,23 +75,30 @@ func (i *issuer) urlWith(params map[string]string) string {
 	return address.String()
 }
 
-// token sends call as the job, with extra in its header. Nothing is cached, as a
-// job's token may last only five minutes.
-func (i *issuer) token(ctx context.Context, call wire.Call, extra map[string]string) (string, error) {
+// token sends call as the job. Nothing is cached, as a job's
+// token may last only five minutes.
+func (i *issuer) token(ctx context.Context, call wire.Call) (string, error) {
 	call.Judge = i.judge
 	call.Prepare = func(_ context.Context, _ url.Values, header http.Header) error {
 		header.Set("Authorization", "Bearer "+i.bearer)
-		for name, value := range extra {
-			header.Set(name, value)
-		}
 		return nil
 	}
 	response, err := i.http.Do(ctx, call)
 	if err != nil {
-		return "", err
+		return "", i.withoutBearer(err)
 	}
 	fields, _ := wire.JSON(response.Body)
 	return fields(i.service.tokenMember), nil
+}
+
+// withoutBearer replaces a network error that quotes the bearer token. Its cause
+// is dropped, as that quotes the token too.
+func (i *issuer) withoutBearer(err error) error {
+	network, ok := errors.AsType[*url.Error](err)
+	if !ok || !strings.Contains(network.Error(), i.bearer) {
+		return err
+	}
+	return fault.New(entra.ErrUnavailable, "%s", strings.ReplaceAll(err.Error(), i.bearer, redact.Mark))
 }
 
 // judge returns the error that a response stands for, or nil if it has a token.

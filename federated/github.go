@@ -38,6 +38,6 @@ func GitHubActions(cfg GitHubConfig) entra.Credential {
 	}
 	return newCredential(func(ctx context.Context, audience string) (string, error) {
 		call := wire.Call{URL: issuer.urlWith(map[string]string{"audience": audience})}
-		return issuer.token(ctx, call, nil)
+		return issuer.token(ctx, call)
 	})
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/httppool"
 	"github.com/entra/entra/internal/wire"
 )
 
@@ -41,7 +42,7 @@ func AzurePipelines(cfg PipelinesConfig) entra.Credential {
 	if connectionID == "" {
 		return unusable(fault.Config("federated: PipelinesConfig.ServiceConnectionID is empty: copy the ID from the service connection's page"))
 	}
-	issuer, err := pipelines.issuerFromEnv(cfg.HTTPClient)
+	issuer, err := pipelines.issuerFromEnv(withPipelinesHeaders(cfg.HTTPClient))
 	if err != nil {
 		return unusable(err)
 	}
@@ -49,9 +50,32 @@ func AzurePipelines(cfg PipelinesConfig) entra.Credential {
 		URL:  issuer.urlWith(map[string]string{"api-version": "7.1", "serviceConnectionId": connectionID}),
 		Form: url.Values{}, // an empty POST
 	}
-	// Without this header, a bad bearer token is answered with a redirect to a sign-in page.
-	header := map[string]string{"X-TFS-FedAuthRedirect": "Suppress"}
 	return newCredential(func(ctx context.Context, _ string) (string, error) {
-		return issuer.token(ctx, call, header)
+		return issuer.token(ctx, call)
 	})
+}
+
+// withPipelinesHeaders returns a copy of base, which may be nil, that sends through a pipelinesTransport.
+func withPipelinesHeaders(base *http.Client) *http.Client {
+	var client http.Client
+	if base != nil {
+		client = *base
+	}
+	client.Transport = pipelinesTransport{client.Transport}
+	return &client
+}
+
+// pipelinesTransport sets the headers that Azure DevOps wants. It is a transport
+// because the wire labels every POST as a form.
+type pipelinesTransport struct{ base http.RoundTripper }
+
+func (t pipelinesTransport) RoundTrip(req *http.Request) (*http.Response, error) {
+	req = req.Clone(req.Context())
+	req.Header.Set("Content-Type", "application/json")
+	// Without this, a bad bearer token is answered with a redirect to a sign-in page.
+	req.Header.Set("X-TFS-FedAuthRedirect", "Suppress")
+	if t.base == nil {
+		return httppool.Transport().RoundTrip(req)
+	}
+	return t.base.RoundTrip(req)
 }
