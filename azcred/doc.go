@@ -2,6 +2,9 @@
 // to call Storage, Key Vault or Resource Manager as a signed-in user, on behalf
 // of a caller, or as the app.
 //
+// [Source] goes the other way. It makes a credential of the SDK, such as that of
+// the Azure CLI, an [entra.Source].
+//
 // # One client for each user
 //
 // An SDK client keeps the token that it was given, and goes on using it until
