@@ -28,9 +28,9 @@ const (
 // Certificate proves the app's identity with a fresh signed assertion for each
 // request, which standard providers call private_key_jwt. B2C does not take it.
 //
-// A *Certificate is a [Credential]. Get one from [ParseCertificate], or fill
-// one in to keep the key in a vault. Do not change it once it is in use. It
-// prints, logs and marshals to JSON without its key.
+// A *Certificate is a [Credential]. Get one from [CertificateFile] or
+// [ParseCertificate], or fill one in to keep the key in a vault. Do not change it
+// once it is in use. It prints, logs and marshals to JSON without its key.
 type Certificate struct {
 	// Chain is the certificate that is registered for the app, then any issuers.
 	Chain []*x509.Certificate
@@ -48,6 +48,8 @@ type Certificate struct {
 
 	// KeyID is sent as kid, for standard providers that find the key by it.
 	KeyID string
+
+	file *certificateFile // nil unless CertificateFile made it
 }
 
 // errWrongCertificatePassword lets AppFromEnv blame the right variable.
@@ -83,6 +85,12 @@ func ParseCertificate(data []byte, password string) (cert *Certificate, err erro
 // Validate reports, as [ErrConfig], why c cannot sign: a missing, weak or
 // mismatched key, or an expired certificate. Every flow's New calls it.
 func (c *Certificate) Validate() error {
+	_, err := c.usable()
+	return err
+}
+
+// check is Validate for c's own chain and key.
+func (c *Certificate) check() error {
 	switch {
 	case c == nil:
 		return configError("the certificate is nil: check the error of ParseCertificate")
@@ -128,12 +136,13 @@ func rsaPublicKey(key crypto.Signer) (public *rsa.PublicKey, err error) {
 
 // Authenticate adds an assertion that is good for r.URL alone, for ten minutes.
 func (c *Certificate) Authenticate(ctx context.Context, r TokenRequest) error {
-	// A certificate can expire while the program runs.
-	if err := c.Validate(); err != nil {
+	// A certificate can expire, or be renewed, while the program runs.
+	current, err := c.usable()
+	if err != nil {
 		return err
 	}
 	return Assertion(func(_ context.Context, tokenURL string) (string, error) {
-		return c.sign(r.ClientID, tokenURL)
+		return current.sign(r.ClientID, tokenURL)
 	}).Authenticate(ctx, r)
 }
 
@@ -184,13 +193,13 @@ func (c *Certificate) header() jose.AssertionHeader {
 	return h
 }
 
-// String describes the certificate without its key. The thumbprint is the one
-// that the app registration lists.
+// String describes the certificate in use, without its key. The thumbprint is the
+// one that the app registration lists.
 func (c Certificate) String() string {
 	if len(c.Chain) == 0 || c.Chain[0] == nil {
 		return "entra.Certificate{}"
 	}
-	leaf := c.Chain[0]
+	leaf := c.current().Chain[0]
 	return fmt.Sprintf("entra.Certificate{Subject: %s, Thumbprint: %X, Expiry: %s}",
 		redact.Excerpt(leaf.Subject.String()), sha1.Sum(leaf.Raw), leaf.NotAfter.UTC().Format(time.RFC3339))
 }

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/entra/entra/internal/foundation/authority"
-	"github.com/entra/entra/internal/foundation/certfile"
 	"github.com/entra/entra/internal/foundation/pasted"
 )
 
@@ -38,6 +37,9 @@ const (
 //	AZURE_CLIENT_CERTIFICATE_PATH   with AZURE_CLIENT_CERTIFICATE_PASSWORD and
 //	                                AZURE_CLIENT_SEND_CERTIFICATE_CHAIN (true or 1)
 //	AZURE_FEDERATED_TOKEN_FILE
+//
+// A certificate is a [*Certificate] from [CertificateFile], so a renewed file
+// needs no restart.
 //
 // White space and quotes around a value are dropped, and a variable with nothing
 // else in it counts as unset. The secret loses one pair of quotes at most. A
@@ -147,11 +149,7 @@ func secretFromEnv(auth Authority) string {
 }
 
 func certificateFromEnv(path string) (Credential, error) {
-	data, err := readCredentialFile(path, certfile.MaxSize)
-	if err != nil {
-		return nil, envError(envCertificate, err)
-	}
-	cert, err := ParseCertificate(data, os.Getenv(envPassword))
+	cert, err := CertificateFile(path, os.Getenv(envPassword))
 	switch {
 	case errors.Is(err, errWrongCertificatePassword):
 		return nil, envError(envPassword, err)
