@@ -98,6 +98,9 @@ func New(cfg Config) *Cache {
 // Ready reports whether New made c.
 func (c *Cache) Ready() bool { return c.memory != nil }
 
+// Instance returns a random name that no other cache has, in any process.
+func (c *Cache) Instance() string { return c.holder }
+
 // OfferLogger gives the cache an app's logger, unless it has one.
 func (c *Cache) OfferLogger(log *slog.Logger) {
 	if log.Handler() != slog.DiscardHandler {

@@ -42,6 +42,17 @@ func (c *Client) Exchange(ctx context.Context, owner cache.Owner, req Request, g
 	})
 }
 
+// Obtain is Exchange for a token that does not come from the token endpoint.
+func (c *Client) Obtain(ctx context.Context, owner cache.Owner, req Request, get func(context.Context) (wire.Reply, error)) (entra.Token, error) {
+	return c.cachedOrFetched(ctx, owner, req, time.Time{}, func(ctx context.Context, _ cache.SignIn, _ string) (cache.Tokens, error) {
+		reply, err := get(ctx)
+		if err != nil {
+			return cache.Tokens{}, err
+		}
+		return req.Tokens(wire.Reply{Token: reply.Token, RefreshAt: reply.RefreshAt}), nil
+	})
+}
+
 // Renewal is what a flow adds to a refresh.
 type Renewal struct {
 	// Scopes returns all the scopes to send.

@@ -42,21 +42,27 @@ func New(pkg string, app entra.App, shared *tokencache.Cache, scopes []string) (
 	if err != nil {
 		return nil, err
 	}
+	return Over(w, shared, scopes, app.Observe)
+}
+
+// Over is New for a flow that has no app, and so makes its own wire.
+func Over(w *wire.Client, shared *tokencache.Cache, scopes []string, observe func(context.Context, entra.Event)) (*Client, error) {
 	c := &Client{Wire: w, capabilities: string(scope.AppendKey(nil, w.Capabilities))}
 	if without := w.WithoutCAE(); len(without.Capabilities) < len(w.Capabilities) {
 		c.wireWithoutCAE = without
 		c.capabilitiesWithoutCAE = string(scope.AppendKey(nil, without.Capabilities))
 	}
+	var err error
 	c.Scopes, err = c.CleanScopes(scopes)
 	if err != nil {
 		return nil, err
 	}
-	c.Cache, err = OpenCache(pkg, shared)
+	c.Cache, err = OpenCache(w.Package, shared)
 	if err != nil {
 		return nil, err
 	}
 	c.Cache.OfferLogger(w.Log)
-	c.Cache.OfferObserve(app.Observe)
+	c.Cache.OfferObserve(observe)
 	return c, nil
 }
 

@@ -74,6 +74,13 @@ type Call struct {
 	// if it cannot have arrived.
 	Once bool
 
+	// OwnTry is set by a caller that has its own rules for retries, and counts its
+	// tries from 1. The request is then sent once.
+	OwnTry int
+
+	// Timeout, if set, replaces the client's limit on a try.
+	Timeout time.Duration
+
 	// Prepare adds to a copy of Form and to the header, before each try.
 	Prepare func(context.Context, url.Values, http.Header) error
 
@@ -100,8 +107,8 @@ func (h *HTTP) Do(ctx context.Context, call Call) (Response, error) {
 		again.RetryAfter = time.Until(throttled.until)
 		return Response{}, &again
 	}
-	response, retry, failure := h.try(ctx, call, 1)
-	if retry {
+	response, retry, failure := h.try(ctx, call, max(call.OwnTry, 1))
+	if retry && call.OwnTry == 0 {
 		if err := flight.Sleep(ctx, retryPause); err == nil {
 			response, _, failure = h.try(ctx, call, 2)
 		}
@@ -126,7 +133,7 @@ func (h *HTTP) try(ctx context.Context, call Call, number int) (_ Response, retr
 	if failure != nil {
 		return Response{}, false, failure
 	}
-	response, err := h.send(request)
+	response, err := h.send(request, call.Timeout)
 	switch {
 	case err != nil && ctx.Err() != nil && !neverLeft(err):
 		// Here net/http gives the context's cause, which may be any error of the caller's.
@@ -168,8 +175,11 @@ func isTransient(status int, failure *entra.Error) bool {
 
 // send returns the response, with one byte over MaxReply at most. It uses the
 // shared pool, unless the user's client has a transport.
-func (h *HTTP) send(request *http.Request) (Response, error) {
+func (h *HTTP) send(request *http.Request, timeout time.Duration) (Response, error) {
 	client := h.client
+	if timeout > 0 {
+		client.Timeout = timeout
+	}
 	if client.Transport == nil {
 		client.Transport = httppool.Transport()
 	}

@@ -17,7 +17,7 @@ var (
 		"claims", "client_assertion_type", "client_id", "client_info", "grant_type", "redirect_uri",
 		"requested_token_type", "requested_token_use", "response_type", "scope", "username",
 	}
-	publicHeaders = []string{"Accept", "Content-Type", "Origin", "X-Requested-With"}
+	publicHeaders = []string{"Accept", "Content-Type", "Metadata", "Origin", "X-Requested-With"}
 )
 
 // secrets is what a request carried that an error must not, should a server or

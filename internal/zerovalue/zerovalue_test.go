@@ -30,6 +30,7 @@ import (
 	"github.com/entra/entra/groups"
 	"github.com/entra/entra/implicit"
 	"github.com/entra/entra/implicit/portal"
+	"github.com/entra/entra/managed"
 	"github.com/entra/entra/obo"
 	"github.com/entra/entra/ropc"
 	"github.com/entra/entra/tokencache"
@@ -47,6 +48,7 @@ var typesMadeByNew = []reflect.Type{
 	reflect.TypeFor[groups.Client](),
 	reflect.TypeFor[implicit.Client](),
 	reflect.TypeFor[loopback.Client](),
+	reflect.TypeFor[managed.Client](),
 	reflect.TypeFor[obo.Client](),
 	reflect.TypeFor[portal.Client](),
 	reflect.TypeFor[redisstore.Store](),
