@@ -10,7 +10,8 @@ import (
 )
 
 // Fault is a way for the service to misbehave. One that only says where and how often answers
-// 503 with AADSTS90033, as the service does in an outage. Graph answers in its own shape.
+// 503 with AADSTS90033, as the service does in an outage. Graph, App Service and the CI issuers
+// answer in their own shapes.
 type Fault struct {
 	Endpoint Endpoint           // empty for all
 	Match    func(Request) bool // nil for every request to the endpoint

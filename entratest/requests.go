@@ -23,6 +23,8 @@ const (
 	AdminConsentEndpoint Endpoint = "adminconsent"
 	LogoutEndpoint       Endpoint = "logout"
 	GraphEndpoint        Endpoint = "graph"
+	IdentityEndpoint     Endpoint = "identity" // a [Host]'s
+	JobTokenEndpoint     Endpoint = "jobtoken" // where a [Job] gets its OpenID Connect token
 )
 
 // Request is a request that an endpoint received, whether or not it succeeded.

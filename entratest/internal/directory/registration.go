@@ -17,6 +17,7 @@ import (
 	"github.com/entra/entra/entratest/internal/ids"
 	"github.com/entra/entra/entratest/internal/jwt"
 	"github.com/entra/entra/entratest/internal/network"
+	"github.com/entra/entra/entratest/internal/table"
 )
 
 // AppConfig mirrors entratest.AppConfig, which documents the fields.
@@ -58,6 +59,8 @@ type Registration struct {
 	MFA      atomic.Bool
 	Signer   func() jwt.Signer // of its custom key
 	PolicyID string            // of the conditional access policy behind RequireMFA
+
+	Trusted table.Table[FederatedCredential]
 }
 
 // AppState is an app's settings at one moment, with its Permissions looked up. It is never changed.

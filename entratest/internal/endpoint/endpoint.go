@@ -31,16 +31,19 @@ type Exchange struct {
 	B2C    bool   // errors have B2C's codes and shape
 	Graph  bool   // errors have Microsoft Graph's shape
 
+	// ErrorShape, if set, makes the body of each error, for a service whose errors are not OAuth's.
+	ErrorShape func(status int, text string) jwt.Object
+
 	server *Server
 }
 
 const maxBody = 1 << 20
 
-// Begin reads a request, or answers it with an error and returns nil. On loopback the service's
-// origin is base; in process it is the host that the request names.
+// Begin reads a request, or answers it with an error and returns nil. A base with http is the
+// service's origin. Any other service takes https only, at the host that the request names.
 func (s *Server) Begin(w http.ResponseWriter, r *http.Request, base string) *Exchange {
 	ex := &Exchange{Dir: s.Dir, Writer: w, Request: r, Form: r.URL.Query(), Origin: base, server: s}
-	if s.Dir.Config.Loopback == "" {
+	if !strings.HasPrefix(base, "http://") {
 		if r.TLS == nil {
 			http.Error(w, "The service takes https only.", http.StatusBadRequest)
 			return nil

@@ -40,6 +40,9 @@ func (ex *Exchange) errorBody(refused *refusal.Refusal) jwt.Object {
 // Refuse answers a program with an error. ShowError answers a person.
 func (ex *Exchange) Refuse(refused *refusal.Refusal) {
 	switch {
+	case ex.ErrorShape != nil:
+		status := cmp.Or(refused.Status, http.StatusBadRequest)
+		ex.JSON(status, ex.ErrorShape(status, refused.Text))
 	case ex.Graph:
 		ex.refuseAsGraph(refused)
 	case refused == refusal.NotFound:

@@ -22,6 +22,8 @@ const (
 	AdminConsentEndpoint Endpoint = "adminconsent"
 	LogoutEndpoint       Endpoint = "logout"
 	GraphEndpoint        Endpoint = "graph"
+	IdentityEndpoint     Endpoint = "identity"
+	JobTokenEndpoint     Endpoint = "jobtoken"
 )
 
 func (e Endpoint) covers(other Endpoint) bool { return e == AnyEndpoint || e == other }

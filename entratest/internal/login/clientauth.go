@@ -121,7 +121,7 @@ func (c *call) isAudience(aud string) bool {
 func (c *call) checkFederated(app *directory.Registration, token *jwt.ReceivedToken) *refusal.Refusal {
 	switch {
 	case token.Issuer != directory.WorkloadIssuer:
-		return refusal.UnknownIssuer
+		return c.checkTrusted(app, token)
 	case !token.SignedBy(c.Dir.Keys, jwt.WorkloadSigner):
 		return refusal.AssertionKey.About("its issuer did not sign it")
 	case token.Subject != app.Workload():

@@ -93,6 +93,8 @@ var (
 		Text: "No matching federated identity record found for the assertion's issuer."}
 	UnknownWorkload = &Refusal{Code: InvalidClient, Number: 700213,
 		Text: "No matching federated identity record found for the assertion's subject."}
+	UnknownAudience = &Refusal{Code: InvalidClient, Number: 700212,
+		Text: "No matching federated identity record found for the assertion's audience."}
 	OriginForbidden = &Refusal{Code: invalidRequest, Number: 9002326,
 		Text: "Cross-origin token redemption is permitted only for single-page applications."}
 	OriginRequired = &Refusal{Code: invalidRequest, Number: 9002327,
