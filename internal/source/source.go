@@ -42,20 +42,27 @@ func New(pkg string, app entra.App, shared *tokencache.Cache, scopes []string) (
 	if err != nil {
 		return nil, err
 	}
+	return Over(w, shared, scopes, app.Observe)
+}
+
+// Over is New for a flow that has no app, and so makes its own wire.
+func Over(w *wire.Client, shared *tokencache.Cache, scopes []string, observe func(context.Context, entra.Event)) (*Client, error) {
 	c := &Client{Wire: w, capabilities: string(scope.AppendKey(nil, w.Capabilities))}
 	if without := w.WithoutCAE(); len(without.Capabilities) < len(w.Capabilities) {
 		c.wireWithoutCAE = without
 		c.capabilitiesWithoutCAE = string(scope.AppendKey(nil, without.Capabilities))
 	}
+	var err error
 	c.Scopes, err = c.CleanScopes(scopes)
 	if err != nil {
 		return nil, err
 	}
-	c.Cache, err = OpenCache(pkg, shared)
+	c.Cache, err = OpenCache(w.Package, shared)
 	if err != nil {
 		return nil, err
 	}
 	c.Cache.OfferLogger(w.Log)
+	c.Cache.OfferObserve(observe)
 	return c, nil
 }
 
@@ -101,12 +108,24 @@ func (c *Client) CleanScopes(lists ...[]string) ([]string, error) {
 // bad input matches no cached token, and so goes on to Resolve, which refuses it.
 func (c *Client) Hit(ctx context.Context, owner cache.Owner, ownTenant string, req *entra.Request) (entra.Token, bool) {
 	hit, ok := c.hit(ctx, owner, ownTenant, req)
+	if ok {
+		c.Wire.Observer.Hit(ctx)
+	}
+	return hit.Token(), ok
+}
+
+// Peek is Hit for a caller that may not serve the token, so it sends no event.
+func (c *Client) Peek(ctx context.Context, owner cache.Owner, ownTenant string, req *entra.Request) (entra.Token, bool) {
+	hit, ok := c.hit(ctx, owner, ownTenant, req)
 	return hit.Token(), ok
 }
 
 // HitHeader is Hit for a token that is about to be sent.
 func (c *Client) HitHeader(ctx context.Context, owner cache.Owner, ownTenant string, req *entra.Request) (authheader.Value, bool) {
 	hit, ok := c.hit(ctx, owner, ownTenant, req)
+	if ok {
+		c.Wire.Observer.Hit(ctx)
+	}
 	return hit.Header, ok
 }
 

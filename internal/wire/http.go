@@ -18,6 +18,7 @@ import (
 	"github.com/entra/entra/internal/flight"
 	"github.com/entra/entra/internal/foundation/httppool"
 	"github.com/entra/entra/internal/foundation/redact"
+	"github.com/entra/entra/internal/observe"
 )
 
 // Limits on a request.
@@ -31,6 +32,9 @@ const (
 
 // HTTP sends requests under the rules that hold for every service.
 type HTTP struct {
+	// Observer hears of each request. Set it before the first.
+	Observer observe.Observer
+
 	client    http.Client
 	throttles *bounded.Map[[sha256.Size]byte, throttle]
 }
@@ -58,8 +62,9 @@ func NewHTTP(base *http.Client) *HTTP {
 
 // Call is one request.
 type Call struct {
-	URL  string
-	Form url.Values // nil for a GET
+	Endpoint observe.Endpoint // what events call it
+	URL      string
+	Form     url.Values // nil for a GET
 
 	// ThrottleKey tells this request from other users' to the same URL, so that
 	// a Retry-After holds up only requests with the same URL and ThrottleKey.
@@ -68,6 +73,13 @@ type Call struct {
 	// Once marks a request with a password or a code, which is sent again only
 	// if it cannot have arrived.
 	Once bool
+
+	// OwnTry is set by a caller that has its own rules for retries, and counts its
+	// tries from 1. The request is then sent once.
+	OwnTry int
+
+	// Timeout, if set, replaces the client's limit on a try.
+	Timeout time.Duration
 
 	// Prepare adds to a copy of Form and to the header, before each try.
 	Prepare func(context.Context, url.Values, http.Header) error
@@ -95,10 +107,10 @@ func (h *HTTP) Do(ctx context.Context, call Call) (Response, error) {
 		again.RetryAfter = time.Until(throttled.until)
 		return Response{}, &again
 	}
-	response, retry, failure := h.try(ctx, call)
-	if retry {
+	response, retry, failure := h.try(ctx, call, max(call.OwnTry, 1))
+	if retry && call.OwnTry == 0 {
 		if err := flight.Sleep(ctx, retryPause); err == nil {
-			response, _, failure = h.try(ctx, call)
+			response, _, failure = h.try(ctx, call, 2)
 		}
 	}
 	if failure == nil {
@@ -116,12 +128,12 @@ func (h *HTTP) Do(ctx context.Context, call Call) (Response, error) {
 }
 
 // try sends call once. With a failure, it reports whether to send it again.
-func (h *HTTP) try(ctx context.Context, call Call) (_ Response, retry bool, _ *entra.Error) {
+func (h *HTTP) try(ctx context.Context, call Call, number int) (_ Response, retry bool, _ *entra.Error) {
 	request, secrets, failure := call.request(ctx)
 	if failure != nil {
 		return Response{}, false, failure
 	}
-	response, err := h.send(request)
+	response, err := h.send(request, call.Timeout)
 	switch {
 	case err != nil && ctx.Err() != nil && !neverLeft(err):
 		// Here net/http gives the context's cause, which may be any error of the caller's.
@@ -137,10 +149,14 @@ func (h *HTTP) try(ctx context.Context, call Call) (_ Response, retry bool, _ *e
 	default:
 		failure = Failure(response)
 	}
+	ended := observe.Request{Endpoint: call.Endpoint, URL: request.URL, Try: number, Began: response.Sent, Status: response.Status}
 	if failure == nil {
+		h.Observer.Request(ctx, ended)
 		return response, false, nil
 	}
 	secrets.scrub(failure)
+	ended.Err = failure
+	h.Observer.Request(ctx, ended)
 	if response.Status >= http.StatusBadRequest {
 		failure.RetryAfter = retryAfter(response.Header.Get("Retry-After"))
 	}
@@ -159,8 +175,11 @@ func isTransient(status int, failure *entra.Error) bool {
 
 // send returns the response, with one byte over MaxReply at most. It uses the
 // shared pool, unless the user's client has a transport.
-func (h *HTTP) send(request *http.Request) (Response, error) {
+func (h *HTTP) send(request *http.Request, timeout time.Duration) (Response, error) {
 	client := h.client
+	if timeout > 0 {
+		client.Timeout = timeout
+	}
 	if client.Transport == nil {
 		client.Transport = httppool.Transport()
 	}
