@@ -26,6 +26,12 @@
 // and answers from [UserConfig.Groups] and [AppConfig.Groups]. An app's own token has only the
 // permissions of Graph that were named, as in [Tenant.Consent]. The calls count as [GraphEndpoint].
 //
+// # No secrets
+//
+// [Tenant.AddHost] plays the identity endpoint of a virtual machine or of App Service, and
+// [Server.AddJob] the issuer of GitHub Actions or Azure Pipelines. Each has an Env method, for
+// t.Setenv. [Registration.Trust] makes a managed identity or a job an app's federated credential.
+//
 // # Making things go wrong
 //
 // See [Registration.RequireMFA], [User.Revoke], [User.RevokeInTenant], [User.Update],
@@ -67,6 +73,7 @@
 //     [UserConfig.Claims] or [TokenOptions.Claims].
 //   - Groups do not nest, and Graph takes a token until it expires, even if its user was revoked.
 //   - SAML assertions are not signed.
+//   - A host issues a new token for each request, where Azure's hosts cache theirs.
 //   - A client assertion must have a jti, but may be used again while it is valid.
 //   - Of version 1.0 it has the tokens, metadata and keys, but not the OAuth endpoints.
 //   - It remembers every code, refresh token and session until it is discarded.

@@ -27,6 +27,7 @@ const (
 var varying = []string{
 	"code", "code_challenge", "code_verifier", "device_code", "nonce", "refresh_token", "state",
 	"header Client-Request-Id", "header Content-Length", "header X-Client-Cpu", "header X-Client-Os", "header X-Client-Ver",
+	"header X-Ms-Client-Request-Id",
 }
 
 var guid = regexp.MustCompile(`^"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"$`)
