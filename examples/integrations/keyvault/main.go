@@ -48,7 +48,6 @@ func newVaultClient(app entra.App, vaultURL string, options *azsecrets.ClientOpt
 	if vaultURL == "" {
 		return nil, errors.New("set VAULT_URL")
 	}
-	// Any other Source serves as well, such as a managed identity.
 	tokens, err := clientcred.New(app, clientcred.Config{})
 	if err != nil {
 		return nil, err
