@@ -118,6 +118,25 @@ func (id Identity) Groups() (groups []string, overage bool) {
 // does not mark such tokens, so give apps and users different permissions there.
 func (id Identity) IsApp() bool { return id.claims().IsApp() }
 
+// IsAgent reports whether the token was issued to an agent identity of Entra ID,
+// which ClientID names. The agent acts as itself if [Identity.IsApp], as its own
+// user if [Identity.IsAgentUser], and otherwise for a person.
+func (id Identity) IsAgent() bool { return id.claims().Agent.IsClient }
+
+// IsAgentUser reports whether the user is an agent's own, and not a person. In
+// all else it is a user: it has a [Identity.UserKey], scopes and groups.
+func (id Identity) IsAgentUser() bool { return id.claims().Agent.IsUser }
+
+// AgentBlueprint returns the client ID of the agent's blueprint, or "" if the
+// token is not an agent's or does not say. It is for logs: to grant access by
+// it would be to grant it to every agent of that blueprint.
+func (id Identity) AgentBlueprint() string {
+	if !id.IsAgent() {
+		return ""
+	}
+	return id.claims().Agent.Parent
+}
+
 // Decode unmarshals the token's claims into v, as [json.Unmarshal] does.
 func (id Identity) Decode(v any) error {
 	payload := id.claims().Payload()

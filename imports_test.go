@@ -36,7 +36,7 @@ func listPackages(t *testing.T, field string) map[string][]string {
 func insideFake(pkg string) bool { return strings.HasPrefix(pkg, "/entratest/internal/") }
 
 func TestImportsPointDown(t *testing.T) {
-	flows := []string{"/authcode", "/authcode/loopback", "/authcode/webapp", "/clientcred", "/devicecode", "/implicit", "/implicit/portal", "/obo", "/ropc", "/verify"}
+	flows := []string{"/agent", "/authcode", "/authcode/loopback", "/authcode/webapp", "/clientcred", "/devicecode", "/implicit", "/implicit/portal", "/obo", "/ropc", "/verify"}
 	direct, all := listPackages(t, "Imports"), listPackages(t, "Deps")
 	ours := func(names []string) []string {
 		return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return name != "" && name[0] != '/' })

@@ -9,6 +9,8 @@ import (
 // UsersOnly passes a caller whose token shows that a user is behind it. B2C's
 // tokens and a standard provider's access tokens do not show that, so there
 // nobody passes: give apps and users different permissions instead.
+//
+// An agent's own user is a user too. [entra.Identity.IsAgentUser] tells it from a person.
 func UsersOnly() Rule {
 	return verified(func(caller entra.Identity) error {
 		set := claims.Of(caller)

@@ -58,6 +58,7 @@ type Registration struct {
 	MFA      atomic.Bool
 	Signer   func() jwt.Signer // of its custom key
 	PolicyID string            // of the conditional access policy behind RequireMFA
+	links    agentLinks
 }
 
 // AppState is an app's settings at one moment, with its Permissions looked up. It is never changed.

@@ -49,6 +49,7 @@ type User struct {
 	Home     *User // itself, unless it is a guest
 	cfg      atomic.Pointer[UserConfig]
 	updating sync.Mutex
+	OfAgent  atomic.Bool // it is an agent's own user, and cannot sign in
 
 	// epoch counts the user's revocations, and each sign-in notes its value. A time would not do,
 	// because the clock may stand still in a test.

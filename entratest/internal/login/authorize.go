@@ -46,6 +46,9 @@ func (c *call) readClient() (pageFlow, returnAddress, *refusal.Refusal) {
 	if refused != nil {
 		return flow, returnTo, refused
 	}
+	if app.Blueprint() != nil {
+		return flow, returnTo, refusal.AgentForbidden.About("the authorize endpoint")
+	}
 	if refused := c.require("redirect_uri"); refused != nil {
 		return flow, returnTo, refused
 	}

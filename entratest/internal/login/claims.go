@@ -92,6 +92,7 @@ func (spec authority) accessToken(grant *grant, res directory.Resource, permissi
 		spec.describeUser(claims, grant, res.API, v1, true)
 		jwt.SetIf(claims, "acrs", grant.contexts.access)
 	}
+	grant.describeAgent(claims)
 	grant.customize(claims, res.API.Config().AccessTokenClaims)
 	if res.API.IsGraph() {
 		draft.Header, draft.ForGraph = jwt.Object{"nonce": rand.Text()}, true

@@ -61,6 +61,9 @@ func (c *call) authenticate() (*directory.Registration, clientAuth, *refusal.Ref
 	if refused != nil {
 		return nil, noCredential, refused
 	}
+	if app.Blueprint() != nil {
+		return app, byAssertion, c.authenticateAgent(app, secret)
+	}
 	cfg, assertion := app.Config(), c.Form.Get("client_assertion")
 	if c.policy.Is(directory.PasswordJourney) && assertion == "" { // B2C's password policy ignores a secret.
 		return app, noCredential, nil

@@ -1,6 +1,7 @@
 package login
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -50,8 +51,9 @@ func (req *tokenRequest) assertedGrant() (*grant, *refusal.Refusal) {
 	if !token.SignedBy(req.Dir.Keys, req.signer(tenant, nil)) {
 		return nil, refusal.OBOInvalid.About("it failed signature validation")
 	}
+	// The tokens that an agent exchanges are for its blueprint.
+	names := cmp.Or(req.app.Blueprint(), req.app).ResourceNames()
 	forClient := func(aud string) bool {
-		names := req.app.ResourceNames()
 		return fold.Contains(names, aud) || fold.Contains(names, strings.TrimSuffix(aud, "/"))
 	}
 	user, known := tenant.Users.Get(token.Object)

@@ -9,18 +9,18 @@ import (
 	"github.com/entra/entra/entratest/internal/refusal"
 )
 
-// findUser looks a user name up as this authority's sign-in page would.
+// findUser looks a user name up as this authority's sign-in page would. It finds no agent's user.
 func (c *call) findUser(username string) (*directory.User, *refusal.Refusal) {
 	name := strings.ToLower(strings.TrimSpace(username))
 	if c.tenant != nil && strings.Contains(name, "@") {
-		if u, ok := c.tenant.Users.Get(name); ok {
+		if u, ok := c.tenant.Users.Get(name); ok && !u.Home.OfAgent.Load() {
 			return u, nil
 		}
 	}
 	if c.b2c() || c.external { // These know only their own users.
 		return nil, refusal.UserNotFound
 	}
-	if u, ok := c.Dir.Accounts.Get(name); ok {
+	if u, ok := c.Dir.Accounts.Get(name); ok && !u.OfAgent.Load() {
 		return c.accountOf(u)
 	}
 	return nil, refusal.UserNotFound

@@ -64,6 +64,10 @@ var grantTypes = map[string]struct {
 		required: []string{"username", "password", "scope"},
 		b2c:      true,
 	},
+	"user_fic": {
+		redeem:   (*tokenRequest).agentUser,
+		required: []string{"user_federated_identity_credential", "scope"},
+	},
 
 	"urn:ietf:params:oauth:grant-type:jwt-bearer": {
 		redeem:   (*tokenRequest).onBehalfOf,
@@ -118,6 +122,9 @@ func (c *call) redeem() (jwt.Object, *refusal.Refusal) {
 	req.app, req.clientAuth, refused = c.authenticate()
 	if refused != nil {
 		return nil, refused
+	}
+	if req.wantsExchangeToken() {
+		return req.exchangeToken()
 	}
 	req.scopes, refused = c.scopes(req.app)
 	if refused != nil {

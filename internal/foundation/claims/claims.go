@@ -46,6 +46,8 @@ type Set struct {
 	Use            string // Cognito's token_use
 	Type           string // Keycloak's typ, which is a claim
 
+	Agent Agent
+
 	Groups       []string
 	GroupOverage bool
 	AuthContexts []string
@@ -151,6 +153,10 @@ func Parse(raw string, kind authority.Kind) (*Set, jose.Token, error) {
 			s.GroupOverage = s.GroupOverage || value.Get("groups").Exists()
 		case "events":
 			s.HasEvents = s.HasEvents || namesEvent(value)
+		case "xms_act_fct", "xms_sub_fct", "xms_par_app_azp":
+			if kind == authority.Entra {
+				s.Agent.read(name.Str, value)
+			}
 		case "token_use":
 			s.Use = cmp.Or(s.Use, value.Str)
 		case "typ":
@@ -246,8 +252,10 @@ func (s *Set) IsApp() bool {
 		return false
 	case s.Kind == authority.OIDC:
 		return s.Subject == s.CallingApp // RFC 9068, section 2.2
-	case s.IDType != "":
+	case s.IDType != "", s.Agent.IsUser:
 		return false
+	case s.Agent.IsSubject:
+		return true
 	}
 	// Without idtyp, an app's token is one with no scopes whose subject is its own object ID.
 	return len(s.Scopes) == 0 && s.ObjectID != "" && s.ObjectID == s.Subject

@@ -9,7 +9,7 @@ func (s *Set) Size() int {
 	for _, text := range []string{
 		s.Header.KeyID, s.Header.Nonce, s.Issuer, s.Subject, s.TenantID, s.ObjectID, s.Version,
 		s.CallingApp, s.IDType, s.Use, s.Type, s.Name, s.Username, s.Email, s.Policy,
-		s.SessionID, s.LoginHint, s.Nonce, s.CodeHash, s.AccessTokenHash,
+		s.SessionID, s.LoginHint, s.Nonce, s.CodeHash, s.AccessTokenHash, s.Agent.Parent,
 	} {
 		size += len(text)
 	}
