@@ -19,6 +19,12 @@
 // can let hours pass at once. [Server.Mount] puts your own web app and APIs on the same network.
 // With [Config.Loopback] it listens on a port, for a real browser or another process.
 //
+// # Agents
+//
+// [Tenant.AddBlueprint], [Tenant.AddAgent] and [Registration.AddAgentUser] set up Agent ID. An
+// agent's one credential is its blueprint's token: one for another agent gets AADSTS700213, and
+// one from another tenant AADSTS700211. An agent is refused at the authorize and device code endpoints.
+//
 // # Microsoft Graph
 //
 // At [Server.GraphURL] the fake serves GET /v1.0/me, and POST checkMemberGroups under /v1.0/me,

@@ -49,6 +49,9 @@ func (c *call) startDevice() (jwt.Object, *refusal.Refusal) {
 	if refused != nil {
 		return nil, refused
 	}
+	if app.Blueprint() != nil {
+		return nil, refusal.AgentForbidden.About("the device code endpoint")
+	}
 	life := c.Dir.Lifetimes.Load().DeviceCode
 	device := &device{expires: time.Now().Add(life), interval: cmp.Or(c.Dir.Config.DeviceInterval, 5*time.Second)}
 	device.start = pageFlow{spec: c.authority, grant: grant{app: app}, purpose: device, prompt: promptSelect}

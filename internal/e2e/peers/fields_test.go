@@ -38,7 +38,10 @@ type fields map[string]string
 func (w *world) last(endpoint entratest.Endpoint) fields {
 	requests := w.Requests(endpoint)
 	require.NotEmpty(w.t, requests, "nothing was sent to the %s endpoint", endpoint)
-	r := requests[len(requests)-1]
+	return w.fieldsOf(requests[len(requests)-1], endpoint)
+}
+
+func (w *world) fieldsOf(r entratest.Request, endpoint entratest.Endpoint) fields {
 	f := fields{"method": r.Method, "url": r.URL}
 	if endpoint == entratest.AuthorizeEndpoint { // its query is the form, and its header the browser's
 		f["url"], _, _ = strings.Cut(r.URL, "?")

@@ -2,6 +2,7 @@ package peers
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"testing"
 
@@ -28,8 +29,7 @@ func post(lists ...[]difference) []difference {
 // compare has both libraries get a token, and fails on a difference that is not
 // listed, or one that is listed and not found.
 func (w *world) compare(want listed, ours, msal func()) {
-	t := w.t
-	t.Helper()
+	w.t.Helper()
 	sentBy := func(library func()) map[entratest.Endpoint]fields {
 		w.ClearRequests()
 		library()
@@ -41,19 +41,25 @@ func (w *world) compare(want listed, ours, msal func()) {
 	}
 	ourRequests, msalRequests := sentBy(ours), sentBy(msal)
 	for endpoint, list := range want {
-		found := differences(ourRequests[endpoint], msalRequests[endpoint])
-		for _, d := range list {
-			assert.NotEmpty(t, d.reason, "%s: %s has no reason", endpoint, d.field)
-			d.reason = ""
-			if i := slices.Index(found, d); i >= 0 {
-				found = slices.Delete(found, i, i+1)
-			} else {
-				t.Errorf("%s: stale difference in %s: ours %q, MSAL's %q", endpoint, d.field, d.ours, d.msal)
-			}
+		w.checkDifferences(fmt.Sprint(endpoint), list, differences(ourRequests[endpoint], msalRequests[endpoint]))
+	}
+}
+
+// checkDifferences fails unless the differences found in a request are those of the list.
+func (w *world) checkDifferences(request string, list, found []difference) {
+	t := w.t
+	t.Helper()
+	for _, d := range list {
+		assert.NotEmpty(t, d.reason, "%s: %s has no reason", request, d.field)
+		d.reason = ""
+		if i := slices.Index(found, d); i >= 0 {
+			found = slices.Delete(found, i, i+1)
+		} else {
+			t.Errorf("%s: stale difference in %s: ours %q, MSAL's %q", request, d.field, d.ours, d.msal)
 		}
-		for _, d := range found {
-			t.Errorf("%s: unlisted difference in %s: ours %q, MSAL's %q", endpoint, d.field, d.ours, d.msal)
-		}
+	}
+	for _, d := range found {
+		t.Errorf("%s: unlisted difference in %s: ours %q, MSAL's %q", request, d.field, d.ours, d.msal)
 	}
 }
 
