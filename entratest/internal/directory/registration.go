@@ -61,6 +61,7 @@ type Registration struct {
 	PolicyID string            // of the conditional access policy behind RequireMFA
 
 	Trusted table.Table[FederatedCredential]
+	links   agentLinks
 }
 
 // AppState is an app's settings at one moment, with its Permissions looked up. It is never changed.
