@@ -40,6 +40,23 @@ func (c *client) managedToken(cfg managed.Config) (entra.Token, error) {
 	return flowtest.Must(managed.New(cfg)).Token(c.Context(), entra.Request{})
 }
 
+// Key Vault's client names the vault's tenant in every request.
+func TestAManagedIdentityServesItsOwnTenantAndNoOther(t *testing.T) {
+	c := start(t, entratest.Config{})
+	identity := c.addIdentity()
+	c.runOn(entratest.HostConfig{Kind: entratest.IMDS, UserAssigned: []*entratest.ManagedIdentity{identity}})
+	cfg := managed.Config{ClientID: identity.ClientID(), HTTPClient: c.fake.HTTPClient(), Scopes: []string{c.app.Scope(".default")}}
+	client := flowtest.Must(managed.New(cfg))
+
+	token, err := client.Token(t.Context(), entra.Request{Tenant: c.tenant.ID()})
+	require.NoError(t, err)
+	assert.Equal(t, identity.ObjectID(), flowtest.Claims(token.AccessToken)["oid"])
+	other := flowtest.Must(c.fake.AddTenant(entratest.TenantConfig{Name: "fabrikam"}))
+	_, err = client.Token(t.Context(), entra.Request{Tenant: other.ID()})
+	assert.ErrorIs(t, err, entra.ErrConfig)
+	assert.Equal(t, 1, c.fake.Count(entratest.IdentityEndpoint))
+}
+
 func TestEachSelectorGetsItsIdentityOnEachHost(t *testing.T) {
 	for _, loopback := range []string{"", "127.0.0.1"} {
 		for _, kind := range []entratest.HostKind{entratest.IMDS, entratest.AppService} {

@@ -9,6 +9,8 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/fault"
+	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/foundation/claims"
 	"github.com/entra/entra/internal/foundation/pasted"
 	"github.com/entra/entra/internal/observe"
 	"github.com/entra/entra/internal/scope"
@@ -98,7 +100,7 @@ func (c *Client) Token(ctx context.Context, req entra.Request) (entra.Token, err
 		return entra.Token{}, fault.NilContext(pkg)
 	}
 	if req.Tenant != "" && pasted.Trim(req.Tenant) != "" {
-		return entra.Token{}, fault.Config("managed: a managed identity has tokens of its own tenant only: leave Request.Tenant empty, or reach another tenant as an app whose credential is federated.From")
+		return c.tokenInTenant(ctx, req)
 	}
 	if token, ok := c.tokens.Hit(ctx, c.owner, "", &req); ok {
 		return token, nil
@@ -114,6 +116,22 @@ func (c *Client) Token(ctx context.Context, req entra.Request) (entra.Token, err
 	return c.tokens.Obtain(ctx, c.owner, resolved, func(ctx context.Context) (wire.Reply, error) {
 		return c.endpoint.token(ctx, resource)
 	})
+}
+
+// tokenInTenant serves a request that names a tenant, as Key Vault's client always
+// does. The endpoints take no tenant, so only the token can show that it is the one.
+func (c *Client) tokenInTenant(ctx context.Context, req entra.Request) (entra.Token, error) {
+	wanted := authority.CleanID(req.Tenant)
+	req.Tenant = ""
+	token, err := c.Token(ctx, req)
+	if err != nil {
+		return entra.Token{}, err
+	}
+	set, _, err := claims.Parse(token.AccessToken, authority.Entra)
+	if err != nil || !strings.EqualFold(set.TenantID, wanted) {
+		return entra.Token{}, fault.Config("managed: a managed identity has tokens of its own tenant only, and %.80q is not that tenant's ID: leave Request.Tenant empty, or reach another tenant as an app whose credential is federated.From", wanted)
+	}
+	return token, nil
 }
 
 // resourceOf returns the API that a clean list of scopes names, as the endpoints take it.

@@ -26,7 +26,7 @@ var importable = []string{
 	"context", "crypto/rand", "errors", "fmt", "io", "log/slog", "net/http", "net/http/httptest", "net/url", "os", "testing", "testing/synctest", "time",
 	"github.com/redis/go-redis/v9", "golang.org/x/oauth2",
 	module, module + "/authcode", module + "/authcode/loopback", module + "/authcode/webapp", module + "/authz", module + "/clientcred",
-	module + "/groups", module + "/entratest",
+	module + "/agent", module + "/federated", module + "/groups", module + "/managed", module + "/entratest",
 	module + "/implicit/portal", module + "/obo", module + "/tokencache", module + "/tokencache/filestore", module + "/tokencache/redisstore", module + "/verify",
 }
 
