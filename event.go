@@ -52,7 +52,7 @@ const (
 	EventRule EventKind = "rule"
 	// EventKeys is a fetch of the signing keys, with all the requests that it took.
 	EventKeys EventKind = "keys"
-	// EventSignIn is the end of a sign-in, whose ID token sends no EventVerify.
+	// EventSignIn is the end of a sign-in. Its ID token sends no EventVerify, but a portal's token does.
 	EventSignIn EventKind = "sign_in"
 	// EventSignOut is a sign-out. If it failed, other processes may not know of it yet.
 	EventSignOut EventKind = "sign_out"
