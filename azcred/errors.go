@@ -28,7 +28,7 @@ func credentialError(cause error) error {
 	if _, ok := errors.AsType[*entra.Error](cause); ok {
 		return cause
 	}
-	if failure := refusalIn(responseOf(cause)); failure != nil {
+	if failure := refusalIn(responseOf(cause)); failure != nil { //nolint:bodyclose // The SDK has read and closed it.
 		failure.Err = errors.Join(failure.Err, cause)
 		return failure
 	}

@@ -95,7 +95,7 @@ type Client struct {
 
 	http     *wire.HTTP
 	log      *slog.Logger
-	observer observe.Observer
+	observer *observe.Observer // a pointer, so that a Client stays comparable
 	cache    *cache.Cache
 	sessions cache.Space
 	spent    frontchannel.Spent
@@ -130,8 +130,8 @@ func New(cfg Config) (*Client, error) {
 	}
 	c.cache.OfferLogger(c.log)
 	c.cache.OfferObserve(cfg.observeFunc())
-	c.observer = observe.New(pkg, cfg.observeFunc(), cfg.Logger)
-	c.http.Observer = c.observer
+	c.observer = new(observe.New(pkg, cfg.observeFunc(), cfg.Logger))
+	c.http.Observer = *c.observer
 	c.sessions = cache.NewSpace(cache.Portal, c.origin, c.clientID)
 	c.fingerprint = frontchannel.Fingerprint(pkg, c.origin, c.clientID)
 	c.key = wire.NewPublishedKeys(c.log, c.fetchKey)

@@ -50,7 +50,7 @@ func (c *Client) For(session ...*http.Cookie) entra.Source {
 		return c.cache.Token(ctx, cache.Job{
 			Owner:    owner,
 			Force:    req.ForceRefresh,
-			Observer: c.observer,
+			Observer: *c.observer,
 			Fetch: func(ctx context.Context, _ cache.SignIn, _ string) (cache.Tokens, error) {
 				return c.fetchToken(ctx, cookies)
 			},

@@ -36,7 +36,7 @@ func (c *Client) Verify(ctx context.Context, token string) (entra.Identity, erro
 		return entra.Identity{}, fault.NilContext(pkg)
 	}
 	verified, effort, err := c.verified.Check(ctx, token)
-	effort.Report(ctx, &c.observer, err)
+	effort.Report(ctx, c.observer, err)
 	if err != nil {
 		return entra.Identity{}, err
 	}
@@ -53,7 +53,7 @@ func (c *Client) Verify(ctx context.Context, token string) (entra.Identity, erro
 func (c *Client) Middleware(next http.Handler) http.Handler {
 	api := &bearer.API{Log: wire.Logger(nil)}
 	if c.madeByNew() {
-		api.Log, api.Observer = c.log, c.observer
+		api.Log, api.Observer = c.log, *c.observer
 	}
 	verify := func(ctx context.Context, token string) (*entra.Identity, error) {
 		caller, err := c.Verify(ctx, token)
