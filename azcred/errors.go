@@ -23,6 +23,19 @@ var signInCommands = []string{"az login", "azd auth login", "Connect-AzAccount"}
 
 var serviceCodeInText = regexp.MustCompile(`\bAADSTS\d{1,9}\b`)
 
+// secretInText finds a JWT, or a token or secret as a member of JSON or a field of a form.
+var secretInText = regexp.MustCompile(`\beyJ|(?i:token|secret|assertion|password)(\\?"\s*:|=)`)
+
+// beforeAnySecret cuts text where a secret may begin. A credential that cannot
+// parse a reply may quote it whole, as MSAL does.
+func beforeAnySecret(text string) string {
+	found := secretInText.FindStringIndex(text)
+	if found == nil {
+		return text
+	}
+	return text[:found[0]] + redact.Mark
+}
+
 // credentialError gives a credential's error one of entra's kinds.
 func credentialError(cause error) error {
 	if _, ok := errors.AsType[*entra.Error](cause); ok {
@@ -34,7 +47,7 @@ func credentialError(cause error) error {
 	}
 	text := cause.Error()
 	return &entra.Error{
-		Description: "azcred: the credential failed: " + redact.Excerpt(text),
+		Description: "azcred: the credential failed: " + redact.Excerpt(beforeAnySecret(text)),
 		Err:         errors.Join(kindOf(cause, text), cause),
 	}
 }

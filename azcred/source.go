@@ -2,6 +2,7 @@ package azcred
 
 import (
 	"context"
+	"reflect"
 	"slices"
 	"strings"
 	"time"
@@ -42,7 +43,10 @@ const (
 // and a credential that cannot work on this machine [entra.ErrConfig]. Any other
 // failure is [entra.ErrUnavailable].
 func Source(cred azcore.TokenCredential) entra.Source {
-	if cred == nil {
+	// A constructor that fails returns a nil pointer, which as an interface is not nil.
+	value := reflect.ValueOf(cred)
+	isNilPointer := value.Kind() == reflect.Pointer && value.IsNil()
+	if cred == nil || isNilPointer {
 		return &credentialSource{}
 	}
 	return &credentialSource{

@@ -189,6 +189,29 @@ func TestSourceGivesErrorsOurKinds(t *testing.T) {
 	assert.Equal(t, 7*time.Second, flowtest.Failure(t, err, cause).RetryAfter)
 }
 
+func TestSourceQuotesNoToken(t *testing.T) {
+	for name, quoted := range map[string]string{
+		"a reply that was cut short": `{"token_type":"Bearer","access_token":"hush`,
+		"a refresh token":            `{"refresh_token" : "hush", "expires_in": {}}`,
+		"the Azure CLI's output":     `{"accessToken": "hush"}`,
+		"PowerShell's output":        `{"Token":"hush"}`,
+		"JSON inside a string":       `"{\"id_token\":\"hush\"}"`,
+		"a form":                     `client_id=a&client_secret=hush`,
+		"a bare JWT":                 `eyJhbGciOiJub25lIn0.hush.hush`,
+	} {
+		t.Run(name+" is left out", func(t *testing.T) {
+			cause := errors.New("json decode error\nraw message was: " + quoted)
+			_, err := azcred.Source(&countingCredential{err: cause}).Token(t.Context(), forGraph)
+			require.ErrorIs(t, err, cause)
+			assert.Contains(t, err.Error(), "json decode error")
+			assert.NotContains(t, fmt.Sprintf("%v %+[1]v", err), "hush")
+		})
+	}
+	const harmless = "failed to acquire a token: run az login"
+	_, err := azcred.Source(&countingCredential{err: errors.New(harmless)}).Token(t.Context(), forGraph)
+	assert.ErrorContains(t, err, harmless)
+}
+
 func TestSourceRefusesBadInput(t *testing.T) {
 	cred := &countingCredential{}
 	for _, req := range []entra.Request{{}, {Scopes: graph, Claims: "e30="}, {Scopes: graph, Tenant: "a; b"}} {
@@ -196,8 +219,10 @@ func TestSourceRefusesBadInput(t *testing.T) {
 		require.ErrorIs(t, err, entra.ErrConfig)
 	}
 	assert.Zero(t, cred.calls)
-	_, err := azcred.Source(nil).Token(t.Context(), forGraph)
-	require.ErrorIs(t, err, entra.ErrConfig)
+	for _, missing := range []azcore.TokenCredential{nil, (*countingCredential)(nil)} {
+		_, err := azcred.Source(missing).Token(t.Context(), forGraph)
+		assert.ErrorContains(t, flowtest.Failure(t, err, entra.ErrConfig), "the credential is nil")
+	}
 
 	for _, token := range []azcore.AccessToken{{}, {Token: "old", ExpiresOn: time.Unix(1, 0)}} {
 		cred.edit = func(got *azcore.AccessToken) { *got = token }
