@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -18,7 +19,9 @@ import (
 // runs. The file is read for each request that is sent, and parsed if its contents
 // have changed. While it is missing, half-written or otherwise unusable, or its
 // certificate is not valid yet, the last good certificate stays in use. Register a
-// new certificate with the app before it reaches the file.
+// new certificate with the app before it reaches the file. A PEM file that has its key
+// and certificate is usable without the issuers, so with SendChain write it under
+// another name and rename it.
 //
 // SendChain, RS256 and KeyID apply to every certificate from the file. Chain and Key
 // keep what was read first. If you change either, they are used and the file is not.
@@ -46,11 +49,19 @@ func absolute(path string) string {
 	if filepath.IsAbs(path) {
 		return path
 	}
-	abs, err := filepath.Abs(path)
+	if runtime.GOOS == "windows" {
+		abs, err := filepath.Abs(path)
+		if err != nil {
+			return path
+		}
+		return abs
+	}
+	dir, err := os.Getwd()
 	if err != nil {
 		return path
 	}
-	return abs
+	// The path is not cleaned: after a symbolic link, dropping ".." would name another file.
+	return strings.TrimSuffix(dir, "/") + "/" + path
 }
 
 // certificateFile follows a file's renewals. The certificates that it holds never change.

@@ -12,6 +12,7 @@ import (
 	"math/big"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"sync"
 	"testing"
@@ -97,6 +98,22 @@ func TestCertificateFileRenewal(t *testing.T) {
 		require.NoError(t, os.Symlink("v2", "..data_tmp"))
 		require.NoError(t, os.Rename("..data_tmp", "..data"))
 		t.Chdir(t.TempDir()) // a relative path keeps its meaning
+		requireSigns(t, cert, renewed)
+	})
+	t.Run("a relative path may climb out of a linked working directory", func(t *testing.T) {
+		if runtime.GOOS == "windows" {
+			t.Skip(`Windows resolves ".." before it follows links`)
+		}
+		root := t.TempDir()
+		require.NoError(t, os.MkdirAll(filepath.Join(root, "releases", "1"), 0o700))
+		require.NoError(t, os.Symlink(filepath.Join("releases", "1"), filepath.Join(root, "current")))
+		path := filepath.Join(root, "releases", "app.pem")
+		writeCertificate(t, path, old.file())
+		writeCertificate(t, filepath.Join(root, "app.pem"), renewed.file()) // another app's
+		t.Chdir(filepath.Join(root, "current"))
+		cert := flowtest.Must(entra.CertificateFile("../app.pem", ""))
+		requireSigns(t, cert, old)
+		writeCertificate(t, path, renewed.file())
 		requireSigns(t, cert, renewed)
 	})
 	t.Run("settings made after AppFromEnv apply to a renewal", func(t *testing.T) {
