@@ -26,7 +26,8 @@
 //
 // Until the endpoint has answered once, the program may not be on Azure at all.
 // So a failure to connect, five seconds of silence or another server's page
-// ends the call at once.
+// ends the call at once. A reply that could be the endpoint's, such as a 404 with
+// no body, counts as its answer.
 //
 // Other faults that may pass are retried: at IMDS after 2, 6, 14 and 30 seconds,
 // and at App Service twice, a second apart. A caller's context limits how long

@@ -78,6 +78,14 @@ func TestAwayFromAzureItFailsWithinSeconds(t *testing.T) {
 	}
 }
 
+func TestAnEmptyReplyMayBeAnotherServers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		client, _ := newClient(t, managed.Config{}, reply(404, ""))
+		_, err := client.Token(t.Context(), entra.Request{})
+		assert.ErrorContains(t, flowtest.Failure(t, err, entra.ErrUnavailable), "or another server answers at 127.0.0.1:1")
+	})
+}
+
 func TestUsersTimeoutAllowsASlowEndpoint(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		slow := answer(func(r *http.Request) (*http.Response, error) {

@@ -36,7 +36,7 @@ func (e *endpoint) read(response wire.Response, resource string) (wire.Reply, *e
 	}
 	refusal := readRefusal(fields)
 	if refusal == nil && e.isBusy(response) {
-		refusal = &entra.Error{Description: e.host.name + " is busy or failing"}
+		refusal = &entra.Error{Description: e.host.name + " is busy or failing, or another server answers at " + e.host.address.Host}
 	}
 	if refusal == nil {
 		// The body is left out: it may be anything.
