@@ -18,6 +18,9 @@ const pkg = "agent"
 // of the result, so call App once for each agent. That token comes from the tenant
 // that each request goes to, which must be the agent's.
 //
+// Only the service checks that the agent is this blueprint's, and a cached token is
+// served without it. So blueprints that do not trust each other must not share a Cache.
+//
 // If the blueprint is refused, the error is [entra.ErrInvalidClient], and never
 // of a kind that blames a user or calls for a sign-in.
 func App(blueprint entra.App, agentID string) (entra.App, error) {
