@@ -41,7 +41,7 @@ func credentialError(cause error) error {
 	if _, ok := errors.AsType[*entra.Error](cause); ok {
 		return cause
 	}
-	if failure := refusalIn(responseOf(cause)); failure != nil {
+	if failure := refusalIn(responseOf(cause)); failure != nil { //nolint:bodyclose // runtime.Payload closes it.
 		failure.Err = errors.Join(failure.Err, cause)
 		return failure
 	}
