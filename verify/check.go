@@ -3,6 +3,7 @@ package verify
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/entra/entra/internal/fault"
@@ -33,12 +34,13 @@ func (v *Verifier) Check(ctx context.Context) error {
 }
 
 func audienceProblems(audiences []string) (problems []string) {
-	for _, audience := range audiences {
+	// New lists a GUID twice in a row: as it was given, and in lower case.
+	for _, audience := range slices.CompactFunc(slices.Clone(audiences), strings.EqualFold) {
 		switch {
 		case trust.IsGraph(audience):
 			const format = "%.80q in Config.Audiences is Microsoft Graph, whose tokens only it can verify: have clients ask for this API's scope"
 			problems = append(problems, fmt.Sprintf(format, audience))
-		case strings.HasSuffix(audience, "/.default"):
+		case strings.HasSuffix(strings.ToLower(audience), "/.default"):
 			problems = append(problems, fmt.Sprintf(`%.200q in Config.Audiences is a scope: remove "/.default"`, audience))
 		}
 	}

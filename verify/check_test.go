@@ -2,6 +2,7 @@ package verify_test
 
 import (
 	"context"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -53,6 +54,8 @@ func TestCheckNamesSettingsThatCannotWork(t *testing.T) {
 		"a list without the app's tenant":  {allow: entra.OnlyTenants(tenantA), want: []string{"not one that this app serves"}},
 		"Graph as an audience":             {audiences: []string{"https://graph.microsoft.com/"}, want: []string{"is Microsoft Graph"}},
 		"a scope as an audience":           {audiences: []string{"api://orders/.default"}, want: []string{"is a scope"}},
+		"a scope in capitals":              {audiences: []string{"api://orders/.DEFAULT"}, want: []string{"is a scope"}},
+		"Graph's ID as an audience":        {audiences: []string{"00000003-0000-0000-c000-000000000000"}, want: []string{"is Microsoft Graph"}},
 		"two mistakes are named at a time": {clientID: "orders", allow: entra.OnlyTenants("x.com"), want: []string{"App.ClientID", `"x.com"`}},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -66,7 +69,7 @@ func TestCheckNamesSettingsThatCannotWork(t *testing.T) {
 			err = v.Check(t.Context())
 			require.ErrorIs(t, err, entra.ErrConfig)
 			for _, want := range row.want {
-				assert.ErrorContains(t, err, want)
+				assert.Equal(t, 1, strings.Count(err.Error(), want), "%v", err)
 			}
 			assert.NotContains(t, err.Error(), secret)
 		})

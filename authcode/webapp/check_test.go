@@ -26,3 +26,17 @@ func TestCheckNamesAClientIDThatCannotWork(t *testing.T) {
 	require.ErrorIs(t, err, entra.ErrConfig)
 	assert.ErrorContains(t, err, "App.ClientID is not a GUID")
 }
+
+func TestCheckFindsAMistypedPolicy(t *testing.T) {
+	require.NoError(t, newFixture(t, b2c).site.Check(t.Context()))
+	for name, mistype := range map[string]func(*fixture){
+		"the reset policy is fetched": func(f *fixture) { f.cfg.ResetPolicy = "b2c_1_typo" },
+		"a sign-in policy is fetched": func(f *fixture) { f.cfg.SignInPolicies = []string{"b2c_1_typo"} },
+	} {
+		t.Run(name, func(t *testing.T) {
+			err := newFixture(t, b2c, mistype).site.Check(t.Context())
+			require.ErrorIs(t, err, entra.ErrUnavailable)
+			assert.ErrorContains(t, err, "b2c_1_typo")
+		})
+	}
+}

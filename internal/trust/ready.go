@@ -2,8 +2,10 @@ package trust
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/entra/entra"
+	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
 )
 
@@ -14,7 +16,12 @@ func (v *Verifier) CheckReady(ctx context.Context, specs []authority.Spec, probl
 		return err
 	}
 	for _, spec := range specs {
-		if err := v.Prefetch(ctx, spec); err != nil {
+		err := v.Prefetch(ctx, spec)
+		if err != nil && spec.Kind == authority.B2C {
+			// An app may have several policies and hosts, and the service's 404 names neither.
+			return fault.Unavailable(fmt.Sprintf("entra: policy %q at %s cannot be used", spec.Policy, spec.Base), err)
+		}
+		if err != nil {
 			return err
 		}
 	}
