@@ -41,7 +41,8 @@ type App struct {
 	// It is called from many goroutines, and before the call that caused the event
 	// returns, unless that call leaves a renewal to finish in the background. The
 	// context has that call's values. Callers wait for it, so it should be quick, and
-	// must not ask the same client for a token. A panic in it is logged, and harms no call.
+	// must not call the same client, which may be waiting for it. A panic in it is
+	// logged, and harms no call.
 	Observe func(context.Context, Event)
 
 	// CustomSigningKeys says that the app's tokens are signed with a key of

@@ -25,8 +25,8 @@ type Event struct {
 
 	// The rest describe an EventRequest.
 
-	// Endpoint is "token", "device_code", "discovery", "keys", or "identity" for
-	// the endpoint of a managed identity or a CI system.
+	// Endpoint is "token", "device_code", "discovery", "keys", "graph", or
+	// "identity" for the endpoint of a managed identity or a CI system.
 	Endpoint   string
 	Try        int // 1, or more for a retry
 	StatusCode int // zero if no reply came

@@ -15,6 +15,7 @@ import (
 	"github.com/entra/entra"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/observe"
 )
 
 const (
@@ -26,6 +27,7 @@ const (
 type graph struct {
 	origin   string // empty if the authority is a fake and Config names no Graph
 	resource string // what a scope of Graph's starts with
+	observer *observe.Observer
 
 	// Of App.HTTPClient, only these are used.
 	transport http.RoundTripper
@@ -69,16 +71,25 @@ func isOnLoopback(spec authority.Spec) bool {
 
 // checkMemberGroups returns an answer for each of ids.
 func (g graph) checkMemberGroups(ctx context.Context, m member, ids []string) (map[string]bool, *entra.Error) {
-	reply, err := g.send(ctx, m, ids)
+	requests := &observedTransport{base: g.transport, observer: g.observer}
+	reply, err := g.send(ctx, requests, m, ids)
 	if err != nil {
 		return nil, sendFailure(m, err)
 	}
 	defer reply.Body.Close()
 	body, err := io.ReadAll(io.LimitReader(reply.Body, maxReply+1))
-	switch {
-	case reply.StatusCode != http.StatusOK:
+	if reply.StatusCode != http.StatusOK {
 		return nil, refusalOf(m, reply, body)
-	case err != nil:
+	}
+	isMember, failed := answersIn(body, err, ids)
+	requests.bodyRead(ctx, failed)
+	return isMember, failed
+}
+
+// answersIn is readAnswers for a body that may not be whole.
+func answersIn(body []byte, readErr error, ids []string) (map[string]bool, *entra.Error) {
+	switch {
+	case readErr != nil:
 		return nil, unusable("it broke off")
 	case len(body) > maxReply:
 		return nil, unusable("it is over 64 KiB")
@@ -86,7 +97,7 @@ func (g graph) checkMemberGroups(ctx context.Context, m member, ids []string) (m
 	return readAnswers(body, ids)
 }
 
-func (g graph) send(ctx context.Context, m member, ids []string) (*http.Response, error) {
+func (g graph) send(ctx context.Context, base http.RoundTripper, m member, ids []string) (*http.Response, error) {
 	body, err := json.Marshal(map[string][]string{"groupIds": ids})
 	if err != nil {
 		return nil, err
@@ -98,7 +109,7 @@ func (g graph) send(ctx context.Context, m member, ids []string) (*http.Response
 	request.Header.Set("Content-Type", "application/json")
 	request.Header.Set("Accept", "application/json")
 	client := http.Client{
-		Transport:     &entra.Transport{Source: m.source, Scopes: []string{g.resource + "/" + m.permission}, Base: g.transport},
+		Transport:     &entra.Transport{Source: m.source, Scopes: []string{g.resource + "/" + m.permission}, Base: base},
 		Timeout:       g.timeout,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}

@@ -60,6 +60,7 @@ func New(app entra.App, cfg Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	graph.observer = &tokens.Wire.Observer
 	c := &Client{app: tokens.Wire, lookups: newLookups(graph)}
 	if !c.app.Confidential() {
 		return c, nil

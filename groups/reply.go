@@ -68,6 +68,7 @@ func refusalOf(m member, reply *http.Response, body []byte) *entra.Error {
 	refused.RetryAfter = wire.RetryAfter(reply.Header.Get("Retry-After"))
 	if reply.StatusCode == http.StatusTooManyRequests {
 		refused.RetryAfter = cmp.Or(refused.RetryAfter, failureLifetime)
+		refused.Err = fault.Because(refused.Err, entra.ReasonThrottled)
 	}
 	if refused.RetryAfter > 0 {
 		refused.Err = errors.Join(refused.Err, errThrottled)

@@ -47,6 +47,8 @@ func ReasonOf(err error) entra.Reason {
 	if e == nil {
 		e = &entra.Error{}
 	}
+	exact, hasExact := errors.AsType[*reasoned](err)
+	saysThrottled := hasExact && exact.reason == entra.ReasonThrottled
 	// An outage comes before the other kinds, which its cause may have too.
 	switch {
 	case e.Code == "authorization_pending", e.Code == "slow_down":
@@ -55,12 +57,12 @@ func ReasonOf(err error) entra.Reason {
 		return entra.ReasonAbandoned
 	case errors.Is(err, context.DeadlineExceeded):
 		return entra.ReasonTimeout
-	case e.StatusCode == http.StatusTooManyRequests:
+	case e.StatusCode == http.StatusTooManyRequests, saysThrottled:
 		return entra.ReasonThrottled
 	case errors.Is(err, entra.ErrUnavailable):
 		return entra.ReasonUnavailable
 	}
-	if exact, ok := errors.AsType[*reasoned](err); ok {
+	if hasExact {
 		return exact.reason
 	}
 	for _, row := range reasonsByKind {

@@ -3,14 +3,14 @@ package observe
 import (
 	"log/slog"
 	"regexp"
-	"strings"
 
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/redact"
 )
 
 // userName matches a sign-in name or an email address, which the service quotes in some refusals.
-var userName = regexp.MustCompile(`[^\s"(<\[]+@[^\s"')>\],;:]+`)
+// A failed request's error quotes its URL, where the "@" may be escaped.
+var userName = regexp.MustCompile(`[^\s"(<\[]+(@|%40)[^\s"')>\],;:]+`)
 
 // ReasonAttr is a log line's "reason", which is the same as in err's event.
 func ReasonAttr(err error) slog.Attr { return slog.String("reason", string(fault.ReasonOf(err))) }
@@ -21,7 +21,7 @@ func ErrorAttr(err error) slog.Attr {
 		return slog.Any("error", nil)
 	}
 	text := err.Error()
-	if !strings.Contains(text, "@") {
+	if !userName.MatchString(text) {
 		return slog.Any("error", err)
 	}
 	return slog.String("error", userName.ReplaceAllLiteralString(text, redact.Mark))

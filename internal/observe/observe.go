@@ -27,6 +27,22 @@ func New(pkg string, observe Func, log *slog.Logger) Observer {
 	return Observer{observe: observe, log: log, pkg: pkg}
 }
 
+type contextKey struct{}
+
+// Lend returns a context in which [Observer.OrLent] finds o. A credential is made
+// before the flows that use it, so this is how its requests reach their observers.
+func (o *Observer) Lend(ctx context.Context) context.Context {
+	return context.WithValue(ctx, contextKey{}, o)
+}
+
+// OrLent returns o or, if that is the zero value, the observer that was lent to ctx.
+func (o *Observer) OrLent(ctx context.Context) *Observer {
+	if lent, ok := ctx.Value(contextKey{}).(*Observer); ok && o.pkg == "" {
+		return lent
+	}
+	return o
+}
+
 // On reports whether there is an Observe to call.
 func (o *Observer) On() bool { return o.observe != nil }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"net/http"
 	"net/url"
 	"time"
 
@@ -21,6 +22,7 @@ const (
 	Discovery  Endpoint = "discovery"
 	Keys       Endpoint = "keys"
 	Identity   Endpoint = "identity" // a managed identity's, or a CI system's
+	Graph      Endpoint = "graph"
 )
 
 // Request is one HTTP request that has ended.
@@ -42,6 +44,10 @@ func (o *Observer) Request(ctx context.Context, request Request) {
 		Endpoint:   string(request.Endpoint),
 		Try:        request.Try,
 		StatusCode: request.Status,
+	}
+	// The errors of Graph and of a CI system have no status for ReasonOf to read.
+	if request.Status == http.StatusTooManyRequests {
+		event.Reason = entra.ReasonThrottled
 	}
 	if failure, _ := errors.AsType[*entra.Error](request.Err); failure != nil {
 		event.ServiceCode, event.CorrelationID = failure.ServiceCode, failure.CorrelationID

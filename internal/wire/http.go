@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -32,7 +33,8 @@ const (
 
 // HTTP sends requests under the rules that hold for every service.
 type HTTP struct {
-	// Observer hears of each request. Set it before the first.
+	// Observer hears of each request. Set it before the first. A credential
+	// leaves it zero, and its requests go to the observer of the flow that it serves.
 	Observer observe.Observer
 
 	client    http.Client
@@ -62,7 +64,7 @@ func NewHTTP(base *http.Client) *HTTP {
 
 // Call is one request.
 type Call struct {
-	Endpoint observe.Endpoint // what events call it
+	Endpoint observe.Endpoint // what events call it; empty means observe.Identity
 	URL      string
 	Form     url.Values // nil for a GET
 
@@ -129,7 +131,7 @@ func (h *HTTP) Do(ctx context.Context, call Call) (Response, error) {
 
 // try sends call once. With a failure, it reports whether to send it again.
 func (h *HTTP) try(ctx context.Context, call Call, number int) (_ Response, retry bool, _ *entra.Error) {
-	request, secrets, failure := call.request(ctx)
+	request, secrets, failure := call.request(h.Observer.Lend(ctx))
 	if failure != nil {
 		return Response{}, false, failure
 	}
@@ -149,14 +151,16 @@ func (h *HTTP) try(ctx context.Context, call Call, number int) (_ Response, retr
 	default:
 		failure = Failure(response)
 	}
-	ended := observe.Request{Endpoint: call.Endpoint, URL: request.URL, Try: number, Began: response.Sent, Status: response.Status}
+	observer := h.Observer.OrLent(ctx)
+	endpoint := cmp.Or(call.Endpoint, observe.Identity)
+	ended := observe.Request{Endpoint: endpoint, URL: request.URL, Try: number, Began: response.Sent, Status: response.Status}
 	if failure == nil {
-		h.Observer.Request(ctx, ended)
+		observer.Request(ctx, ended)
 		return response, false, nil
 	}
 	secrets.scrub(failure)
 	ended.Err = failure
-	h.Observer.Request(ctx, ended)
+	observer.Request(ctx, ended)
 	if response.Status >= http.StatusBadRequest {
 		failure.RetryAfter = RetryAfter(response.Header.Get("Retry-After"))
 	}
