@@ -75,3 +75,13 @@ func TestAUserNameInAFailedRequestsURLIsNotLogged(t *testing.T) {
 	assert.Contains(t, w.log.String(), "no route")
 	assert.NotContains(t, w.log.String(), name)
 }
+
+func TestAProxysPageIsAFailedRequest(t *testing.T) {
+	w := newWorld(t)
+	w.fake.Break(entratest.Fault{Body: "\n<html>"})
+	_, err := w.daemon(nil).Token(t.Context(), entra.Request{})
+	require.ErrorIs(t, err, entra.ErrInvalidResponse)
+	require.Error(t, flowtest.Must(verify.New(w.app, verify.Config{})).Check(t.Context()))
+	want := []string{"clientcred request token failed invalid_response", "verify request discovery failed invalid_response"}
+	assert.Equal(t, want, w.take(entra.EventRequest))
+}

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"crypto/sha256"
@@ -155,6 +156,10 @@ func (h *HTTP) try(ctx context.Context, call Call, number int) (_ Response, retr
 	endpoint := cmp.Or(call.Endpoint, observe.Identity)
 	ended := observe.Request{Endpoint: endpoint, URL: request.URL, Try: number, Began: response.Sent, Status: response.Status}
 	if failure == nil {
+		// No endpoint answers with a page. The caller refuses it in its own words.
+		if bytes.HasPrefix(bytes.TrimSpace(response.Body), []byte("<")) {
+			ended.Err = entra.ErrInvalidResponse
+		}
 		observer.Request(ctx, ended)
 		return response, false, nil
 	}
