@@ -12,6 +12,7 @@ import (
 	"github.com/entra/entra/internal/cache"
 	"github.com/entra/entra/internal/fault"
 	"github.com/entra/entra/internal/foundation/authority"
+	"github.com/entra/entra/internal/observe"
 	"github.com/entra/entra/internal/source"
 )
 
@@ -32,6 +33,8 @@ func newExchangeTokens(app entra.App, what string, fields url.Values) (*exchange
 	if err != nil {
 		return nil, err
 	}
+	// No caller is served these tokens, so only their requests are events.
+	tokens.Wire.Observer = observe.Observer{}
 	spec := tokens.Wire.Authority
 	if spec.Kind != authority.Entra || spec.TenantID() == authority.PersonalTenant {
 		return nil, fault.Config("agent: only work tenants of Entra ID have agents: set App.Authority with entra.Tenant and the agent's tenant ID")
