@@ -10,12 +10,15 @@
 //	a command line signs a user in     authcode/loopback, devicecode
 //	your own redirect handling         authcode
 //	an API checks its callers          verify
+//	what a caller may do               authz, groups
 //	an API calls another as the user   obo
 //	a service calls as itself          clientcred
+//	an app with no secret              managed, federated
+//	an agent identity                  agent
 //	a Power Pages portal               implicit/portal
 //	the legacy grants                  implicit, ropc
 //	sign-ins that outlast a process    tokencache
-//	a credential for the Azure SDK     azcred
+//	to and from the Azure SDK          azcred
 //	tests with no tenant               entratest
 //
 // # Secrets in logs
