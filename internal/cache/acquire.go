@@ -65,6 +65,10 @@ func (f *fetch) waitForLease(ctx context.Context) {
 	for pause := firstPoll; ; pause = min(2*pause, steadyPoll) {
 		time.Sleep(pause)
 		polled := time.Now()
+		if pause == firstPoll {
+			// The lease may have ended before this wait began, so if it is gone, the pause counts too.
+			polled = began
+		}
 		load, _ := f.load(ctx)
 		<-load.done
 		latest := f.leaseProgress()

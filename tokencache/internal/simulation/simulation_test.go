@@ -60,6 +60,13 @@ func TestTheCacheKeepsItsPromises(t *testing.T) {
 	}
 }
 
+// In this seed a process waits for a lease that has ended already, on a slow Store.
+func TestAWaitForAnEndedLeaseCountsAgainstTheStoreTimeout(t *testing.T) {
+	signer, err := newSigner()
+	require.NoError(t, err)
+	assert.Empty(t, simulate(t, 4803, signer).broken[storeAddsLittle])
+}
+
 func simulate(t *testing.T, seed uint64, s *signer) *verdict {
 	var w *world
 	synctest.Test(t, func(t *testing.T) {
