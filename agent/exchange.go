@@ -5,7 +5,6 @@ import (
 	"errors"
 	"maps"
 	"net/url"
-	"slices"
 	"strings"
 
 	"github.com/entra/entra"
@@ -83,12 +82,6 @@ func (e *exchangeTokens) tenantOf(tokenURL string) (string, error) {
 
 var errNoTenant = fault.Config(`agent: an agent is in one tenant, which "common" and "organizations" do not name: set Request.Tenant, or use the tenant's ID as the authority`)
 
-// kindsOfUsers are the kinds of error that a caller takes to be about its user, or their token.
-var kindsOfUsers = []error{
-	entra.ErrInteractionRequired, entra.ErrDenied, entra.ErrInvalidToken, entra.ErrExpired,
-	entra.ErrCanceled, entra.ErrBadPassword, entra.ErrPasswordReset,
-}
-
 // failure says which token err is about. The service's codes and claims stay out of
 // the result's fields, where they would pass for an answer to the caller's own grant.
 func (e *exchangeTokens) failure(err error) error {
@@ -96,7 +89,7 @@ func (e *exchangeTokens) failure(err error) error {
 		Description: "agent: could not get " + e.what + ": " + strings.TrimPrefix(err.Error(), "entra: "),
 		Err:         err,
 	}
-	if slices.ContainsFunc(kindsOfUsers, func(kind error) bool { return errors.Is(err, kind) }) {
+	if fault.IsAboutUser(err) {
 		failure.Err = entra.ErrInvalidClient
 	}
 	if cause, ok := errors.AsType[*entra.Error](err); ok {

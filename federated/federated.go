@@ -3,7 +3,6 @@ package federated
 import (
 	"context"
 	"errors"
-	"slices"
 	"strings"
 
 	"github.com/entra/entra"
@@ -33,13 +32,6 @@ func From(src entra.Source) entra.Credential {
 	})
 }
 
-// userKinds are the kinds of error that flows and programs take to be about the
-// user, or about the user's token.
-var userKinds = []error{
-	entra.ErrInteractionRequired, entra.ErrCanceled, entra.ErrPasswordReset, entra.ErrBadPassword,
-	entra.ErrDenied, entra.ErrExpired, entra.ErrInvalidToken,
-}
-
 // sourceFailure makes a Source's error the app's. The service's codes and claims
 // stay out of its fields, where a flow would read them as the answer to its own grant.
 func sourceFailure(cause error) *entra.Error {
@@ -50,7 +42,7 @@ func sourceFailure(cause error) *entra.Error {
 	}
 	is := func(kind error) bool { return errors.Is(cause, kind) }
 	switch {
-	case slices.ContainsFunc(userKinds, is):
+	case fault.IsAboutUser(cause):
 		// The cause is left out of the chain, where errors.Is would find its kind.
 		failure.Err = entra.ErrInvalidClient
 		if is(entra.ErrUnavailable) {

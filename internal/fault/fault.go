@@ -82,3 +82,16 @@ func Recast(e *entra.Error, kind error, what, cure string) *entra.Error {
 	recast.Scopes, recast.Tenant = e.Scopes, e.Tenant
 	return recast
 }
+
+// userKinds are the kinds of error that flows and programs take to be about the
+// user, or about the user's token.
+var userKinds = []error{
+	entra.ErrInteractionRequired, entra.ErrCanceled, entra.ErrPasswordReset, entra.ErrBadPassword,
+	entra.ErrDenied, entra.ErrExpired, entra.ErrInvalidToken,
+}
+
+// IsAboutUser reports whether a caller would blame its user for err. The failure
+// of an app's credential must not have such a kind.
+func IsAboutUser(err error) bool {
+	return slices.ContainsFunc(userKinds, func(kind error) bool { return errors.Is(err, kind) })
+}
